@@ -1,0 +1,1 @@
+"""Bundled synthetic networks and scenarios, and the generator that makes them."""

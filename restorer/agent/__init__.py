@@ -1,0 +1,1 @@
+"""The live agent: state, fault location, incidents, execution and journal."""

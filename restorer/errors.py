@@ -1,0 +1,52 @@
+"""The errors that a user can cause. The command line prints them without a traceback and exits with 2."""
+
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+
+class RestorerError(Exception):
+    """The root of every error that restorer raises on purpose."""
+
+
+class InputError(RestorerError):
+    """A file, argument or message cannot be used. The text names where, and why."""
+
+
+class DivergedError(RestorerError):
+    """A power flow has no solution, or none was found."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing wrong with a file."""
+
+    element: str
+    field: str
+    problem: str
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.element, self.field, self.problem) if part)
+
+
+class FindingsError(InputError):
+    """Everything that is wrong with one file."""
+
+    def __init__(self, origin: str, findings: Iterable[Finding]) -> None:
+        super().__init__(origin, tuple(findings))
+        self.origin: str = origin
+        self.findings: tuple[Finding, ...] = self.args[1]
+
+    def __str__(self) -> str:
+        count = f"{len(self.findings)} problem{'s' * (len(self.findings) != 1)}"
+        return "\n  ".join([f"{self.origin}: {count}", *map(str, self.findings)])
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        advice = f"in the restorer checkout, run: pip install '.[{extra}]'"
+        raise InputError(f"this needs the '{extra}' extra ({error}); {advice}") from error

@@ -1,0 +1,1 @@
+"""The immutable network model, its checks and its sections."""

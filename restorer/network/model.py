@@ -1,0 +1,215 @@
+"""A network as people write it: their own ids and real units. Powers are three-phase, voltages line to line."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Id = Annotated[str, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
+
+
+class Frozen(BaseModel):
+    """A misspelt field is an error: ignoring it could lose a rating."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Element(Frozen):
+    id: Id
+
+
+class AtBus(Element):
+    bus: Id
+    phases: Phases = "abc"
+
+
+class BetweenBuses(Element):
+    from_bus: Id
+    to_bus: Id
+    phases: Phases = "abc"
+
+
+class Limits(Frozen):
+    v_min_pu: NonNegative
+    v_max_pu: Positive
+
+
+class ColdLoad(Frozen):
+    """After t minutes dark, load returns at 1 + (max_factor - 1) * (1 - exp(-t / time_constant_min)) times its size."""
+
+    max_factor: Annotated[float, Field(ge=1)]
+    time_constant_min: Positive
+
+
+class Bus(Element):
+    kv: Positive
+    x: float | None = None
+    y: float | None = None
+    v_min_pu: NonNegative | None = None  # in place of the network's limits
+    v_max_pu: Positive | None = None
+    area: str | None = None
+
+
+class Unit(AtBus):
+    """What sources and generators share: a range of output and a cost."""
+
+    p_min_kw: float | None = None
+    p_max_kw: float | None = None
+    q_min_kvar: float | None = None
+    q_max_kvar: float | None = None
+    # A unit with a cost can be dispatched.
+    cost_per_h: float | None = None
+    cost_per_mwh: float | None = None
+    cost_per_mw2h: float | None = None
+
+
+class Source(Unit):
+    v_pu: Positive = 1.0
+    angle_deg: float = 0.0
+    capacity_kva: Positive | None = None
+    emergency_kva: Positive | None = None
+    short_circuit_mva: Positive | None = None  # for the protection check alone
+
+
+class Generator(Unit):
+    """Output is positive, so storage that charges has a negative `p_kw`."""
+
+    p_kw: float
+    q_kvar: float = 0.0
+    kind: Literal["generator", "storage"] = "generator"
+    v_pu: Positive | None = None  # holds this voltage, in place of `q_kvar`
+
+
+class Branch(BetweenBuses):
+    """A pi section. `g_us` and `b_us` are totals, half at each end."""
+
+    r_ohm: float
+    x_ohm: float
+    g_us: float = 0.0
+    b_us: float = 0.0
+
+
+class Line(Branch):
+    r_ohm: NonNegative
+    max_a: Positive | None = None
+    emergency_a: Positive | None = None
+
+
+class Transformer(Branch):
+    """An ideal ratio at `from_bus`, then a pi section referred to the nominal voltage of `to_bus`.
+
+    With no load, the per-unit voltage at `to_bus` is that at `from_bus` over `ratio_at(tap)`, and lags by `shift_deg`.
+    A regulator is a transformer with `v_set_pu`: it moves its tap to hold that voltage at `to_bus`.
+    """
+
+    ratio: Positive = 1.0  # at tap 0
+    shift_deg: float = 0.0
+    rating_kva: Positive | None = None  # limits the current at either end, as kVA at nominal voltage
+    emergency_kva: Positive | None = None
+    tap: int = 0
+    tap_min: int = 0
+    tap_max: int = 0
+    tap_step_pu: float = 0.0  # how much each tap raises the voltage at `to_bus`; may be negative
+    v_set_pu: Positive | None = None
+    band_pu: Positive = 0.0167  # the whole width; 2 V on a 120 V base
+
+    def ratio_at(self, tap: float) -> float:
+        return self.ratio / (1 + tap * self.tap_step_pu)
+
+
+class Switch(BetweenBuses):
+    normally_closed: bool
+    kind: Literal["switch", "breaker", "recloser", "fuse"] = "switch"
+    remote: bool = True
+    operable: bool = True
+    closed_now: bool | None = None  # where the model gives a present position beside the normal one
+    load_break: bool = True
+    max_a: Positive | None = None
+    pickup_a: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fuses_are_manual(cls, data: Any) -> Any:
+        return {**data, "remote": False} if isinstance(data, dict) and data.get("kind") == "fuse" else data
+
+    @property
+    def closed(self) -> bool:
+        return self.normally_closed if self.closed_now is None else self.closed_now
+
+    @property
+    def protective(self) -> bool:
+        return self.kind != "switch"
+
+
+class Load(AtBus):
+    p_kw: float
+    q_kvar: float
+    priority: bool = False
+    customers: Annotated[int, Field(ge=0)] | None = None
+
+
+class Shunt(AtBus):
+    """A fixed admittance in equal steps. At 1 pu each step supplies `q_kvar` (negative: a reactor), and uses `p_kw`."""
+
+    q_kvar: float
+    p_kw: float = 0.0
+    step: Annotated[int, Field(ge=0)] = 1
+    max_step: Annotated[int, Field(ge=0)] = 1
+
+
+class Note(Frozen):
+    """Something that a reader wants the user to know."""
+
+    kind: Literal["warning", "assumed", "ignored"]
+    text: str
+
+
+class Network(Frozen):
+    """Make one with `restorer.network.checks.build_network`, which checks what spans elements."""
+
+    format: Literal["restorer-network/1"]
+    name: Id
+    description: str | None = None
+    limits: Limits
+    cold_load: ColdLoad | None = None
+    buses: tuple[Bus, ...]
+    sources: tuple[Source, ...]
+    lines: tuple[Line, ...] = ()
+    transformers: tuple[Transformer, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    loads: tuple[Load, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    shunts: tuple[Shunt, ...] = ()
+
+    # Readers set these two. They are no part of the file.
+    notes: tuple[Note, ...] = Field(default=(), exclude=True)
+    opendss_master: Path | None = Field(default=None, exclude=True)
+
+    @cached_property
+    def bus_index(self) -> dict[str, int]:
+        return {bus.id: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def switch_index(self) -> dict[str, int]:
+        return {switch.id: index for index, switch in enumerate(self.switches)}
+
+    @property
+    def branches(self) -> tuple[Line | Transformer, ...]:
+        return self.lines + self.transformers
+
+
+# The tables of a network, with the model of one row.
+TABLES: dict[str, type[Element]] = {
+    "buses": Bus,
+    "sources": Source,
+    "lines": Line,
+    "transformers": Transformer,
+    "switches": Switch,
+    "loads": Load,
+    "generators": Generator,
+    "shunts": Shunt,
+}

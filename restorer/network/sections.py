@@ -1,0 +1,123 @@
+"""Sections: the sets of buses that no switch can separate."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from restorer.arrays import Bools, Floats, Ints
+from restorer.errors import InputError
+from restorer.network.model import AtBus, BetweenBuses, Network
+
+
+class Groups:
+    """Union-find over 0..count-1. The lowest member stands for its group."""
+
+    def __init__(self, count: int) -> None:
+        self._above = list(range(count))
+
+    def __getitem__(self, member: int) -> int:
+        above = self._above
+        while above[member] != member:
+            above[member] = above[above[member]]
+            member = above[member]
+        return member
+
+    def join(self, a: int, b: int) -> bool:
+        """False if the two were in one group already."""
+        a, b = self[a], self[b]
+        self._above[max(a, b)] = min(a, b)
+        return a != b
+
+
+def bus_pairs(network: Network, elements: Sequence[BetweenBuses]) -> Ints:
+    index = network.bus_index
+    return np.array([(index[e.from_bus], index[e.to_bus]) for e in elements], np.int64).reshape(-1, 2)
+
+
+def buses_of(network: Network, elements: Sequence[AtBus]) -> Ints:
+    index = network.bus_index
+    return np.array([index[e.bus] for e in elements], np.int64)
+
+
+class Sections:
+    """A network's sections and the switches between them. A section takes the id of its first bus as its name."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        groups = Groups(len(network.buses))
+        for a, b in bus_pairs(network, network.branches).tolist():
+            groups.join(a, b)
+        first_buses, of_bus = np.unique([groups[bus] for bus in range(len(network.buses))], return_inverse=True)
+        self.of_bus: Ints = of_bus
+        self.names: list[str] = [network.buses[bus].id for bus in first_buses.tolist()]
+        self.index = {name: section for section, name in enumerate(self.names)}
+        self.switch_ends: Ints = self.of_bus[bus_pairs(network, network.switches)]
+        self.of_source: Ints = self.of_bus[buses_of(network, network.sources)]
+        self.of_load: Ints = self.of_bus[buses_of(network, network.loads)]
+        self.normally_closed: Bools = np.array([s.normally_closed for s in network.switches], np.bool_)
+        self.closed_now: Bools = np.array([s.closed for s in network.switches], np.bool_)
+        self.load_kw = self._total([load.p_kw for load in network.loads])
+        self.priority_kw = self._total([load.p_kw * load.priority for load in network.loads])
+        # A load that gives no count stands for one customer.
+        self.customers = self._total([1 if load.customers is None else load.customers for load in network.loads])
+        # For each section: (switch, the section on its other side).
+        self.boundary: list[list[tuple[int, int]]] = [[] for _ in self.names]
+        for switch, (a, b) in enumerate(self.switch_ends.tolist()):
+            if a != b:
+                self.boundary[a].append((switch, b))
+                self.boundary[b].append((switch, a))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def locate(self, location: str) -> int:
+        """The section of a bus id, a line or transformer id, `bus:ID`, `line:ID` or `transformer:ID`."""
+        kind, _, rest = location.partition(":")
+        if rest in self._buses_by_kind.get(kind, {}):
+            return int(self.of_bus[self._buses_by_kind[kind][rest]])
+        kinds = [kind for kind in ("bus", "line") if location in self._buses_by_kind[kind]]
+        if len(kinds) > 1:
+            raise InputError(f"{location!r} is both a bus and a line: write bus:{location} or line:{location}")
+        kind = kinds[0] if kinds else "transformer"
+        if location not in self._buses_by_kind[kind]:
+            raise InputError(f"{self.network.name} has no bus, line or transformer {location!r}")
+        return int(self.of_bus[self._buses_by_kind[kind][location]])
+
+    def location(self, section: int) -> str:
+        """A fault location that `locate` takes back to this section."""
+        name = self.names[section]
+        return f"bus:{name}" if ":" in name or name in self._buses_by_kind["line"] else name
+
+    def walk(self, closed: Bools, starts: Iterable[int]) -> Iterator[tuple[int, int, int]]:
+        """(section, switch, previous section) for all that `starts` reach, nearest first; (start, -1, -1) for those."""
+        queue = [(start, -1, -1) for start in dict.fromkeys(starts)]
+        seen = {start for start, _, _ in queue}
+        for entry in queue:
+            yield entry
+            for switch, other in self.boundary[entry[0]]:
+                if closed[switch] and other not in seen:
+                    seen.add(other)
+                    queue.append((other, switch, entry[0]))
+
+    def supply(self, closed: Bools, sources_on: Bools | None = None) -> Ints:
+        """For each section, the source that feeds it, or -1 if it is dark."""
+        source_of = np.full(len(self), -1, np.int64)
+        sources = np.arange(len(self.of_source)) if sources_on is None else np.flatnonzero(sources_on)
+        source_of[self.of_source[sources]] = sources
+        for section, _, previous in self.walk(closed, self.of_source[sources].tolist()):
+            if previous >= 0:
+                source_of[section] = source_of[previous]
+        return source_of
+
+    @cached_property
+    def _buses_by_kind(self) -> dict[str, dict[str, int]]:
+        index = self.network.bus_index
+        return {
+            "bus": index,
+            "line": {line.id: index[line.from_bus] for line in self.network.lines},
+            "transformer": {unit.id: index[unit.from_bus] for unit in self.network.transformers},
+        }
+
+    def _total(self, by_load: Sequence[float]) -> Floats:
+        return np.bincount(self.of_load, np.array(by_load, np.float64), len(self)).astype(np.float64)

@@ -1,0 +1,1 @@
+"""From faults to checked plans: isolate, search, order, check, rank."""

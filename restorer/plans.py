@@ -1,0 +1,126 @@
+"""What the planner is asked and what it answers. Plain data, so the field side can read plans without the planner."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from restorer.network.model import Frozen, NonNegative, Positive
+
+Position = Literal["open", "closed", "unknown"]
+
+
+class Situation(Frozen):
+    """What is known of the network now. Sections go by their names (`Sections.names`)."""
+
+    faults: tuple[str, ...] = ()  # locations; an uncertain fault gives one for each section that may hold it
+    switches: dict[str, Position] = {}  # positions that differ from the network's own
+    locked: frozenset[str] = frozenset()
+    before: dict[str, Position] | None = None  # `switches` as they stood before the fault; worked out if not given
+    lost_sources: frozenset[str] = frozenset()
+    keep_dark: tuple[str, ...] = ()  # locations never to energise: work sites, and other incidents' faults
+    territory: frozenset[str] | None = None  # the only switches that this incident may use
+    load_scale: dict[str, NonNegative] = {}  # by section: measured load over the model's
+    dark_minutes: dict[str, NonNegative] = {}  # by section that is or lately was dark: cold load, generators tripped
+    setpoints: dict[str, float] = {}  # by device, as in `SetPoint`: settings that differ from the network's own
+
+
+class Options(Frozen):
+    """How to plan."""
+
+    budget_ms: Positive = 250.0
+    seed: Annotated[int, Field(ge=0)] = 0
+    max_iterations: Annotated[int, Field(ge=0)] | None = None  # replaces the clock, so that a run is repeatable
+    max_operations: Annotated[int, Field(ge=0)] | None = None  # beyond those that isolate
+    mode: Literal["pareto", "weighted"] = "pareto"
+    objectives: Literal["load", "balance", "losses"] = "load"  # beside operations and unserved load
+    weights: tuple[NonNegative, NonNegative, NonNegative] = (1.0, 1.0, 150.0)  # per operation, MW dark, third objective
+    priority_weight: Annotated[float, Field(ge=1)] = 20.0
+    reaction: bool = True
+    enumeration: bool = True
+    remote_only: bool = False
+    manual_radius: Annotated[int, Field(ge=0)] | None = None  # in sections from the faulted zone
+    remote_minutes: NonNegative = 0.5
+    manual_minutes: NonNegative = 30.0
+    emergency_ratings: bool = False
+    close_before_open: bool = False
+    shed_for_priority: bool = False
+    least_margin: Annotated[float, Field(ge=1)] | None = None  # the least `loading_margin` of a plan that restores
+    voltage_support: bool = False  # honoured by `restorer.studies`, which may add `SetPoint` steps
+
+
+class Step(Frozen):
+    switch: str
+    action: Literal["open", "close"]
+    purpose: Literal["isolate", "sectionalise", "restore", "transfer", "shed"] | None = None
+    remote: bool = True
+
+
+class SetPoint(Frozen):
+    """Set `transformer:ID` to a tap, `shunt:ID` to a number of steps, or `generator:ID` to a reactive power in kvar."""
+
+    device: str
+    action: Literal["set"] = "set"
+    value: float
+    remote: bool = True
+
+
+class Reading(Frozen):
+    """A quantity beside its limit."""
+
+    kind: Literal["bus", "line", "transformer", "switch", "source"]
+    element: str
+    value: float
+    limit: float
+    unit: Literal["pu", "A", "kVA"]
+    phase: str | None = None
+
+    def __str__(self) -> str:
+        phase, digits = f" phase {self.phase}" if self.phase else "", 4 if self.unit == "pu" else 0
+        return f"{self.kind} {self.element}{phase} at {self.value:.{digits}f} {self.unit}, limit {self.limit:g}"
+
+
+class DarkArea(Frozen):
+    """Healthy sections that a plan leaves dark together, and why."""
+
+    sections: tuple[str, ...]
+    kw: float
+    cause: Literal["faulted zone", "kept dark", "no tie", "locked", "phases", "limit", "more operations"]
+    tie: str | None = None  # the switch that comes nearest to serving it
+    limit: Reading | None = None  # what closing that switch would break
+
+
+class Plan(Frozen):
+    id: str  # the same for the same steps
+    rank: int
+    operations: int
+    unserved_kw: float
+    weighted_unserved_kw: float
+    losses_kw: float
+    v_min_pu: float
+    steps: tuple[Step | SetPoint, ...]
+    restored_kw: float = 0.0
+    restored: tuple[str, ...] = ()  # sections
+    dark: tuple[DarkArea, ...] = ()
+    interrupted: tuple[str, ...] = ()  # sections that have supply now and lose it for a while
+    unserved_customers: int = 0
+    tightest: Reading | None = None  # on the sources that the plan touches
+    loading_margin: float | None = None  # the multiple of their load at which those reach a limit
+    imbalance_mva2: float | None = None  # with the `balance` objective
+    all_remote: bool = True
+    minutes: float = 0.0
+    customer_minutes: float = 0.0  # lost from the first step to the last
+
+
+class PlanSet(Frozen):
+    case: str | None = None
+    faults: tuple[str, ...]
+    compute_ms: float
+    status: Literal["proven", "converged", "budget"]
+    proven_up_to: int | None = None  # no better plan has this many operations or fewer
+    plans: tuple[Plan, ...]  # by rank
+    faulted_zone: tuple[str, ...] = ()  # sections
+    tripped: tuple[str, ...] = ()  # switches taken to have tripped, though not reported open
+    lost_sources: tuple[str, ...] = ()
+    inherited: tuple[Reading, ...] = ()
+    checks: tuple[str, ...] = ()  # those that ran
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Studies built on the planner and the power flows."""

@@ -1,0 +1,1 @@
+"""MQTT topics, message models and links."""

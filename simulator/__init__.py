@@ -1,0 +1,1 @@
+"""The field: switches, protection and crews."""

@@ -1,0 +1,22 @@
+import os
+
+import pytest
+
+from tests.support.shared import ABSENT
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    return _fail_skips_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _fail_skips_in_ci((yield))
+
+
+def _fail_skips_in_ci(report):
+    """CI installs every program and extra, so a skip there hides a fault. Reference data alone may be absent."""
+    if os.environ.get("CI") and report.skipped and ABSENT not in str(report.longrepr):
+        report.outcome = "failed"
+    return report
