@@ -1,0 +1,65 @@
+"""One CSV file."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from restorer.errors import FindingsError, InputError
+from restorer.formats.tables.cells import guarded
+from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet, Table, known_columns
+from restorer.formats.text import Model, read_text, write_bytes
+from restorer.limits import MAX_VALUES
+
+# By separator. It counts only where no number shows its mark.
+_USUAL_DECIMAL = {",": ".", ";": ",", "\t": ".", "|": "."}
+
+
+def read_csv(path: Path, model: type[Model]) -> list[Model]:
+    """A table whose columns are the fields of a model. An empty cell takes the field's default."""
+    rows, findings = Table(csv_sheet(path, model), model).read()
+    if findings:
+        raise FindingsError(str(path), findings)
+    return [model.model_validate(row) for row in rows]
+
+
+def csv_sheet(path: Path, model: type[BaseModel]) -> Sheet:
+    text = read_text(path)
+    top = list(islice(filter(str.strip, text[:100_000].split("\n")), HEADER_WITHIN_ROWS))
+
+    def best_header(separator: str) -> int:
+        return max((known_columns(line.split(separator), model) for line in top), default=0)
+
+    separator = max(_USUAL_DECIMAL, key=best_header)
+    if text.count(separator) + text.count("\n") > MAX_VALUES:
+        raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
+    return Sheet.of(path.name, _records(text, separator, path), _USUAL_DECIMAL[separator])
+
+
+def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for record in reader:
+            yield record
+            number += 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {number}: is not valid CSV ({error}); is a quote out of place?") from error
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Text stays text in a spreadsheet, and `read_csv` gives it back unchanged."""
+    output = io.StringIO()
+    csv.writer(output).writerows([_cell(value) for value in row] for row in rows)
+    write_bytes(path, output.getvalue().encode("utf-8" if output.getvalue().isascii() else "utf-8-sig"))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return guarded(value) if isinstance(value, str) else value

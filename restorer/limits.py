@@ -1,0 +1,7 @@
+"""The stated limits on input. Each is well above what users bring; past one, the input is refused."""
+
+MAX_FILE_MB = 100  # any one file, and a workbook once unpacked
+MAX_NESTING = 32  # brackets within brackets, in JSON and in a MATPOWER expression
+MAX_VALUES = 4_000_000  # numbers, texts and cells in one file
+MAX_ELEMENTS = 250_000  # buses, lines, loads and so on in one network; rows in one table; lines in a JSON-lines file
+MAX_FINDINGS = 1_000  # the search for a file's problems stops after this many
