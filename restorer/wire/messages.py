@@ -1,0 +1,306 @@
+"""The payload of every topic. `restorer.wire.topics` says which travels where."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from restorer.plans import Plan, PlanSet, Position
+
+Mode = Literal["advisory", "confirm", "auto"]
+IndicatorState = Literal["fault", "clear", "failed"]
+Name = Annotated[str, Field(min_length=1, max_length=1000)]
+Text = Annotated[str, Field(max_length=2000)]
+Quantity = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+
+def moment(seconds: float) -> datetime:
+    """The time in a message, from seconds since 1970."""
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+class Payload(BaseModel):
+    """Unknown fields are ignored, so that either side may add some."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
+
+
+# From the field
+
+
+class Report(Payload):
+    time: AwareDatetime | None = Field(None, description="When it happened. Without it, the time of arrival counts.")
+
+
+class FaultReport(Report):
+    """A fault has been located, or with `active` false, repaired."""
+
+    location: Name | None = Field(None, description="A bus or line id, `bus:ID` or `line:ID`. Needed while active.")
+    active: bool = True
+
+    @model_validator(mode="after")
+    def _located(self) -> Self:
+        if self.active and self.location is None:
+            raise ValueError("an active fault needs a location")
+        return self
+
+
+class SwitchStatus(Report):
+    """A switch's position. It is also the only thing that confirms a command."""
+
+    position: Position
+    lockout: bool = Field(False, description="Its protection has tripped it and will not reclose it.")
+
+
+class Indicator(Report):
+    """Whether fault current passed this switch."""
+
+    state: IndicatorState
+
+
+class Measurement(Report):
+    """The flow through a switch: a current, or a three-phase power."""
+
+    current_a: Annotated[Quantity, Field(ge=0)] | None = None
+    p_kw: Quantity | None = None
+    q_kvar: Quantity | None = None
+
+    @model_validator(mode="after")
+    def _measured(self) -> Self:
+        if self.current_a is None and self.p_kw is None:
+            raise ValueError("a measurement needs current_a or p_kw")
+        return self
+
+
+class Tag(Report):
+    """A tagged switch is never operated."""
+
+    active: bool
+    reason: Text | None = None
+
+
+class SourceStatus(Report):
+    """Whether a source has supply."""
+
+    available: bool
+
+
+class DeviceStatus(Report):
+    """The tap of a transformer, the steps of a shunt, or the kvar of a generator."""
+
+    value: Quantity
+
+
+class CommandAnswer(Report):
+    """The field may answer a command. A refusal saves waiting for the time-out; acceptance confirms nothing."""
+
+    id: Name = Field(description="The command's id.")
+    accepted: bool
+    reason: Text | None = None
+
+
+# From an operator
+
+
+class Request(Payload):
+    """The agent acts on a request once, and only before it expires."""
+
+    id: Name = Field(description="Unique. The answer carries it.")
+    by: Name = Field(description="Who acted, for the journal.")
+    expires: AwareDatetime = Field(description="At most five minutes ahead.")
+
+
+class Approve(Request):
+    """Run this plan."""
+
+    incident: Name
+    plan: Name
+    revision: int
+
+
+class Abort(Request):
+    """Stop the running plan, and start no other for this incident without an approval."""
+
+    incident: Name
+
+
+class SetMode(Request):
+    """Change the mode. Dropping to advisory stops every plan."""
+
+    mode: Mode
+
+
+class SetTag(Request):
+    """Put a tag on a switch, or take off its tags and the lock that a failed command left."""
+
+    switch: Name
+    active: bool
+    reason: Text | None = None
+
+
+class EnterFault(Request):
+    """A fault that was phoned in, or with `active` false, its repair."""
+
+    fault: Name = Field(description="The fault's id.")
+    location: Name | None = None
+    active: bool = True
+
+
+class RecordPosition(Request):
+    """A position that a crew has seen."""
+
+    switch: Name
+    position: Position
+
+
+class SetWorkSite(Request):
+    """While active, the section at this location is never energised."""
+
+    location: Name
+    active: bool
+    reason: Text | None = None
+
+
+class Release(Request):
+    """The crews are clear of this incident's repaired sections, or of the one at `location`."""
+
+    incident: Name
+    location: Name | None = None
+
+
+# To the simulator
+
+
+class InjectFault(Payload):
+    """Put a fault into the simulator, or with `active` false, repair it. The agent does not listen to this."""
+
+    location: Name
+    active: bool = True
+
+
+# From the agent
+
+
+class Command(Payload):
+    """Move a switch. Do nothing if it has expired, or if this id has been seen before."""
+
+    id: Name
+    action: Literal["open", "close"]
+    expires: AwareDatetime
+
+
+class DeviceCommand(Payload):
+    """Set a device. Do nothing if it has expired, or if this id has been seen before."""
+
+    id: Name
+    value: Quantity
+    expires: AwareDatetime
+
+
+class Resync(Payload):
+    """Please report everything again: positions, indicators, tags, sources, devices and active faults."""
+
+    time: AwareDatetime
+
+
+class IncidentPlans(PlanSet):
+    """An incident's ranked plans. Each publication has a higher revision."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    incident: str
+    revision: int
+    final: bool
+    purpose: Literal["restore", "return"] = "restore"
+    certain: bool = Field(True, description="Whether the fault's location is certain.")
+    time: AwareDatetime | None = None
+
+
+class AgentStatus(Payload):
+    """The heartbeat, once a second."""
+
+    state: Literal["starting", "ready", "offline"]
+    time: AwareDatetime
+    agent: str = Field("", description="Differs for each process.")
+    mode: Mode = "advisory"
+    test_system: bool = Field(False, description="Drills may be run against this agent.")
+    standby: bool = Field(False, description="Another agent is in charge, so this one publishes nothing else.")
+    problem: str | None = Field(None, description="Why it cannot command, whatever the mode.")
+
+
+class Claim(Payload):
+    """Agents settle among themselves which of them is in charge."""
+
+    agent: Name
+    number: int
+    started: AwareDatetime
+    commands: bool
+    holding: bool
+
+
+class Rejected(Payload):
+    """A message that changed nothing, and why."""
+
+    topic: str
+    reason: str
+
+
+class Answer(Payload):
+    """The outcome of an operator's request."""
+
+    id: str
+    accepted: bool
+    reason: str | None = None
+
+
+class Progress(Payload):
+    """The plan that is running, or that ran last."""
+
+    plan: Plan
+    revision: int
+    by: str | None = Field(None, description="Who approved it. Absent if the agent started it.")
+    done: int = Field(0, description="How many steps the field has confirmed.")
+    state: Literal["running", "finished", "stopped"] = "running"
+    reason: str | None = Field(None, description="Why it stopped.")
+
+
+class Cause(Payload):
+    """A fault, a trip whose fault has no exact location, or a lost source."""
+
+    kind: Literal["fault", "trip", "source"]
+    id: str
+    sections: tuple[str, ...] = Field((), description="Where the fault is, or may be.")
+    state: Literal["active", "cleared", "released"] = "active"
+
+
+class IncidentState(Payload):
+    id: str
+    started: AwareDatetime
+    phase: Literal["planning", "waiting", "switching", "restored", "returning"]
+    reason: str = Field(description="What it is doing or waiting for, as a sentence.")
+    causes: tuple[Cause, ...]
+    certain: bool
+    doubts: tuple[str, ...] = Field((), description="Why the location is not certain.")
+    revision: int = Field(description="Of its latest plan set.")
+    dark_kw: float
+    dark_priority_kw: float
+    dark_customers: int
+    progress: Progress | None = None
+
+
+class Snapshot(Payload):
+    """All that the agent believes. A section goes by the id of its first bus."""
+
+    time: AwareDatetime
+    mode: Mode
+    switches: dict[str, Position] = Field({}, description="Those that differ from the network file.")
+    inferred: tuple[str, ...] = Field((), description="Taken to have tripped, though not reported open.")
+    lockouts: tuple[str, ...] = ()
+    tags: dict[str, str] = Field({}, description="The reason, by switch.")
+    locks: dict[str, str] = Field({}, description="How a command failed, by switch or device.")
+    work_sites: dict[str, str] = Field({}, description="The reason, by section.")
+    indicators: dict[str, IndicatorState] = Field({}, description="Those that are not clear.")
+    lost_sources: tuple[str, ...] = ()
+    setpoints: dict[str, float] = {}
+    load_scale: dict[str, float] = Field({}, description="By section, as the open incidents' plans use it.")
+    incidents: tuple[IncidentState, ...] = Field((), description="Worst first.")
