@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from restorer.plans import Plan, PlanSet, Position
+from restorer.plans import Options, Plan, PlanSet, Position, Situation
+
+HEARTBEAT_S = 1.0
 
 Mode = Literal["advisory", "confirm", "auto"]
 IndicatorState = Literal["fault", "clear", "failed"]
@@ -214,6 +216,7 @@ class IncidentPlans(PlanSet):
     purpose: Literal["restore", "return"] = "restore"
     certain: bool = Field(True, description="Whether the fault's location is certain.")
     time: AwareDatetime | None = None
+    situation: Situation | None = Field(None, description="What it was planned from.")
 
 
 class AgentStatus(Payload):
@@ -226,6 +229,7 @@ class AgentStatus(Payload):
     test_system: bool = Field(False, description="Drills may be run against this agent.")
     standby: bool = Field(False, description="Another agent is in charge, so this one publishes nothing else.")
     problem: str | None = Field(None, description="Why it cannot command, whatever the mode.")
+    field_heard: AwareDatetime | None = Field(None, description="When the last report arrived.")
 
 
 class Claim(Payload):
@@ -288,11 +292,23 @@ class IncidentState(Payload):
     progress: Progress | None = None
 
 
+class Event(Payload):
+    """A line of the agent's log."""
+
+    time: AwareDatetime
+    kind: Literal["incident", "field", "plans", "operator", "command", "step", "warning"]
+    text: str
+    incident: str | None = None
+    by: str | None = None
+
+
 class Snapshot(Payload):
     """All that the agent believes. A section goes by the id of its first bus."""
 
     time: AwareDatetime
     mode: Mode
+    agent: str = Field("", description="As in the status of the agent in charge.")
+    options: Options = Options()
     switches: dict[str, Position] = Field({}, description="Those that differ from the network file.")
     inferred: tuple[str, ...] = Field((), description="Taken to have tripped, though not reported open.")
     lockouts: tuple[str, ...] = ()
@@ -304,3 +320,4 @@ class Snapshot(Payload):
     setpoints: dict[str, float] = {}
     load_scale: dict[str, float] = Field({}, description="By section, as the open incidents' plans use it.")
     incidents: tuple[IncidentState, ...] = Field((), description="Worst first.")
+    events: tuple[Event, ...] = Field((), description="The latest, oldest first.")
