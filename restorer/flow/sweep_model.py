@@ -1,0 +1,110 @@
+"""The balanced full model of a radial network."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from restorer.arrays import Bools, Complexes
+from restorer.errors import DivergedError
+from restorer.flow import sweep
+from restorer.flow.full_model import Conditions, Flow
+from restorer.flow.grid import BASE_KVA, Grid, complex_ratio
+from restorer.network.sections import Sections
+
+_MOST_TAP_ROUNDS = 40
+_NO_LOOPS = np.zeros((0, 0), np.complex128)
+
+
+class Solution(NamedTuple):
+    island: sweep.Island
+    v: Complexes  # by place in the island
+    current: Complexes  # by link
+    load_pu: float
+    generation_pu: float
+
+
+class SweepModel:
+    tolerance_pu = 2e-4
+    slow = False
+
+    def __init__(self, sections: Sections, grid: Grid | None = None) -> None:
+        self.grid = grid or Grid(sections)
+        self.gauges = self.grid.gauges
+        self._regulated = bool(self.grid.regulators)
+        self._grid_with = lru_cache(16)(lambda setpoints: self.grid.with_setpoints(dict(setpoints)))
+
+    def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
+        grid = self.grid_at(conditions.setpoints)
+        island, v, current, load_pu, generation_pu = self.phasors(closed, conditions, source)
+        gauges, values, losses_pu = sweep.read_gauges(island, grid.buses, grid.edges, v, current)
+        values[len(v) :][island.edge < 0] *= BASE_KVA
+        if grid.unbalanced:
+            values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges)] = 0
+        v_min_pu = float(values[: len(v)].min())
+        return Flow(gauges, values, BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu, v_min_pu)
+
+    def grid_at(self, setpoints: Mapping[str, float]) -> Grid:
+        return self._grid_with(frozenset(setpoints.items())) if setpoints else self.grid
+
+    def island(self, closed: Bools, source: int, grid: Grid) -> sweep.Island:
+        scratch = np.zeros(len(grid.buses), np.int32)
+        root = grid.source_bus[source]
+        return sweep.trace(grid.buses, grid.edges, grid.first_incident, grid.incident, closed, root, scratch)
+
+    def phasors(self, closed: Bools, conditions: Conditions, source: int) -> Solution:
+        """The complex solution, once the regulators have settled from their given taps."""
+        grid = self.grid_at(conditions.setpoints)
+        island = self.island(closed, source, grid)
+        if len(island.edge) > len(island.bus):
+            island = _without_lost_sources(island, grid, conditions)
+        taps: dict[int, int] = {}
+        for _ in range(_MOST_TAP_ROUNDS):
+            solution = _solve_island(island, grid, conditions, source)
+            if not (self._regulated and _move_taps(grid, solution, taps)):
+                return solution
+        raise DivergedError(f"the regulators fed by source {grid.network.sources[source].id!r} do not settle")
+
+
+def _without_lost_sources(island: sweep.Island, grid: Grid, conditions: Conditions) -> sweep.Island:
+    source = grid.buses["source"][island.bus[island.below]]
+    kept = (island.edge >= 0) | conditions.sources_on[source] | (island.below == 0)
+    return sweep.Island(island.bus, *(column[kept] for column in island[1:]))
+
+
+def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, source: int) -> Solution:
+    power, shunt, load, generation = sweep.demand(
+        island, grid.buses, grid.edges, conditions.load_scale, conditions.generating
+    )
+    held, admittances = grid.source_v[source : source + 1], _NO_LOOPS
+    if len(island.edge) > len(island.bus):
+        held = np.r_[held, grid.source_v[grid.buses["source"][island.bus[island.below[len(island.bus) :]]]]]
+        # The pseudo-inverse shares current evenly round a loop of no impedance.
+        admittances = np.ascontiguousarray(np.linalg.pinv(sweep.loop_impedances(island), rcond=1e-12))
+    converged, v, current = sweep.solve(island, power, shunt, held, admittances)
+    if not converged:
+        raise DivergedError(f"the power flow from source {grid.network.sources[source].id!r} diverges")
+    return Solution(island, v, current, load, generation)
+
+
+def _move_taps(grid: Grid, solution: Solution, taps: dict[int, int]) -> bool:
+    """Move the out-of-band regulators nearest the source. One that is fed backwards keeps its tap."""
+    island, regulators = solution.island, grid.regulators
+    links = np.flatnonzero(np.isin(island.edge, list(regulators)))
+    moved_at: float | None = None
+    for link in sorted(links.tolist(), key=lambda link: island.below[link]):
+        edge, v_pu = int(island.edge[link]), float(abs(solution.v[island.below[link]]))
+        unit = regulators[edge]
+        forward = grid.edges["b"][edge] == island.bus[island.below[link]]
+        error_pu = (unit.v_set_pu or v_pu) - v_pu
+        # Regulators in parallel see one voltage, and move together.
+        waits = moved_at is not None and abs(v_pu - moved_at) > 1e-7
+        if forward and not waits and abs(error_pu) > unit.band_pu / 2:
+            now = taps.get(edge, unit.tap)
+            steps = max(1, int((abs(error_pu) - unit.band_pu / 2) / abs(unit.tap_step_pu)))
+            tap = min(max(now + steps * (1 if error_pu * unit.tap_step_pu > 0 else -1), unit.tap_min), unit.tap_max)
+            # A band narrower than a step could never be met.
+            if tap != now and abs(error_pu) > 0.55 * abs(unit.tap_step_pu):
+                taps[edge], island.gain[link], moved_at = tap, 1 / complex_ratio(unit, tap), v_pu
+    return moved_at is not None
