@@ -1,0 +1,197 @@
+"""The scenario file: what happens in the field and when, and what a drill expects of the agent."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats.text import parse_json, read_text
+from restorer.network.model import Frozen, Id, NonNegative
+from restorer.network.sections import Sections
+from restorer.plans import Options
+
+FORMAT: Literal["restorer-scenario/1"] = "restorer-scenario/1"
+LONGEST_S = 7 * 24 * 3600
+MOST_EVENTS = 10_000
+
+Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
+Count = Annotated[int, Field(ge=0)]
+Chance = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Timed(Frozen):
+    at_s: Seconds = 0.0
+    after_commands: Count = 0  # `at_s` then counts from the arrival of that many commands
+
+
+class Fault(Timed):
+    do: Literal["fault"] = "fault"
+    location: Id
+    transient: bool = False  # gone once it has been de-energised
+    located_after_s: Seconds | None = 0.0  # from the lockout to the report of its location; None for never
+
+
+class Repair(Timed):
+    do: Literal["repair"] = "repair"
+    location: Id
+
+
+class Move(Timed):
+    """Someone in the field operates a switch."""
+
+    do: Literal["open", "close"]
+    switch: Id
+
+
+class Tag(Timed):
+    do: Literal["tag", "untag"]
+    switch: Id
+    reason: str = "work in progress"
+
+
+class Failure(Timed):
+    """A switch ignores commands, or its link is lost."""
+
+    do: Literal["stick", "lose_device"]
+    switch: Id
+    for_s: Seconds = LONGEST_S
+
+
+class IndicatorFailure(Timed):
+    do: Literal["fail_indicator"] = "fail_indicator"
+    switch: Id
+    shows: Literal["failed", "clear", "fault"] = "failed"  # whatever passes it
+    for_s: Seconds = LONGEST_S
+
+
+class LinkLoss(Timed):
+    do: Literal["lose_link"] = "lose_link"
+    for_s: Seconds
+
+
+class Supply(Timed):
+    do: Literal["lose_source", "restore_source"]
+    source: Id
+
+
+class LoadLevel(Timed):
+    do: Literal["load"] = "load"
+    factor: Annotated[float, Field(ge=0, le=10)]  # of every load in the model
+
+
+Event = Fault | Repair | Move | Tag | Failure | IndicatorFailure | LinkLoss | Supply | LoadLevel
+
+
+class Behaviour(Frozen):
+    """How devices, crews and the link behave."""
+
+    seed: Count = 0
+    switch_s: Seconds = 3.0
+    crew_s: Seconds = 1800.0
+    reclose_s: Seconds = 2.0
+    recloses: Annotated[int, Field(ge=0, le=4)] = 1
+    scan_s: Annotated[float, Field(ge=1, le=LONGEST_S)] = 60.0
+    drop: Chance = 0.0
+    repeat: Chance = 0.0
+    delay: Chance = 0.0
+    max_delay_s: Seconds = 20.0
+
+
+class ControlRoom(Frozen):
+    """How a drill sets up its agent, and plays the operator."""
+
+    mode: Literal["advisory", "confirm", "auto"] = "auto"
+    options: Options = Options()
+    approves_after_s: Seconds | None = None  # the rank 1 plan of each incident that waits; None for never
+    releases_after_s: Seconds | None = 60.0  # a repaired section, then approves the return to normal
+
+
+class Expectations(Frozen):
+    """Each is checked if it is given. No drill passes with a safety violation."""
+
+    isolated_within_s: Seconds | None = None
+    restored_within_s: Seconds | None = None
+    max_unserved_kw: NonNegative | None = None
+    max_customer_minutes: NonNegative | None = None
+    max_operations: Count | None = None
+    served: tuple[Id, ...] = ()
+    untouched: tuple[Id, ...] = ()
+    normal_at_end: bool = False
+
+
+class Scenario(Frozen):
+    format: Literal["restorer-scenario/1"]
+    name: Id
+    description: str = ""
+    network: Id | None = None  # for drills: as on the command line, with paths starting from this file's folder
+    overlay: Id | None = None
+    duration_s: Seconds | None = None
+    field: Behaviour = Behaviour()
+    control: ControlRoom = ControlRoom()
+    events: Annotated[tuple[Annotated[Event, Field(discriminator="do")], ...], Field(max_length=MOST_EVENTS)]
+    expect: Expectations = Expectations()
+
+    @property
+    def end_s(self) -> float:
+        """Without a duration, a minute after the last event."""
+        last_s = max((event.at_s for event in self.events), default=0.0)
+        return last_s + 60 if self.duration_s is None else self.duration_s
+
+
+def read_scenario(path: Path) -> Scenario:
+    return build_scenario(parse_json(read_text(path), str(path)), str(path))
+
+
+def build_scenario(data: Any, origin: str) -> Scenario:
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f'{origin}: not a scenario that this version reads: it needs "format": "{FORMAT}"')
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        raise FindingsError(origin, _field_findings(error)) from error
+    late = [number for number, event in enumerate(scenario.events, 1) if event.at_s > scenario.end_s]
+    if late:
+        raise FindingsError(origin, [Finding(f"event {number}", "at_s", "is after duration_s") for number in late])
+    return scenario
+
+
+def check_names(scenario: Scenario, sections: Sections) -> None:
+    """Refuse a scenario that names what the network lacks, or repairs what it never breaks."""
+    if findings := [*_name_findings(scenario, sections)] or [*_repair_findings(scenario, sections)]:
+        raise FindingsError(f"scenario {scenario.name!r}", findings)
+
+
+def _field_findings(error: ValidationError) -> Iterator[Finding]:
+    known = {"missing": "is missing", "extra_forbidden": "is not a known field", "union_tag_not_found": "needs `do`"}
+    for entry in error.errors(include_url=False):
+        place, element = entry["loc"], ""
+        if len(place) > 1 and place[0] == "events" and isinstance(place[1], int):
+            element, place = f"event {place[1] + 1}", place[3:]
+        problem = known.get(entry["type"]) or f"{entry['msg'].removeprefix('Input ')}, not {entry['input']!r:.60}"
+        yield Finding(element, ".".join(map(str, place)), problem)
+
+
+def _name_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding]:
+    network = sections.network
+    known = {"switch": network.switch_index, "source": {source.id for source in network.sources}}
+    names = [("expect", "served", "location", name) for name in scenario.expect.served]
+    names += [("expect", "untouched", "switch", name) for name in scenario.expect.untouched]
+    for number, event in enumerate(scenario.events, 1):
+        names += [(f"event {number}", key, key, name) for key, name in event if key in ("location", *known)]
+    for element, field, kind, name in names:
+        if kind == "location":
+            try:
+                sections.locate(name)
+            except InputError as error:
+                yield Finding(element, field, str(error))
+        elif name not in known[kind]:
+            yield Finding(element, field, f"{network.name} has no {kind} {name!r}")
+
+
+def _repair_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding]:
+    faulted = {sections.locate(event.location) for event in scenario.events if isinstance(event, Fault)}
+    for number, event in enumerate(scenario.events, 1):
+        if isinstance(event, Repair) and sections.locate(event.location) not in faulted:
+            yield Finding(f"event {number}", "location", f"no event puts a fault in the section of {event.location!r}")
