@@ -114,7 +114,8 @@ class Table:
                 yield self._finding(self._header_row, name, "is missing")
 
     def _row(self, cells: Sequence[object], spelling: Spelling) -> tuple[dict[str, Any], dict[str, str]]:
-        row, problems = {}, {}
+        row: dict[str, Any] = {}
+        problems: dict[str, str] = {}
         for position, cell in enumerate(cells):
             field = self._fields[position] if position < len(self._fields) else None
             if _blank(cell):
