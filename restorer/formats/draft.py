@@ -1,0 +1,76 @@
+"""What a reader of another tool's format fills in: rows in the shape of a network file, and what to tell the user."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from restorer.errors import Finding, FindingsError
+from restorer.limits import MAX_FINDINGS
+from restorer.network.model import Note
+
+Row = dict[str, Any]
+Reading = tuple[dict[str, Any], list[Note]]
+NoteKind = Literal["warning", "assumed", "ignored"]
+
+_USUAL_LIMITS = (0.9, 1.1)
+
+
+def listing(names: Sequence[str], most: int = 20) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def unique(wanted: str, taken: set[str]) -> str:
+    """`wanted`, or that with a number after it. The result is added to `taken`."""
+    name, count = wanted, 1
+    while name in taken:
+        # Past a few repeats, skip ahead: trying each number would take quadratic time.
+        count = count + 1 if count < 20 else max(count + 1, len(taken))
+        name = f"{wanted}.{count}"
+    taken.add(name)
+    return name
+
+
+class Draft:
+    def __init__(self, name: str, origin: str) -> None:
+        self.name, self.origin = name, origin
+        self.tables: dict[str, list[Row]] = defaultdict(list, buses=[], sources=[])
+        self._notes: dict[tuple[NoteKind, str], list[str]] = {}
+        self._findings: list[Finding] = []
+
+    def add(self, table: str, **fields: Any) -> Row:
+        row = {field: value for field, value in fields.items() if value is not None}
+        self.tables[table].append(row)
+        return row
+
+    def note(self, kind: NoteKind, text: str, *elements: str) -> None:
+        """Notes with the same text become one, which lists their elements."""
+        self._notes.setdefault((kind, text), []).extend(elements)
+
+    def refuse(self, element: str, field: str, problem: str) -> None:
+        self._findings.append(Finding(element, field, problem))
+
+    def stop_if_refused(self) -> None:
+        if self._findings:
+            raise FindingsError(self.origin, self._findings[:MAX_FINDINGS])
+
+    def finish(self) -> Reading:
+        self.stop_if_refused()
+        limits = self._common_limits(self.tables["buses"])
+        notes = [
+            Note(kind=kind, text=f"{text}: {listing(elements)}" if elements else text)
+            for (kind, text), elements in self._notes.items()
+        ]
+        return {"format": "restorer-network/1", "name": self.name, "limits": limits, **self.tables}, notes
+
+    def _common_limits(self, buses: Sequence[Row]) -> dict[str, float]:
+        """The commonest voltage limits become the network's, and only the buses that differ keep their own."""
+        limits = {}
+        for field, usual in zip(("v_min_pu", "v_max_pu"), _USUAL_LIMITS, strict=True):
+            given = Counter(bus[field] for bus in buses if field in bus)
+            limits[field] = given.most_common(1)[0][0] if given else usual
+            if not given:
+                self.note("assumed", f"the model gives no {field}, so it is {usual}; an overlay can set it")
+            for bus in buses:
+                if bus.get(field) == limits[field]:
+                    del bus[field]
+        return limits

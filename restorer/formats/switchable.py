@@ -1,0 +1,104 @@
+"""Switches for a model that has none, and what becomes of branches that are out of service."""
+
+from collections import defaultdict
+from typing import Any
+
+from restorer.formats.draft import Reading, Row, listing, unique
+from restorer.network.model import Note
+from restorer.network.sections import Groups
+
+BRANCH_TABLES = ("lines", "transformers")
+Branches = set[tuple[str, str]]  # (table, id)
+
+
+def take_out_of_service(data: dict[str, Any]) -> Branches:
+    """Remove each branch's `in_service` from unchecked data, and give those that were false."""
+    out: Branches = set()
+    for table in BRANCH_TABLES:
+        rows = data.get(table)
+        for row in rows if isinstance(rows, list) else ():
+            if isinstance(row, dict) and isinstance(row.get("in_service"), bool) and not row.pop("in_service"):
+                out.add((table, str(row.get("id"))))
+    return out
+
+
+def without_branches(data: dict[str, Any], out: Branches) -> Reading:
+    """In a model with switches, a branch out of service is not there to be used."""
+    kept = {table: [row for row in data.get(table, ()) if (table, row["id"]) not in out] for table in BRANCH_TABLES}
+    text = f"branches out of service, which no plan may use: {listing(sorted(name for _, name in out))}"
+    return data | kept, [Note(kind="ignored", text=text)]
+
+
+def with_switches(data: dict[str, Any], ties: Branches, *, radial: bool) -> Reading:
+    """Put a switch of the same id at the end of each branch that is nearer to a source. `data` has been checked.
+
+    A meshed network can only be studied, so unless it is about to be refused, its ties alone get switches.
+    """
+    branches = [(table, row) for table in BRANCH_TABLES for row in data.get(table, ())]
+    in_service = [row for table, row in branches if (table, row["id"]) not in ties]
+    distance = _distances(data, in_service)
+    if not radial and _meshed(data, in_service):
+        branches = [(table, row) for table, row in branches if (table, row["id"]) in ties]
+    buses = {bus["id"]: bus for bus in data["buses"]}
+    bus_ids, switch_ids = set(buses), set[str]()
+    switches, uncharged = [], []
+    for table, row in branches:
+        near, far = sorted(("from_bus", "to_bus"), key=lambda end: distance.get(row[end], len(distance)))
+        name, closed = unique(row["id"], switch_ids), (table, row["id"]) not in ties
+        terminal = _terminal(unique(f"{name}@{row[near]}", bus_ids), buses[row[near]], buses[row[far]], data["limits"])
+        buses[terminal["id"]] = terminal
+        switch = {"id": name, "from_bus": row[near], "to_bus": terminal["id"], "phases": row.get("phases", "abc")}
+        kind = "breaker" if distance.get(row[near]) == 0 else "switch"
+        switches.append(switch | {"normally_closed": closed, "kind": kind, "remote": False})
+        row[near] = terminal["id"]
+        if not closed and any([row.pop("g_us", 0), row.pop("b_us", 0)]):
+            uncharged.append(name)
+    return data | {"buses": list(buses.values()), "switches": switches}, _notes(switches, uncharged)
+
+
+def _distances(data: dict[str, Any], branches: list[Row]) -> dict[str, int]:
+    neighbours = defaultdict(list)
+    for row in branches:
+        neighbours[row["from_bus"]].append(row["to_bus"])
+        neighbours[row["to_bus"]].append(row["from_bus"])
+    distance = {source["bus"]: 0 for source in data["sources"]}
+    queue = list(distance)
+    for bus in queue:
+        for other in neighbours[bus]:
+            if other not in distance:
+                distance[other] = distance[bus] + 1
+                queue.append(other)
+    return distance
+
+
+def _meshed(data: dict[str, Any], branches: list[Row]) -> bool:
+    index = {bus["id"]: number for number, bus in enumerate(data["buses"], 1)}
+    pairs = {frozenset((index[row["from_bus"]], index[row["to_bus"]])) for row in branches}
+    pairs |= {frozenset((0, index[source["bus"]])) for source in data["sources"]}
+    groups = Groups(len(index) + 1)
+    return not all(groups.join(*pair) for pair in pairs if len(pair) == 2)
+
+
+def _terminal(name: str, near: Row, far: Row, limits: Row) -> Row:
+    """The bus between a switch and its branch. It is at the voltage of either end, so it has the limits of both."""
+    terminal = near | {"id": name}
+    for field, widest in (("v_min_pu", min), ("v_max_pu", max)):
+        if field in near or field in far:
+            terminal[field] = widest(float(bus.get(field) or limits[field]) for bus in (near, far))
+    for axis in ("x", "y"):
+        if near.get(axis) is not None and far.get(axis) is not None:
+            terminal[axis] = 0.75 * float(near[axis]) + 0.25 * float(far[axis])
+    return terminal
+
+
+def _notes(switches: list[Row], uncharged: list[str]) -> list[Note]:
+    ties = [switch["id"] for switch in switches if not switch["normally_closed"]]
+    breakers = [switch["id"] for switch in switches if switch["kind"] == "breaker"]
+    texts = {
+        "the model has no switches, so every branch is switchable: it has a manual switch of the same id, "
+        "at the end nearer to its source": len(ties) < len(switches),
+        f"the branches out of service are the ties: {listing(ties)}": ties,
+        f"the branches at a source have breakers: {listing(breakers)}": breakers,
+        f"ties draw no charging current, since the model has them dead at both ends: {listing(uncharged)}": uncharged,
+    }
+    return [Note(kind="assumed", text=text) for text, applies in texts.items() if applies]
