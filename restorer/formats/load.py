@@ -19,7 +19,12 @@ def load_network(source: str | Path, *, overlay: Path | None = None, radial: boo
 
 
 def finish_network(
-    reading: Reading, origin: str, *, overlay: Path | None = None, radial: bool = True, opendss_master: Path | None = None
+    reading: Reading,
+    origin: str,
+    *,
+    overlay: Path | None = None,
+    radial: bool = True,
+    opendss_master: Path | None = None,
 ) -> Network:
     """What every format shares: switches where there are none, the overlay, and the checks. Uses up `reading`."""
     data, notes = reading
