@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from restorer.errors import InputError
+from restorer.errors import InputError, import_extra
 from restorer.formats.draft import Reading
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
@@ -49,9 +49,8 @@ def _read(source: str) -> Reading:
     if path.suffix.lower() == ".m":
         return read_matpower(read_case(path), source)
     if path.suffix.lower() == ".dss":
-        from restorer.formats.opendss import read_opendss
-
-        return read_opendss(path)
+        reading: Reading = import_extra("restorer.formats.opendss", "opendss").read_opendss(path)
+        return reading
     data = parse_json(read_text(path), source)
     if not isinstance(data, dict):
         raise InputError(f"{source}: is not a network file: it should hold one JSON object")
