@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from tests.support.brokers import broker, mosquitto, record  # noqa: F401 (fixtures)
+from tests.support.processes import start  # noqa: F401
 from tests.support.shared import ABSENT
 
 
