@@ -1,1 +1,1 @@
-"""Self-contained HTML reports with SVG charts, and CSV files that are safe to open in a spreadsheet."""
+"""Self-contained HTML reports with SVG charts."""

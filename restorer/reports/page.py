@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from restorer.reports.files import Cell, write_text
+from restorer.errors import InputError
 from restorer.reports.markup import Markup, tag
 
+Cell = str | float | None
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
@@ -30,7 +31,10 @@ def page(title: str, *blocks: Markup) -> str:
 
 
 def write_page(path: Path, title: str, *blocks: Markup) -> None:
-    write_text(path, page(title, *blocks))
+    try:
+        path.write_text(page(title, *blocks), encoding="utf-8", errors="backslashreplace")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
 
 def section(heading: str, *blocks: Markup | str) -> Markup:

@@ -1,4 +1,3 @@
-import csv
 import re
 from xml.etree import ElementTree
 
@@ -9,7 +8,6 @@ from hypothesis import strategies as st
 from restorer.errors import InputError
 from restorer.reports.axes import Axis
 from restorer.reports.charts import Event, Series, bar_chart, line_chart, timeline
-from restorer.reports.files import write_csv
 from restorer.reports.page import figures, page, section, table, write_page
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -59,12 +57,6 @@ def test_a_log_axis_spaces_decades_evenly():
     axis = Axis([2, 900], 0, 300, log=True)
     assert axis.ticks == [1, 10, 100, 1000]
     assert axis(10) == pytest.approx(100)
-
-
-def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(tmp_path):
-    write_csv(tmp_path / "out.csv", ["=id", "kw"], [["=A1", -1.5], [" @x", None], ["Å,\n007", 2]])
-    with (tmp_path / "out.csv").open(encoding="utf-8-sig", newline="") as file:
-        assert list(csv.reader(file)) == [["'=id", "kw"], ["'=A1", "-1.5"], ["' @x", ""], ["Å,\n007", "2"]]
 
 
 def test_a_place_that_cannot_be_written_is_named(tmp_path):
