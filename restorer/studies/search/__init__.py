@@ -1,0 +1,1 @@
+"""The published searches. They work on vectors, and know nothing of networks."""
