@@ -1,0 +1,124 @@
+"""The point list: which DNP3 point means what. One row of a CSV file for each."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats.tables.csv_file import read_csv, write_csv
+from restorer.network.model import Network
+
+Signal = Literal[
+    "position", "lockout", "indicator", "tag", "available", "current_a", "p_kw", "q_kvar", "open", "close"
+]  # fmt: skip
+PointType = Literal["double_bit", "binary", "analog", "trip_close", "latch", "pulse"]
+
+MAX_INDEX = 65535
+ACTIONS: tuple[Signal, ...] = ("open", "close")
+QUANTITIES: tuple[Signal, ...] = ("current_a", "p_kw", "q_kvar")
+_TYPES: dict[Signal, tuple[PointType, ...]] = {
+    "position": ("double_bit", "binary"),
+    **dict.fromkeys(QUANTITIES, ("analog",)),
+    **dict.fromkeys(ACTIONS, ("trip_close", "latch", "pulse")),
+}
+
+
+class Point(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    id: str  # of a switch; of a source where the signal is `available`
+    signal: Signal
+    type: PointType
+    index: int = Field(ge=0, le=MAX_INDEX)
+    outstation: str  # HOST:PORT
+    address: int = Field(10, ge=0, le=65519)  # on the link layer; those above are reserved
+    scale: float = 1.0  # our units for each count
+    invert: bool = False
+    version: int = Field(1, ge=1, le=1)
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        host_and_port(self.outstation)
+        types = _TYPES.get(self.signal, ("binary",))
+        if self.type not in types:
+            raise ValueError(f"the type of {self.signal} must be {' or '.join(types)}")
+        if self.scale == 0 or (self.scale != 1 and self.type != "analog"):
+            raise ValueError("scale is for analog points, and cannot be 0")
+        if self.invert and self.type not in ("binary", "double_bit", "latch"):
+            raise ValueError("invert is for binary, double_bit and latch points")
+        return self
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{text}")
+        if parts.hostname and parts.hostname.encode("idna") and parts.port and parts.netloc == text and "@" not in text:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise ValueError(f"an outstation is written HOST:PORT, not {text!r}")
+
+
+def write_points(path: Path, points: Sequence[Point]) -> None:
+    write_csv(path, [list(Point.model_fields), *(list(point.model_dump().values()) for point in points)])
+
+
+def read_points(path: Path, network: Network) -> list[Point]:
+    points = read_csv(path, Point)
+    if not points:
+        raise InputError(f"{path}: lists no point")
+    if findings := [*_strangers(points, network), *_clashes(points), *_gaps(points)]:
+        raise FindingsError(str(path), findings)
+    return points
+
+
+def _strangers(points: list[Point], network: Network) -> Iterator[Finding]:
+    switches, sources = {switch.id: switch for switch in network.switches}, {source.id for source in network.sources}
+    for point in points:
+        if point.signal == "available":
+            if point.id not in sources:
+                yield Finding(point.id, point.signal, "the network has no such source")
+        elif point.id not in switches:
+            yield Finding(point.id, point.signal, "the network has no such switch")
+        elif point.signal in ACTIONS and not switches[point.id].remote:
+            yield Finding(point.id, point.signal, "the network says that this switch is not remote")
+
+
+def _clashes(points: list[Point]) -> Iterator[Finding]:
+    """A row that was copied and not edited would read, or move, the wrong switch."""
+    for (id, signal), count in Counter((point.id, point.signal) for point in points).items():
+        if count > 1:
+            yield Finding(id, signal, f"is listed {count} times")
+    users: dict[tuple[str, str, int], Point] = {}
+    addresses: dict[str, int] = {}
+    for point in points:
+        table = "output" if point.signal in ACTIONS else point.type
+        other = users.setdefault((point.outstation, table, point.index), point)
+        if other is not point and not _may_share(point, other):
+            yield Finding(point.id, point.signal, f"{table} {point.index} is also the {other.signal} of {other.id}")
+        if addresses.setdefault(point.outstation, point.address) != point.address:
+            yield Finding(point.id, "address", f"{point.outstation} already has address {addresses[point.outstation]}")
+
+
+def _may_share(a: Point, b: Point) -> bool:
+    """One output may both open and close a switch, if its control code tells which."""
+    return a.signal in ACTIONS and (a.id, a.type, a.invert) == (b.id, b.type, b.invert) and a.type != "pulse"
+
+
+def _gaps(points: list[Point]) -> Iterator[Finding]:
+    by_switch: dict[str, dict[Signal, Point]] = defaultdict(dict)
+    for point in points:
+        if point.signal != "available":
+            by_switch[point.id][point.signal] = point
+    for id, signals in by_switch.items():
+        if len({point.outstation for point in signals.values()}) > 1:
+            yield Finding(id, "outstation", "all of a switch's points must be in one outstation")
+        for signal in (*ACTIONS, "lockout"):
+            if signal in signals and "position" not in signals:
+                yield Finding(id, signal, "needs a position point too")
+        if "q_kvar" in signals and not signals.keys() & {"p_kw", "current_a"}:
+            yield Finding(id, "q_kvar", "needs a p_kw or current_a point too")
