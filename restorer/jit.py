@@ -1,4 +1,7 @@
-"""The decorators that compile kernels, and where their machine code is kept."""
+"""The decorators that compile kernels, and where their machine code is kept.
+
+Use no comprehension or closure in a kernel: numba then drops stores into a named tuple's arrays as dead code.
+"""
 
 import hashlib
 import os

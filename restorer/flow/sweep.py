@@ -41,7 +41,7 @@ def trace(
     """`place` is scratch, all zero, with an entry for each bus."""
     bus, edge, above = np.empty(len(buses), np.int64), np.empty(len(buses), np.int64), np.empty(len(buses), np.int64)
     bus[0], edge[0], above[0], place[root] = root, -1, 0, 1
-    chords = [(0, 0, 0) for _ in range(0)]
+    chords = []
     here, count = 0, 1
     while here < count:
         at = bus[here]
