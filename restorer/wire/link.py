@@ -67,7 +67,7 @@ class Link:
         self._outbox: asyncio.Queue[Packet] | None = None
         self._early: list[Packet] = []
         self._changed = asyncio.Event()
-        self._problem = "no answer"
+        self.problem: str | None = None  # why the link is down, once that is known
         self._refused = self._leaving = False
 
     async def __aenter__(self) -> Self:
@@ -98,7 +98,7 @@ class Link:
                     self._changed.clear()
                     await self._changed.wait()
         if not self.connected:
-            raise InputError(f"cannot connect to the broker at {self._broker.url}: {self._problem}")
+            raise InputError(f"cannot connect to the broker at {self._broker.url}: {self.problem or 'no answer'}")
 
     def publish(self, topic: str, payload: bytes | str, retain: bool = False) -> bool:
         """Send, in order, without waiting. False if the message was dropped, as all are while the link is down."""
@@ -160,7 +160,7 @@ class Link:
 
     async def _serve(self, client: "_Client") -> None:
         outbox = self._outbox = asyncio.Queue(_MAX_WAITING)
-        self._problem, self._refused = "no answer", False
+        self.problem, self._refused = None, False
         self._changed.set()
         _log.info("connected to the broker", broker=self._broker.url, link=self._name)
         try:
@@ -188,9 +188,9 @@ class Link:
 
     def _note(self, error: BaseException) -> None:
         problem, self._refused = _explain(error)
-        if problem != self._problem:
+        if problem != self.problem:
             _log.warning("no link to the broker", broker=self._broker.url, link=self._name, cause=problem)
-        self._problem = problem
+        self.problem = problem
         self._changed.set()
 
 
