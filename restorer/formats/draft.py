@@ -12,7 +12,7 @@ Row = dict[str, Any]
 Reading = tuple[dict[str, Any], list[Note]]
 NoteKind = Literal["warning", "assumed", "ignored"]
 
-_USUAL_LIMITS = (0.9, 1.1)
+USUAL_LIMITS = {"v_min_pu": 0.9, "v_max_pu": 1.1}
 
 
 def listing(names: Sequence[str], most: int = 20) -> str:
@@ -28,6 +28,19 @@ def unique(wanted: str, taken: set[str]) -> str:
         name = f"{wanted}.{count}"
     taken.add(name)
     return name
+
+
+def terminal_bus(near: Row, far: Row, limits: Row = USUAL_LIMITS) -> Row:
+    """The bus between a switch and its branch. It is at the voltage of either end, so it has the limits of both."""
+    terminal = dict(near)
+    for field, widest in (("v_min_pu", min), ("v_max_pu", max)):
+        given = [bus.get(field) for bus in (near, far)]
+        if given != [None, None]:
+            terminal[field] = widest(float(limits[field] if limit is None else limit) for limit in given)
+    for axis in ("x", "y"):
+        if near.get(axis) is not None and far.get(axis) is not None:
+            terminal[axis] = 0.75 * float(near[axis]) + 0.25 * float(far[axis])
+    return terminal
 
 
 class Draft:
@@ -65,7 +78,7 @@ class Draft:
     def _common_limits(self, buses: Sequence[Row]) -> dict[str, float]:
         """The commonest voltage limits become the network's, and only the buses that differ keep their own."""
         limits = {}
-        for field, usual in zip(("v_min_pu", "v_max_pu"), _USUAL_LIMITS, strict=True):
+        for field, usual in USUAL_LIMITS.items():
             given = Counter(bus[field] for bus in buses if field in bus)
             limits[field] = given.most_common(1)[0][0] if given else usual
             if not given:

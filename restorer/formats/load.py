@@ -1,15 +1,29 @@
 """Read a network from wherever the user keeps it."""
 
+import os
 from pathlib import Path
 
 from restorer.errors import InputError, import_extra
 from restorer.formats.draft import Reading
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
+from restorer.formats.overlay import with_overlay
+from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
+from restorer.formats.pandapower.reader import read_pandapower
+from restorer.formats.tables.network import read_folder, read_workbook
 from restorer.formats.switchable import take_out_of_service, with_switches, without_branches
 from restorer.formats.text import parse_json, read_text
+from restorer.limits import MAX_ELEMENTS
 from restorer.network.checks import build_network
-from restorer.network.model import Network
+from restorer.network.model import TABLES, Network
+
+_ADVICE = {
+    ".csv": "is one table; name the folder that holds all of them",
+    ".xls": "save it as .xlsx",
+    ".ods": "save it as .xlsx",
+    ".mat": "save the case as a .m file, with savecase",
+    ".p": "a pickle can run any code, so it is not opened; save the network with pandapower.to_json",
+}
 
 
 def load_network(source: str | Path, *, overlay: Path | None = None, radial: bool = True) -> Network:
@@ -28,6 +42,8 @@ def finish_network(
 ) -> Network:
     """What every format shares: switches where there are none, the overlay, and the checks. Uses up `reading`."""
     data, notes = reading
+    if sum(len(rows) for table in TABLES if isinstance(rows := data.get(table), list)) > MAX_ELEMENTS:
+        raise InputError(f"{origin}: has more than the limit of {MAX_ELEMENTS:,} elements")
     out_of_service = take_out_of_service(data)
     lacks_switches = not data.get("switches") and not opendss_master
     if lacks_switches or out_of_service or overlay:
@@ -38,20 +54,43 @@ def finish_network(
     elif out_of_service:
         data, more = without_branches(data, out_of_service)
         notes += more
+    if overlay:
+        data, more = with_overlay(data, overlay)
+        notes += more
+        origin = f"{origin} with {overlay}"
     return build_network(data, origin, radial=radial, notes=notes, opendss_master=opendss_master)
 
 
 def _read(source: str) -> Reading:
     scheme, _, name = source.partition(":")
-    path = Path(source)
     if scheme == "matpower":
         return read_matpower(read_case(case_path(name)), source)
-    if path.suffix.lower() == ".m":
+    if scheme == "pandapower":
+        return read_pandapower(named_network(name), name, source)
+    if scheme == "simbench":
+        return read_pandapower(simbench_network(name), name, source)
+    path = Path(source)
+    if not os.path.exists(source):  # noqa: PTH110, since Path.exists can raise
+        others = "a bundled feeder, pandapower:NAME, matpower:NAME or simbench:CODE"
+        raise InputError(f"{source}: no such file or folder, and it is not {others}")
+    if path.is_dir():
+        return read_folder(path)
+    suffix = path.suffix.lower()
+    if suffix in _ADVICE:
+        raise InputError(f"{source}: {_ADVICE[suffix]}")
+    if suffix == ".m":
         return read_matpower(read_case(path), source)
-    if path.suffix.lower() == ".dss":
-        reading: Reading = import_extra("restorer.formats.opendss", "opendss").read_opendss(path)
-        return reading
-    data = parse_json(read_text(path), source)
+    if suffix in (".xlsx", ".xlsm"):
+        return read_workbook(path)
+    if suffix == ".dss":
+        from restorer.formats.opendss import read_opendss
+
+        return read_opendss(path)
+    return _read_json(path)
+
+
+def _read_json(path: Path) -> Reading:
+    data = parse_json(read_text(path), str(path))
     if not isinstance(data, dict):
-        raise InputError(f"{source}: is not a network file: it should hold one JSON object")
-    return data, []
+        raise InputError(f"{path}: is not a network file: it should hold one JSON object")
+    return read_pandapower(from_file(data, str(path)), path.stem, str(path)) if is_pandapower(data) else (data, [])

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from restorer.formats.draft import Reading, Row, listing, unique
+from restorer.formats.draft import Reading, Row, listing, terminal_bus, unique
 from restorer.network.model import Note
 from restorer.network.sections import Groups
 
@@ -36,7 +36,7 @@ def with_switches(data: dict[str, Any], ties: Branches, *, radial: bool) -> Read
     """
     branches = [(table, row) for table in BRANCH_TABLES for row in data.get(table, ())]
     in_service = [row for table, row in branches if (table, row["id"]) not in ties]
-    distance = _distances(data, in_service)
+    distance = distances(data["sources"], in_service)
     if not radial and _meshed(data, in_service):
         branches = [(table, row) for table, row in branches if (table, row["id"]) in ties]
     buses = {bus["id"]: bus for bus in data["buses"]}
@@ -45,7 +45,8 @@ def with_switches(data: dict[str, Any], ties: Branches, *, radial: bool) -> Read
     for table, row in branches:
         near, far = sorted(("from_bus", "to_bus"), key=lambda end: distance.get(row[end], len(distance)))
         name, closed = unique(row["id"], switch_ids), (table, row["id"]) not in ties
-        terminal = _terminal(unique(f"{name}@{row[near]}", bus_ids), buses[row[near]], buses[row[far]], data["limits"])
+        terminal = terminal_bus(buses[row[near]], buses[row[far]], data["limits"])
+        terminal["id"] = unique(f"{name}@{row[near]}", bus_ids)
         buses[terminal["id"]] = terminal
         switch = {"id": name, "from_bus": row[near], "to_bus": terminal["id"], "phases": row.get("phases", "abc")}
         kind = "breaker" if distance.get(row[near]) == 0 else "switch"
@@ -56,12 +57,13 @@ def with_switches(data: dict[str, Any], ties: Branches, *, radial: bool) -> Read
     return data | {"buses": list(buses.values()), "switches": switches}, _notes(switches, uncharged)
 
 
-def _distances(data: dict[str, Any], branches: list[Row]) -> dict[str, int]:
+def distances(sources: list[Row], branches: list[Row]) -> dict[str, int]:
+    """For each bus that the branches join to a source, how many of them lie between."""
     neighbours = defaultdict(list)
     for row in branches:
         neighbours[row["from_bus"]].append(row["to_bus"])
         neighbours[row["to_bus"]].append(row["from_bus"])
-    distance = {source["bus"]: 0 for source in data["sources"]}
+    distance = {source["bus"]: 0 for source in sources}
     queue = list(distance)
     for bus in queue:
         for other in neighbours[bus]:
@@ -77,18 +79,6 @@ def _meshed(data: dict[str, Any], branches: list[Row]) -> bool:
     pairs |= {frozenset((0, index[source["bus"]])) for source in data["sources"]}
     groups = Groups(len(index) + 1)
     return not all(groups.join(*pair) for pair in pairs if len(pair) == 2)
-
-
-def _terminal(name: str, near: Row, far: Row, limits: Row) -> Row:
-    """The bus between a switch and its branch. It is at the voltage of either end, so it has the limits of both."""
-    terminal = near | {"id": name}
-    for field, widest in (("v_min_pu", min), ("v_max_pu", max)):
-        if field in near or field in far:
-            terminal[field] = widest(float(bus.get(field) or limits[field]) for bus in (near, far))
-    for axis in ("x", "y"):
-        if near.get(axis) is not None and far.get(axis) is not None:
-            terminal[axis] = 0.75 * float(near[axis]) + 0.25 * float(far[axis])
-    return terminal
 
 
 def _notes(switches: list[Row], uncharged: list[str]) -> list[Note]:

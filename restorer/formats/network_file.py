@@ -1,0 +1,16 @@
+"""Writes our own network file."""
+
+import json
+from pathlib import Path
+
+from restorer.formats.text import write_bytes
+from restorer.network.model import TABLES, Network
+
+
+def write_network_file(network: Network, path: Path) -> None:
+    """An element on each line, without the fields that have their default."""
+    entries = []
+    for key, value in network.model_dump(exclude_defaults=True).items():
+        rows = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in value) if key in TABLES else ""
+        entries.append(f' "{key}": ' + (f"[\n{rows}\n ]" if rows else json.dumps(value, ensure_ascii=False)))
+    write_bytes(path, ("{\n" + ",\n".join(entries) + "\n}\n").encode())

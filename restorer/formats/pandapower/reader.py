@@ -1,0 +1,88 @@
+"""From a pandapower network to ours, with the result that `runpp` gives."""
+
+from contextlib import suppress
+
+from restorer.errors import InputError
+from restorer.formats.draft import Draft, Reading, Row
+from restorer.formats.pandapower.branches import Branches
+from restorer.formats.pandapower.builder import Builder
+from restorer.formats.pandapower.net import Net, Record, Refused
+from restorer.formats.pandapower.units import Units
+from restorer.formats.switchable import distances
+from restorer.formats.text import parse_json
+
+_CANNOT_BE_MODELLED = {
+    "dcline": "a DC line",
+    "svc": "a static var compensator",
+    "ssc": "a static synchronous compensator",
+    "tcsc": "a controlled series capacitor",
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), "a converter"),
+}
+_OPTIONS_THAT_CHANGE_THE_RESULT = ("consider_line_temperature", "tdpf", "distributed_slack", "enforce_p_lims")
+
+
+def read_pandapower(net: Net, name: str, origin: str) -> Reading:
+    builder = Builder(net, draft := Draft(name, origin))
+    places = {record.index: record for record in net["bus_geodata"]}
+    builder.each("bus", lambda bus: _add_bus(builder, bus, places.get(bus.index)))
+    draft.stop_if_refused()
+    Branches(builder).read()
+    Units(builder).read()
+    _account_for_the_rest(builder)
+    if draft.tables["switches"]:
+        draft.note("assumed", "every switch is manual, since pandapower does not say; an overlay can make some remote")
+        _assume_breakers(draft)
+    return draft.finish()
+
+
+def _add_bus(builder: Builder, bus: Record, place: Record | None) -> None:
+    row = builder.add("buses", bus, kv=bus.positive("vn_kv"), area=bus.text("zone") or None, **_place(bus, place))
+    builder.buses[bus.index] = row
+    # pandapower writes 0 and 2 for no limit.
+    low, high = bus.optional("min_vm_pu") or 0, bus.optional("max_vm_pu") or 2
+    if low >= high:
+        builder.draft.note("assumed", "buses whose voltage limits leave no range have the network's limits", bus.id)
+    else:
+        row |= ({"v_min_pu": low} if low > 0 else {}) | ({"v_max_pu": high} if high < 2 else {})
+
+
+def _place(bus: Record, place: Record | None) -> Row:
+    """Version 3 keeps a bus's place as GeoJSON, and version 2 in a table. It only serves the diagram."""
+    with suppress(InputError, Refused, KeyError, TypeError, ValueError):
+        if not place:
+            geo = bus.fields["geo"]
+            x, y, *_ = (parse_json(geo, "") if isinstance(geo, str) else geo)["coordinates"]
+            place = Record("geo", bus.index, bus.id, {"x": x, "y": y})
+        return {"x": place.number("x"), "y": place.number("y")}
+    return {}
+
+
+def _account_for_the_rest(builder: Builder) -> None:
+    def refuse(record: Record) -> None:
+        raise Refused("", f"{_CANNOT_BE_MODELLED[record.table]} cannot be modelled")
+
+    def leave_idle(record: Record) -> None:
+        text = "as in runpp, controllers do not act, so taps and set points stay as they are"
+        builder.draft.note("warning", text, str(record))
+
+    for table in _CANNOT_BE_MODELLED:
+        builder.each(table, refuse)
+    builder.each("controller", leave_idle)
+    for option in _OPTIONS_THAT_CHANGE_THE_RESULT:
+        if builder.settings.fields.get(option):
+            builder.draft.refuse("user_pf_options", option, "cannot be modelled")
+    for table in builder.net.unread_tables():
+        builder.draft.note("ignored", "tables that a power flow does not use", table)
+
+
+def _assume_breakers(draft: Draft) -> None:
+    """With no protection at all, every fault would lose its source for good."""
+    switches = draft.tables["switches"]
+    if any(switch["kind"] != "switch" for switch in switches):
+        return
+    at_a_source = distances(draft.tables["sources"], draft.tables["lines"] + draft.tables["transformers"])
+    for switch in switches:
+        first = (switch["from_bus"] in at_a_source) != (switch["to_bus"] in at_a_source)
+        if first and switch["normally_closed"] and switch["load_break"]:
+            switch["kind"] = "breaker"
+            draft.note("assumed", "no switch is of type CB, so the first after each source are breakers", switch["id"])
