@@ -3,15 +3,15 @@
 import os
 from pathlib import Path
 
-from restorer.errors import InputError, import_extra
+from restorer.errors import InputError
 from restorer.formats.draft import Reading
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
 from restorer.formats.overlay import with_overlay
 from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
 from restorer.formats.pandapower.reader import read_pandapower
-from restorer.formats.tables.network import read_folder, read_workbook
 from restorer.formats.switchable import take_out_of_service, with_switches, without_branches
+from restorer.formats.tables.network import read_folder, read_workbook
 from restorer.formats.text import parse_json, read_text
 from restorer.limits import MAX_ELEMENTS
 from restorer.network.checks import build_network
@@ -55,7 +55,7 @@ def finish_network(
         data, more = without_branches(data, out_of_service)
         notes += more
     if overlay:
-        data, more = with_overlay(data, overlay)
+        data, more = with_overlay(data, overlay, lower_case=opendss_master is not None)
         notes += more
         origin = f"{origin} with {overlay}"
     return build_network(data, origin, radial=radial, notes=notes, opendss_master=opendss_master)

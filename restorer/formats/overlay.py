@@ -69,12 +69,17 @@ class Overlay(Frozen):
     loads: dict[str, _Load] = {}
 
 
-def with_overlay(data: dict[str, Any], path: Path) -> Reading:
-    """`data` has been checked. An entry that matches nothing is an error: a lost priority would go unseen."""
+def with_overlay(data: dict[str, Any], path: Path, *, lower_case: bool = False) -> Reading:
+    """`data` has been checked. An entry that matches nothing is an error: a lost priority would go unseen.
+
+    `lower_case` is for a format that is blind to letter case, and gives all its ids in lower case.
+    """
     overlay = read_json(path, Overlay)
     changes = overlay.model_dump(exclude_unset=True, exclude={"format", "name", "limits"})
     data |= {"name": overlay.name or data["name"], "cold_load": changes.pop("cold_load", data.get("cold_load"))}
     data["limits"] = data["limits"] | overlay.limits.model_dump(exclude_none=True)
+    if lower_case:
+        changes = {table: {key.lower(): row for key, row in entries.items()} for table, entries in changes.items()}
     findings = [found for table, entries in changes.items() for found in _change(data.get(table, []), table, entries)]
     if findings:
         raise FindingsError(str(path), findings[:MAX_FINDINGS])

@@ -1,0 +1,30 @@
+import json
+
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+
+
+def check(network: NetworkArgument, overlay: OverlayOption = None, as_json: JsonOption = False) -> None:
+    """Say what was read and assumed, which limits are already broken, and which sections no tie can reach."""
+    from restorer.cli.network_text import check_lines, counts, print_lines
+    from restorer.errors import DivergedError
+    from restorer.network.sections import Sections
+    from restorer.studies.normal_state import beyond_ties, normal_flow
+
+    sections = Sections(open_network(network, overlay))
+    try:
+        flow = normal_flow(sections)
+    except DivergedError:
+        if not as_json:  # what was read is the best clue to why
+            print_lines(check_lines(sections, None, beyond_ties(sections)))
+        raise
+    if as_json:
+        report = {
+            "network": sections.network.name,
+            "read": counts(sections),
+            "notes": [note.model_dump() for note in sections.network.notes],
+            **flow.model_dump(exclude={"v_pu_by_bus"}),
+            "no_tie_kw_by_section": beyond_ties(sections),
+        }
+        print(json.dumps(report))
+    else:
+        print_lines(check_lines(sections, flow, beyond_ties(sections)))

@@ -1,0 +1,14 @@
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+
+
+def flow(network: NetworkArgument, overlay: OverlayOption = None, as_json: JsonOption = False) -> None:
+    """Solve the power flow of the normal state. The network may be meshed."""
+    from restorer.cli.network_text import flow_lines, print_lines
+    from restorer.network.sections import Sections
+    from restorer.studies.normal_state import normal_flow
+
+    result = normal_flow(Sections(open_network(network, overlay, radial=False)))
+    if as_json:
+        print(result.model_dump_json())
+    else:
+        print_lines([f"{result.network}, in its normal state", *flow_lines(result)])

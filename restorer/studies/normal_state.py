@@ -1,0 +1,85 @@
+"""A network before any fault: its power flow, the limits that it breaks, and what no tie backs up."""
+
+import networkx as nx
+import numpy as np
+
+from restorer.flow.full_model import Flow, Gauges
+from restorer.flow.models import full_model, solve_all
+from restorer.network.model import Frozen
+from restorer.network.sections import Sections
+from restorer.plans import Reading
+
+_ROUNDING = 1e-9
+
+
+class NormalFlow(Frozen):
+    network: str
+    load_kw: float  # that is served
+    generation_kw: float
+    losses_kw: float
+    v_min_pu: float
+    v_min_bus: str
+    v_max_pu: float
+    v_max_bus: str
+    most_loaded: Reading | None
+    violations: tuple[Reading, ...]  # the worst first
+    v_pu_by_bus: dict[str, float]  # the lowest phase of each live bus
+
+
+def normal_flow(sections: Sections) -> NormalFlow:
+    model = full_model(sections)
+    flow, gauges = solve_all(model, sections, sections.normally_closed), model.gauges
+    is_voltage = gauges.is_voltage[flow.gauges]
+    voltages = [
+        (gauges.element[gauge], value)
+        for gauge, value in zip(flow.gauges[is_voltage].tolist(), flow.values[is_voltage].tolist(), strict=True)
+    ]
+    # A switch's two buses are at one voltage. The earlier is the user's own, where a reader added the other.
+    order = sections.network.bus_index
+    voltages.sort(key=lambda entry: order.get(entry[0], len(order)))
+    lowest, highest = (pick(voltages, key=lambda entry: round(entry[1], 9)) for pick in (min, max))
+    by_bus: dict[str, float] = {}
+    for bus, v_pu in voltages:
+        by_bus[bus] = min(round(v_pu, 6), by_bus.get(bus, np.inf))
+    return NormalFlow(
+        network=sections.network.name,
+        load_kw=round(flow.load_kw, 6),
+        generation_kw=round(flow.generation_kw, 6),
+        losses_kw=round(flow.losses_kw, 6),
+        v_min_pu=round(lowest[1], 6),
+        v_min_bus=lowest[0],
+        v_max_pu=round(highest[1], 6),
+        v_max_bus=highest[0],
+        most_loaded=_most_loaded(flow, gauges),
+        violations=_violations(flow, gauges),
+        v_pu_by_bus=by_bus,
+    )
+
+
+def _most_loaded(flow: Flow, gauges: Gauges) -> Reading | None:
+    high = gauges.high[flow.gauges]
+    shares = np.where(gauges.is_voltage[flow.gauges] | np.isinf(high), -1, flow.values / high)
+    most = int(shares.argmax())
+    return gauges.reading(int(flow.gauges[most]), flow.values[most], high[most]) if shares[most] >= 0 else None
+
+
+def _violations(flow: Flow, gauges: Gauges) -> tuple[Reading, ...]:
+    nearest = np.clip(flow.values, gauges.low[flow.gauges], gauges.high[flow.gauges])
+    excess = np.abs(flow.values - nearest) / np.maximum(nearest, _ROUNDING)
+    worst_first = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > _ROUNDING)]
+    return tuple(gauges.reading(int(flow.gauges[at]), flow.values[at], nearest[at]) for at in worst_first)
+
+
+def beyond_ties(sections: Sections) -> dict[str, float]:
+    """The load of each section that has no way to a source but the switch that feeds it now, or none at all."""
+    supply = len(sections)  # stands for every source at once
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(range(supply + 1))
+    graph.add_edges_from((supply, section) for section in sections.of_source.tolist())
+    for switch, ends in zip(sections.network.switches, sections.switch_ends.tolist(), strict=True):
+        if switch.normally_closed or switch.operable:
+            graph.add_edge(*ends)
+    steps = nx.shortest_path_length(graph, supply)
+    behind_bridges = {max(ends, key=steps.get) for ends in nx.bridges(graph) if ends[0] in steps}
+    found = (behind_bridges - set(sections.of_source.tolist())) | (set(range(supply)) - set(steps))
+    return {sections.names[section]: round(float(sections.load_kw[section]), 6) for section in sorted(found)}
