@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from restorer.flow.full_model import Flow, Gauges
+from restorer.flow.full_model import Flow, FullModel, Gauges
 from restorer.flow.models import full_model, solve_all
 from restorer.network.model import Frozen
 from restorer.network.sections import Sections
@@ -26,8 +26,8 @@ class NormalFlow(Frozen):
     v_pu_by_bus: dict[str, float]  # the lowest phase of each live bus
 
 
-def normal_flow(sections: Sections) -> NormalFlow:
-    model = full_model(sections)
+def normal_flow(sections: Sections, *, reactive_limits: bool = False) -> NormalFlow:
+    model = _model(sections, reactive_limits)
     flow, gauges = solve_all(model, sections, sections.normally_closed), model.gauges
     is_voltage = gauges.is_voltage[flow.gauges]
     voltages = [
@@ -54,6 +54,16 @@ def normal_flow(sections: Sections) -> NormalFlow:
         violations=_violations(flow, gauges),
         v_pu_by_bus=by_bus,
     )
+
+
+def _model(sections: Sections, reactive_limits: bool) -> FullModel:
+    """Unless told otherwise, MATPOWER and pandapower let a generator hold its voltage with any reactive power."""
+    network = sections.network
+    if reactive_limits or network.opendss_master or all(unit.v_pu is None for unit in network.generators):
+        return full_model(sections)
+    from restorer.flow.newton_model import NewtonModel
+
+    return NewtonModel(sections, reactive_limits=False)
 
 
 def _most_loaded(flow: Flow, gauges: Gauges) -> Reading | None:

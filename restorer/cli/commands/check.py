@@ -12,7 +12,7 @@ def check(network: NetworkArgument, overlay: OverlayOption = None, as_json: Json
 
     sections = Sections(open_network(network, overlay))
     try:
-        flow = normal_flow(sections)
+        flow = normal_flow(sections, reactive_limits=True)  # as plans are checked
     except DivergedError:
         if not as_json:  # what was read is the best clue to why
             print_lines(check_lines(sections, None, beyond_ties(sections)))

@@ -1,13 +1,24 @@
+from typing import Annotated
+
+import typer
+
 from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
 
 
-def flow(network: NetworkArgument, overlay: OverlayOption = None, as_json: JsonOption = False) -> None:
+def flow(
+    network: NetworkArgument,
+    overlay: OverlayOption = None,
+    reactive_limits: Annotated[
+        bool, typer.Option("--reactive-limits", help="Keep generators within their reactive power limits.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
     """Solve the power flow of the normal state. The network may be meshed."""
     from restorer.cli.network_text import flow_lines, print_lines
     from restorer.network.sections import Sections
     from restorer.studies.normal_state import normal_flow
 
-    result = normal_flow(Sections(open_network(network, overlay, radial=False)))
+    result = normal_flow(Sections(open_network(network, overlay, radial=False)), reactive_limits=reactive_limits)
     if as_json:
         print(result.model_dump_json())
     else:
