@@ -1,0 +1,138 @@
+"""A user's model in a private engine: compiled, with every tie in place, and solved in its normal state."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats.opendss.devices import Device, find_devices, reachable_lines_out_of_service, set_position
+from restorer.formats.opendss.engine import PROTECTION, enable, new_engine, reason, solve_snapshot
+from restorer.formats.opendss.notes import Notes
+from restorer.formats.opendss.script import run_script
+
+TRANSFORMERS = ("transformer", "autotrans")
+GENERATORS = ("generator", "pvsystem", "storage")
+_SERIES_OR_SHUNT = ("reactor", "capacitor")
+_POWER = ("vsource", "line", "load", *TRANSFORMERS, *GENERATORS, *_SERIES_OR_SHUNT)
+_CONTROLS = ("regcontrol", "capcontrol", "swtcontrol", *PROTECTION)
+_METERS = ("energymeter", "monitor", "sensor")
+# These remember earlier solves in ways that cannot be reset.
+_HELD_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_MAX_SWITCH_OHM = 0.02
+
+
+@dataclass(frozen=True)
+class Terminal:
+    bus: str
+    nodes: tuple[int, ...]  # for each conductor, its place in the engine's vector of voltages; 0 is ground
+
+
+@dataclass(frozen=True)
+class Element:
+    kind: str  # the OpenDSS class
+    name: str
+    phases: int
+    terminals: tuple[Terminal, ...]
+
+    def __str__(self) -> str:
+        return f"{self.kind}.{self.name}"
+
+    @property
+    def in_series(self) -> bool:
+        return len({terminal.bus for terminal in self.terminals}) > 1 or self.kind in ("line", *TRANSFORMERS)
+
+
+class Circuit:
+    def __init__(self, master: Path) -> None:
+        self.master = master
+        self.notes = Notes()
+        self.dss = new_engine(self)
+        self._by_kind: dict[str, list[Element]] = defaultdict(list)
+        run_script(self.dss, master, self.notes)
+        try:
+            self.devices = self._put_in_normal_state()
+            self._solve()
+            self._list_elements()
+        except self.dss.DSSException as error:
+            raise InputError(f"{master}: {reason(error)}") from error
+
+    def elements(self, *kinds: str) -> list[Element]:
+        """Those in service."""
+        return [element for kind in kinds for element in self._by_kind[kind]]
+
+    def select(self, element: Element | str) -> None:
+        self.dss.Circuit.SetActiveElement(str(element))
+
+    def _put_in_normal_state(self) -> dict[str, Device]:
+        dss, findings = self.dss, list[Finding]()
+        branches, lines_out = self._sort_elements(findings)
+        ties = reachable_lines_out_of_service(dss, lines_out)
+        for line in sorted(set(lines_out) - set(ties)):
+            self.notes.add("ignored", "elements that are out of service", line)
+        devices = find_devices(dss, branches + ties, self.notes, findings)
+        if findings:
+            raise FindingsError(str(self.master), findings)
+        for line in ties:
+            enable(dss, line, True)
+            if not devices[line].whole:
+                self.notes.add("assumed", "lines that are out of service are ties", line)
+        for device in devices.values():
+            device.whole = device.whole and self._has_no_impedance(device.element)
+            if not device.normally_closed:
+                set_position(dss, device, False)
+        return devices
+
+    def _sort_elements(self, findings: list[Finding]) -> tuple[list[str], list[str]]:
+        """The branches in service, and the lines out of service. The rest is noted or refused."""
+        active, branches, lines_out = self.dss.CktElement, [], []
+        for element in map(str.lower, self.dss.Circuit.AllElementNames()):
+            kind = element.partition(".")[0]
+            self.select(element)
+            if not active.Enabled():
+                if kind == "line":
+                    lines_out.append(element)
+                else:
+                    self.notes.add("ignored", "elements that are out of service", element)
+            elif kind in _METERS:
+                self.notes.add("ignored", "meters and monitors, which cannot affect a plan", element)
+                active.Enabled(False)
+            elif kind not in (*_POWER, *_CONTROLS, *_HELD_CONTROLS):
+                findings.append(Finding(element, "", "this class cannot be modelled; disable it, or remove it"))
+            elif kind in ("line", *TRANSFORMERS) or (kind in _SERIES_OR_SHUNT and self._joins_two_buses()):
+                branches.append(element)
+            elif kind == "vsource" and self._joins_two_buses():
+                findings.append(Finding(element, "bus2", "a source between two buses cannot be modelled"))
+            elif kind in _POWER and kind != "capacitor" and active.IsOpen(1, 0):
+                findings.append(Finding(element, "", "is opened, which OpenDSS may not honour; use enabled=no"))
+        return branches, lines_out
+
+    def _joins_two_buses(self) -> bool:
+        return len({bus.partition(".")[0] for bus in self.dss.CktElement.BusNames()} - {""}) > 1
+
+    def _has_no_impedance(self, line: str) -> bool:
+        lines = self.dss.Lines
+        lines.Name(line.partition(".")[2])
+        return bool(abs(complex(lines.RMatrix()[0], lines.XMatrix()[0])) * lines.Length() <= _MAX_SWITCH_OHM)
+
+    def _solve(self) -> None:
+        # An earlier solve, or new buses at the ties, may have left voltages that are no use as a start.
+        self.dss.Text.Command("makebuslist")
+        self.dss.YMatrix.SolutionInitialized(False)
+        if failure := solve_snapshot(self.dss):
+            raise InputError(f"{self.master}: OpenDSS cannot solve the normal state: {failure}")
+
+    def _list_elements(self) -> None:
+        active = self.dss.CktElement
+        for element in map(str.lower, self.dss.Circuit.AllElementNames()):
+            kind, _, name = element.partition(".")
+            self.select(element)
+            if kind in _HELD_CONTROLS and active.Enabled():
+                self.notes.add("assumed", "units keep their normal output, whatever these controls would do", element)
+                active.Enabled(False)
+            elif kind in _POWER and active.Enabled():
+                nodes, count = list(map(int, active.NodeRef())), active.NumConductors()
+                terminals = (
+                    Terminal(bus.partition(".")[0], tuple(nodes[i * count : (i + 1) * count]))
+                    for i, bus in enumerate(active.BusNames())
+                )
+                self._by_kind[kind].append(Element(kind, name, active.NumPhases(), tuple(terminals)))

@@ -1,0 +1,234 @@
+"""A solved circuit as the tables of a network file, with the element behind each row."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from restorer.arrays import Complexes
+from restorer.errors import InputError
+from restorer.formats.opendss import branches, injections
+from restorer.formats.opendss.branches import Row
+from restorer.formats.opendss.breakers import assume_breakers
+from restorer.formats.opendss.circuit import GENERATORS, TRANSFORMERS, Circuit, Element
+from restorer.formats.opendss.devices import set_position
+from restorer.formats.opendss.engine import each
+from restorer.formats.opendss.levels import find_levels
+from restorer.formats.opendss.windings import read_regulators, read_windings
+from restorer.formats.opendss.wiring import Wiring
+from restorer.network.model import TABLES
+
+_DEFAULT_RATING_A = 400.0
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The element that a row stands for, and the terminals that carry the row's current."""
+
+    element: Element
+    terminals: tuple[int, ...] = (0, 1)
+
+
+class Translation:
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self._notes = circuit, circuit.notes
+        self.wiring = Wiring(circuit)
+        self.windings = read_windings(circuit, self.wiring)
+        self.regulators = read_regulators(circuit)
+        self.levels = find_levels(circuit, self.wiring, self.windings)
+        self.normal_v: Complexes = np.append(0, circuit.dss.Circuit.YNodeVArray().view(np.complex128))
+        self.origins: dict[str, dict[str, Origin]] = {table: {} for table in TABLES}  # by table and id
+        self._rows: dict[str, dict[str, Row]] = {table: {} for table in TABLES}
+        try:
+            self._translate()
+        except circuit.dss.DSSException as error:
+            raise InputError(f"{circuit.master}: {error.args[-1]}") from error
+
+    @property
+    def data(self) -> dict[str, Any]:
+        dss = self.circuit.dss
+        return {
+            "format": "restorer-network/1",
+            "name": dss.Circuit.Name(),
+            "limits": {"v_min_pu": dss.Settings.NormVminpu(), "v_max_pu": dss.Settings.NormVmaxpu()},
+            **{table: list(rows.values()) for table, rows in self._rows.items()},
+        }
+
+    def _translate(self) -> None:
+        circuit = self.circuit
+        self._add_buses()
+        self._add_sources()
+        self._add_loads_and_generators()
+        passive = circuit.elements("line", "reactor", "capacitor")
+        for shunt, shunt_id in _ids([element for element in passive if not element.in_series]):
+            self._add_shunt(shunt, shunt_id)
+        for unit, unit_id in _ids(circuit.elements(*TRANSFORMERS)):
+            self._add_transformer(unit, unit_id)
+        self._add_lines_and_switches([element for element in passive if element.in_series])
+        assume_breakers(self._rows, self._notes)
+        self._note_the_rest()
+
+    def _add(self, table: str, row: Row, origin: Origin) -> None:
+        if row["id"] in self._rows[table]:
+            raise InputError(f"{self.circuit.master}: {origin.element}: two {table} would be named {row['id']!r}")
+        self._rows[table][row["id"]] = row
+        self.origins[table][row["id"]] = origin
+
+    def _at_bus(self, element: Element, element_id: str) -> Row:
+        return {"id": element_id, "bus": element.terminals[0].bus, "phases": self._phases(element)}
+
+    def _phases(self, element: Element, terminal: int = 0) -> str:
+        """An element on neutrals alone takes the phases of its bus."""
+        nodes = self.wiring.live(element, terminal) or self.wiring.live_nodes[element.terminals[terminal].bus]
+        return self.wiring.phases(nodes) or "abc"
+
+    def _add_buses(self) -> None:
+        dss = self.circuit.dss
+        for bus, level in self.levels.items():
+            dss.Circuit.SetActiveBus(bus)
+            place = {"x": dss.Bus.X(), "y": dss.Bus.Y()} if dss.Bus.Coorddefined() else {}
+            self._rows["buses"][bus] = {"id": bus, "kv": level.kv, **place}
+
+    def _add_bus_beside(self, bus: str, element: Element) -> str:
+        """A bus that lies inside an element. OpenDSS's own bus names hold no dot, so this one is free."""
+        self._rows["buses"][str(element)] = self._rows["buses"][bus] | {"id": str(element)}
+        return str(element)
+
+    def _add_sources(self) -> None:
+        for source in self.circuit.elements("vsource"):
+            row = self._at_bus(source, source.name)
+            fields, z_ohm = injections.source_fields(self.circuit, source, self.levels[row["bus"]])
+            if z_ohm:
+                inside = self._add_bus_beside(row["bus"], source)
+                ends = {"from_bus": inside, "to_bus": row["bus"], "phases": row["phases"]}
+                self._rows["lines"][inside] = {"id": inside, **ends, "r_ohm": z_ohm.real, "x_ohm": z_ohm.imag}
+                self._notes.cannot_hold("a source's impedance, and gives it as a line", inside)
+                row["bus"] = inside
+            self._add("sources", row | fields, Origin(source, (0,)))
+
+    def _add_loads_and_generators(self) -> None:
+        circuit = self.circuit
+        for load in circuit.elements("load"):
+            self._add("loads", self._at_bus(load, load.name) | injections.load_fields(circuit, load), Origin(load))
+        for unit, unit_id in _ids(circuit.elements(*GENERATORS)):
+            supplied = bool(self.wiring.normally_supplied[self.wiring.live(unit, 0)].all())
+            fields = injections.generator_fields(circuit, unit, supplied)
+            self._add("generators", self._at_bus(unit, unit_id) | fields, Origin(unit))
+
+    def _add_shunt(self, shunt: Element, shunt_id: str) -> None:
+        row = self._at_bus(shunt, shunt_id)
+        fields = injections.shunt_fields(self.circuit, shunt, self.levels[row["bus"]], len(self.wiring.live(shunt, 0)))
+        self._add("shunts", row | fields, Origin(shunt))
+
+    def _ends(self, element: Element) -> list[str]:
+        """The bus of each terminal, with one inside the element where a switch leads to it."""
+        ends = [terminal.bus for terminal in element.terminals]
+        device = self.circuit.devices.get(str(element))
+        if device and not device.whole:
+            outer = ends[device.terminal - 1]
+            ends[device.terminal - 1] = self._add_bus_beside(outer, element)
+        return ends
+
+    def _add_transformer(self, unit: Element, unit_id: str) -> None:
+        windings, ends, phases = self.windings[unit], self._ends(unit), self._phases(unit)
+        far_sides = defaultdict(list)
+        for index, winding in enumerate(windings[1:], 1):
+            far_sides[winding.bus].append(index)
+        if len(far_sides) > 1:
+            self._notes.cannot_hold("a third winding, and gives it as a transformer of its own", unit_id)
+        for far in far_sides.values():
+            row_id = unit_id if far[0] == 1 else f"{unit_id}.{far[0] + 1}"
+            row = {"id": row_id, "from_bus": windings[0].bus, "to_bus": windings[far[0]].bus, "phases": phases}
+            row |= branches.transformer_fields(self.circuit, unit, windings, far, self.levels, len(phases))
+            sides, regulator = [0, far[0]], self.regulators.get(unit)
+            if regulator and regulator.winding in sides:
+                if regulator.winding == 0:
+                    row, sides = branches.turned_round(row, self.levels), sides[::-1]
+                level = self.levels[row["to_bus"]]
+                row |= branches.regulator_fields(regulator, row["ratio"], windings, level, self.normal_v)
+            # The first winding carries the whole load, and each other one only its own part.
+            carrying = (far[0],) if far[0] > 1 else (0, 1) if len(windings) == 2 else (0,)
+            row |= {"from_bus": ends[sides[0]], "to_bus": ends[sides[1]]}
+            self._add("transformers", row, Origin(unit, carrying))
+
+    def _add_lines_and_switches(self, lines: list[Element]) -> None:
+        circuit = self.circuit
+        # An open element has no admittance to read.
+        ties = [device for device in circuit.devices.values() if not device.normally_closed and not device.whole]
+        for tie in ties:
+            set_position(circuit.dss, tie, True)
+        circuit.dss.Solution.BuildYMatrix(2, False)
+        for line in lines:
+            device = circuit.devices.get(str(line))
+            if not (device and device.whole):
+                self._add_line(line)
+        for tie in ties:
+            set_position(circuit.dss, tie, False)
+        by_name = {str(element): element for element in lines + circuit.elements(*TRANSFORMERS)}
+        for element in circuit.devices:
+            self._add_switch(by_name[element])
+
+    def _add_line(self, line: Element) -> None:
+        from_bus, to_bus = self._ends(line)
+        row = {"id": _line_id(line), "from_bus": from_bus, "to_bus": to_bus, "phases": self._phases(line)}
+        row |= branches.line_fields(self.circuit, self.wiring, line, self.levels[line.terminals[0].bus])
+        self._add("lines", row | self._ratings(line), Origin(line))
+
+    def _add_switch(self, element: Element) -> None:
+        device, ends = self.circuit.devices[str(element)], [terminal.bus for terminal in element.terminals]
+        row = {
+            "id": _line_id(element),
+            "from_bus": ends[0 if device.whole else device.terminal - 1],
+            "to_bus": ends[1] if device.whole else str(element),
+            "phases": self._phases(element),
+            "normally_closed": device.normally_closed,
+            "closed_now": None if device.closed_now == device.normally_closed else device.closed_now,
+            "kind": device.kind,
+            "remote": False,
+            "operable": device.operable,
+            "pickup_a": device.pickup_a,
+            "max_a": self._ratings(element).get("max_a") if device.whole else None,
+        }
+        if element.kind == "line" and self._phases(element, 1) != row["phases"]:
+            self._notes.add("warning", "ties that join one phase to another are not used in plans", row["id"])
+            row["operable"] = device.closed_now and device.operable
+        self._add("switches", row, Origin(element, (device.terminal - 1,)))
+
+    def _ratings(self, element: Element) -> Row:
+        ratings = branches.ampere_ratings(self.circuit, element)
+        if math.isclose(ratings.get("max_a", 0), _DEFAULT_RATING_A):
+            text = f"ratings of {_DEFAULT_RATING_A:g} A hold, though that is also OpenDSS's default where none is given"
+            self._notes.add("assumed", text, _line_id(element))
+        return ratings
+
+    def _note_the_rest(self) -> None:
+        notes, limits = self._notes, self.data["limits"]
+        voltages = f"{limits['v_min_pu']:g} to {limits['v_max_pu']:g} pu"
+        notes.add("assumed", f"each phase of each bus is to stay within {voltages}, OpenDSS's NormVminpu and NormVmaxpu")
+        notes.add("assumed", "no switch is remote, since OpenDSS does not say")
+        notes.cannot_hold(
+            "the coupling between phases, neutrals, or wye and delta connections; "
+            "only plans made on the OpenDSS model itself are checked by a three-phase power flow"
+        )
+        for name in each(self.circuit.dss, "capcontrol"):
+            notes.cannot_hold("capacitor controls, and gives each bank its normal state", name)
+        for regulator in self.regulators.values():
+            if regulator.set_v is None:
+                notes.cannot_hold("line-drop compensation, and gives the voltage held normally", regulator.control)
+            if regulator.reversible:
+                notes.cannot_hold("a regulator's settings for reverse flow", regulator.control)
+        for bus, level in self.levels.items():
+            if level.legs == 2:
+                notes.cannot_hold("the two legs of a split-phase service, and gives one circuit across both", bus)
+
+
+def _line_id(element: Element) -> str:
+    return element.name if element.kind == "line" else str(element)
+
+
+def _ids(elements: list[Element]) -> list[tuple[Element, str]]:
+    """Each one's name, with its class before it where two classes use that name."""
+    uses = Counter(element.name for element in elements)
+    return [(element, element.name if uses[element.name] == 1 else str(element)) for element in elements]

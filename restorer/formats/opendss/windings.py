@@ -1,0 +1,98 @@
+"""What a transformer's nameplate and its regulator control say."""
+
+import math
+from dataclasses import dataclass
+
+from restorer.formats.opendss.circuit import TRANSFORMERS, Circuit, Element
+from restorer.formats.opendss.engine import controls_act, each, number, numbers, words
+from restorer.formats.opendss.wiring import Wiring
+
+LOW_VOLTAGE_KV = 1.0
+SQRT3 = math.sqrt(3)
+
+
+@dataclass(frozen=True)
+class Winding:
+    bus: str
+    nodes: list[int]  # the live ones
+    kv: float  # line to line, of the system that it is made for
+    kva: float
+    tap_pu: float
+    r_percent: float
+    delta: bool
+    grounded: bool
+
+
+@dataclass(frozen=True)
+class Regulator:
+    """Windings count from 0."""
+
+    control: str
+    winding: int
+    tap_winding: int
+    tap: int
+    tap_step_pu: float
+    tap_range_pu: tuple[float, float]
+    set_v: float | None  # across the winding; None if it holds the voltage somewhere else
+    band_share: float
+    acts: bool
+    reversible: bool
+    reverse_kw: float  # the backward flow at which it turns round
+
+
+def read_windings(circuit: Circuit, wiring: Wiring) -> dict[Element, list[Winding]]:
+    return {unit: _windings(circuit, wiring, unit) for unit in circuit.elements(*TRANSFORMERS)}
+
+
+def read_regulators(circuit: Circuit) -> dict[Element, Regulator]:
+    """By the transformer that each controls."""
+    dss, regulators = circuit.dss, {}
+    units = {unit.name: unit for unit in reversed(circuit.elements(*TRANSFORMERS))}
+    for name in each(dss, "regcontrol"):
+        unit = units.get(dss.Properties.Value("transformer").lower())
+        if unit is None:
+            dss.CktElement.Enabled(False)
+        else:
+            regulators[unit] = _regulator(circuit, name, unit)
+    return regulators
+
+
+def _windings(circuit: Circuit, wiring: Wiring, unit: Element) -> list[Winding]:
+    circuit.select(unit)
+    columns = [numbers(circuit.dss, name) for name in ("kvs", "kvas", "taps", "%rs")]
+    windings = []
+    for index, (connection, kv, kva, tap, r) in enumerate(zip(words(circuit.dss, "conns"), *columns, strict=True)):
+        nodes, delta = wiring.live(unit, index), connection == "delta"
+        floating = delta or len(nodes) > unit.phases
+        if unit.phases == 1 and len(nodes) < 2:
+            kv, floating = kv * SQRT3, False
+        elif unit.phases == 1 and kv < LOW_VOLTAGE_KV:
+            kv *= SQRT3 / 2  # across the two legs of a service
+        windings.append(Winding(unit.terminals[index].bus, nodes, kv, kva, tap, r, delta, grounded=not floating))
+    return windings
+
+
+def _regulator(circuit: Circuit, name: str, unit: Element) -> Regulator:
+    dss = circuit.dss
+    winding, tap_winding, tap = (int(number(dss, field)) for field in ("winding", "tapwinding", "tapnum"))
+    compensated = any(number(dss, field) for field in ("r", "x", "ldc_z")) or dss.Properties.Value("bus")
+    set_v = None if compensated else number(dss, "vreg") * number(dss, "ptratio")
+    band_share = number(dss, "band") / number(dss, "vreg")
+    acts = controls_act(dss) and number(dss, "maxtapchange") > 0
+    reversible = "Yes" in (dss.Properties.Value("reversible"), dss.Properties.Value("cogen"))
+    reverse_kw = number(dss, "revthreshold")
+    dss.Text.Command(f'edit "{unit}" wdg={tap_winding}')
+    low, high = number(dss, "mintap"), number(dss, "maxtap")
+    return Regulator(
+        control=name,
+        winding=winding - 1,
+        tap_winding=tap_winding - 1,
+        tap=tap,
+        tap_step_pu=(high - low) / number(dss, "numtaps"),
+        tap_range_pu=(low, high),
+        set_v=set_v,
+        band_share=band_share,
+        acts=acts,
+        reversible=reversible,
+        reverse_kw=reverse_kw,
+    )
