@@ -55,9 +55,9 @@ def write_bytes(path: Path, content: bytes) -> None:
 def read_text(path: Path) -> str:
     """A file's text, whatever its encoding, with every line ending in a line feed."""
     text = _decode(read_bytes(path), path)
-    if "\0" in text:
+    if text.count("\0") > len(text) / 1000:  # old editors leave a stray one here and there
         raise InputError(f"{path}: is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(content: bytes, path: Path) -> str:

@@ -4,6 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from restorer.arrays import Complexes
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.opendss.devices import Device, find_devices, reachable_lines_out_of_service, set_position
 from restorer.formats.opendss.engine import PROTECTION, enable, new_engine, reason, solve_snapshot
@@ -59,6 +62,15 @@ class Circuit:
     def elements(self, *kinds: str) -> list[Element]:
         """Those in service."""
         return [element for kind in kinds for element in self._by_kind[kind]]
+
+    def branches(self) -> list[Element]:
+        """With the shunt reactors and capacitors, which OpenDSS counts among them."""
+        return self.elements("line", *_SERIES_OR_SHUNT, *TRANSFORMERS)
+
+    def voltages(self) -> Complexes:
+        """The engine's own vector, ground first. What is written to it is where the next solve starts."""
+        size = (self.dss.Circuit.NumNodes() + 1) * np.dtype(np.complex128).itemsize
+        return np.frombuffer(self.dss.dss_ffi.buffer(self.dss.YMatrix.VVector(), size), np.complex128)
 
     def select(self, element: Element | str) -> None:
         self.dss.Circuit.SetActiveElement(str(element))

@@ -5,9 +5,6 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from restorer.arrays import Complexes
 from restorer.errors import InputError
 from restorer.formats.opendss import branches, injections
 from restorer.formats.opendss.branches import Row
@@ -38,7 +35,7 @@ class Translation:
         self.windings = read_windings(circuit, self.wiring)
         self.regulators = read_regulators(circuit)
         self.levels = find_levels(circuit, self.wiring, self.windings)
-        self.normal_v: Complexes = np.append(0, circuit.dss.Circuit.YNodeVArray().view(np.complex128))
+        self.normal_v = circuit.voltages().copy()
         self.origins: dict[str, dict[str, Origin]] = {table: {} for table in TABLES}  # by table and id
         self._rows: dict[str, dict[str, Row]] = {table: {} for table in TABLES}
         try:
@@ -166,7 +163,7 @@ class Translation:
                 self._add_line(line)
         for tie in ties:
             set_position(circuit.dss, tie, False)
-        by_name = {str(element): element for element in lines + circuit.elements(*TRANSFORMERS)}
+        by_name = {str(element): element for element in circuit.branches()}
         for element in circuit.devices:
             self._add_switch(by_name[element])
 

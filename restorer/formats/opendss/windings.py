@@ -17,6 +17,7 @@ class Winding:
     nodes: list[int]  # the live ones
     kv: float  # line to line, of the system that it is made for
     kva: float
+    kva_per_a: float  # at its rated voltage
     tap_pu: float
     r_percent: float
     delta: bool
@@ -64,11 +65,13 @@ def _windings(circuit: Circuit, wiring: Wiring, unit: Element) -> list[Winding]:
     for index, (connection, kv, kva, tap, r) in enumerate(zip(words(circuit.dss, "conns"), *columns, strict=True)):
         nodes, delta = wiring.live(unit, index), connection == "delta"
         floating = delta or len(nodes) > unit.phases
+        kva_per_a = kv if unit.phases == 1 else kv * unit.phases / SQRT3
         if unit.phases == 1 and len(nodes) < 2:
             kv, floating = kv * SQRT3, False
         elif unit.phases == 1 and kv < LOW_VOLTAGE_KV:
             kv *= SQRT3 / 2  # across the two legs of a service
-        windings.append(Winding(unit.terminals[index].bus, nodes, kv, kva, tap, r, delta, grounded=not floating))
+        bus = unit.terminals[index].bus
+        windings.append(Winding(bus, nodes, kv, kva, kva_per_a, tap, r, delta, grounded=not floating))
     return windings
 
 

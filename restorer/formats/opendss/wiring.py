@@ -34,7 +34,7 @@ class Wiring:
         switch_of = {element: switch for switch, element in enumerate(circuit.devices)}
         links = [
             (a, b, switch_of.get(str(element), _ALWAYS))
-            for element in circuit.elements("line", "reactor", "capacitor", *TRANSFORMERS)
+            for element in circuit.branches()
             if element.in_series
             for a, b in self._links(element)
         ]

@@ -1,0 +1,93 @@
+"""Regulators and capacitors, put back before each solve as they stand in the normal state."""
+
+import cmath
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from restorer.arrays import Bools, Complexes
+from restorer.formats.opendss.circuit import Element
+from restorer.formats.opendss.engine import each, enable
+from restorer.formats.opendss.translation import Translation
+
+# A voltage so much lower and later draws power towards it through any transformer, at any tap.
+_PULL = cmath.rect(0.5, -0.5)
+
+
+@dataclass(frozen=True)
+class _Capacitor:
+    element: Element
+    states: list[int]  # by step
+    controls: list[str]
+
+
+class Controls:
+    def __init__(self, translation: Translation) -> None:
+        self._translation, self._circuit, self._dss = translation, translation.circuit, translation.circuit.dss
+        self._regulators = translation.regulators
+        self._capacitors = self._read_capacitors()
+        # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
+        self._facing = {unit: self._normal_way(unit) for unit, r in self._regulators.items() if r.reversible}
+
+    def reset(self, supplied: Bools, setpoints: Mapping[Element, float]) -> None:
+        """A control stays still where it has a set-point, or no supply."""
+        dss, wiring = self._dss, self._translation.wiring
+        dss.CtrlQueue.ClearQueue()
+        for control in self._all_controls():
+            enable(dss, control, False)
+        for unit in self._facing:
+            self._face_the_normal_way(unit)
+        for unit, regulator in self._regulators.items():
+            dss.RegControls.Name(regulator.control)
+            dss.RegControls.Reset()
+            dss.RegControls.TapNumber(int(setpoints.get(unit, regulator.tap)))
+            acts = unit not in setpoints and supplied[self._translation.windings[unit][regulator.winding].nodes].all()
+            enable(dss, f"regcontrol.{regulator.control}", bool(acts))
+        for capacitor in self._capacitors:
+            steps = setpoints.get(capacitor.element)
+            states = capacitor.states if steps is None else [int(i < steps) for i in range(len(capacitor.states))]
+            acts = steps is None and supplied[wiring.live(capacitor.element, 0)].all()
+            self._set_capacitor(capacitor, states, bool(acts))
+
+    def _all_controls(self) -> list[str]:
+        regulators = [f"regcontrol.{regulator.control}" for regulator in self._regulators.values()]
+        return regulators + [f"capcontrol.{name}" for capacitor in self._capacitors for name in capacitor.controls]
+
+    def _read_capacitors(self) -> list[_Capacitor]:
+        dss = self._dss
+        controls = {name: dss.Properties.Value("capacitor").lower() for name in each(dss, "capcontrol")}
+        capacitors = []
+        for element in self._circuit.elements("capacitor"):
+            if not element.in_series:
+                dss.Capacitors.Name(element.name)
+                states = [0 if dss.CktElement.IsOpen(1, 0) else int(state) for state in dss.Capacitors.States()]
+                own = [name for name, capacitor in controls.items() if capacitor == element.name]
+                capacitors.append(_Capacitor(element, states, own))
+        return capacitors
+
+    def _set_capacitor(self, capacitor: _Capacitor, states: list[int], acts: bool) -> None:
+        dss = self._dss
+        dss.Capacitors.Name(capacitor.element.name)
+        dss.Capacitors.States(states)
+        for name in capacitor.controls:
+            dss.CapControls.Name(name)
+            dss.CapControls.Reset()
+            enable(dss, f"capcontrol.{name}", acts)
+        self._circuit.select(capacitor.element)
+        (dss.CktElement.Close if any(states) else dss.CktElement.Open)(1, 0)
+
+    def _normal_way(self, unit: Element) -> int:
+        regulator, active = self._regulators[unit], self._dss.CktElement
+        self._circuit.select(unit)
+        backward_kw = active.TotalPowers()[2 * regulator.winding]
+        return int(regulator.winding == 0) if backward_kw > regulator.reverse_kw else regulator.winding
+
+    def _face_the_normal_way(self, unit: Element) -> None:
+        """OpenDSS can neither tell nor reset which way a regulator faces, so show it a flow in the normal direction."""
+        dss, control = self._dss, f"regcontrol.{self._regulators[unit].control}"
+        v: Complexes = self._circuit.voltages()
+        v[:] = self._translation.normal_v
+        v[self._translation.windings[unit][self._facing[unit]].nodes] *= _PULL
+        enable(dss, control, True)
+        dss.Solution.SampleControlDevices()
+        dss.CtrlQueue.DoAllQueue()
+        enable(dss, control, False)

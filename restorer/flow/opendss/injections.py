@@ -1,0 +1,79 @@
+"""Loads and generators, set to the conditions of a solve. Only those that differ from the last solve are touched."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from restorer.arrays import Bools, Floats
+from restorer.formats.opendss.circuit import Element
+from restorer.formats.opendss.engine import number
+from restorer.formats.opendss.injections import HOLDS_VOLTAGE, output_kva
+from restorer.formats.opendss.translation import Translation
+from restorer.network.sections import Sections, buses_of
+
+_GENERATOR_PROPERTIES = ("model", "kw", "kvar", "kva", "maxkvar", "minkvar")  # in this order, as each resets later ones
+
+
+class Loads:
+    def __init__(self, translation: Translation, sections: Sections) -> None:
+        self._loads, self._section = translation.circuit.dss.Loads, sections.of_load
+        self._own: list[tuple[int, float, float]] = []  # the engine's index, kW and kvar
+        for load in sections.network.loads:
+            self._loads.Name(load.id)
+            self._own.append((self._loads.Idx(), self._loads.kW(), self._loads.kvar()))
+        self._scale = np.ones(len(self._own))
+
+    def scale(self, by_section: Floats, live: Bools) -> None:
+        loads, wanted = self._loads, by_section[self._section]
+        for load in np.flatnonzero((wanted != self._scale) & live[self._section]).tolist():
+            (index, p_kw, q_kvar), scale = self._own[load], float(wanted[load])
+            loads.Idx(index)
+            loads.kW(p_kw * scale)
+            loads.kvar(q_kvar * scale)
+            self._scale[load] = scale
+
+
+class Generators:
+    def __init__(self, translation: Translation, sections: Sections) -> None:
+        self._circuit, network = translation.circuit, sections.network
+        self._units = [translation.origins["generators"][unit.id].element for unit in network.generators]
+        self._section = sections.of_bus[buses_of(network, network.generators)]
+        self._normal = [self._normal_settings(unit) for unit in self._units]
+        self._last = [""] * len(self._units)
+        self._on: list[Element] = []
+
+    def set(self, generating: Bools, setpoints: Mapping[Element, float]) -> None:
+        """`generating` is by section. A unit that is off holds no island up."""
+        on = generating[self._section].tolist()
+        for index, unit in enumerate(self._units):
+            normal, moves_itself = self._normal[index]
+            commands = _commands(unit, normal, on[index], setpoints.get(unit))
+            if moves_itself or commands != self._last[index]:
+                for command in commands.split("\n"):
+                    self._circuit.dss.Text.Command(command)
+                self._last[index] = commands
+        self._on = [unit for unit, is_on in zip(self._units, on, strict=True) if is_on]
+
+    def output_kw(self) -> float:
+        return sum(output_kva(self._circuit, unit).real for unit in self._on)
+
+    def _normal_settings(self, unit: Element) -> tuple[str, bool]:
+        """With whether a solve changes them."""
+        dss = self._circuit.dss
+        self._circuit.select(unit)
+        if unit.kind != "generator":
+            return f"kvar={number(dss, 'kvar')}", False
+        settings = {name: dss.Properties.Value(name) for name in _GENERATOR_PROPERTIES}
+        holds_voltage = number(dss, "model") == HOLDS_VOLTAGE
+        if holds_voltage:
+            settings["kvar"] = output_kva(self._circuit, unit).imag
+        return " ".join(f"{name}={value}" for name, value in settings.items()), holds_voltage
+
+
+def _commands(unit: Element, normal: str, on: bool, q_kvar: float | None) -> str:
+    edit = f'edit "{unit}" {normal}'
+    if unit.kind != "generator":
+        return f'{edit}{"" if q_kvar is None else f" kvar={q_kvar}"}\n{"close" if on else "open"} "{unit}" 1'
+    if not on:  # OpenDSS lets an opened generator go on generating
+        return f"{edit} model=1 kw=0 kvar=0"
+    return edit if q_kvar is None else f"{edit} model=1 kvar={q_kvar}"

@@ -1,0 +1,103 @@
+"""A three-phase power flow of the user's own OpenDSS model, with its regulators and capacitor controls acting."""
+
+import threading
+from collections.abc import Mapping
+
+import numpy as np
+
+from restorer.arrays import Bools
+from restorer.errors import DivergedError, InputError
+from restorer.flow.full_model import Conditions, Flow
+from restorer.flow.grid import Grid
+from restorer.flow.opendss.controls import Controls
+from restorer.flow.opendss.injections import Generators, Loads
+from restorer.flow.opendss.meters import Meters
+from restorer.formats.opendss.circuit import Circuit, Element
+from restorer.formats.opendss.devices import set_position
+from restorer.formats.opendss.engine import solve_snapshot
+from restorer.formats.opendss.translation import Translation
+from restorer.network.model import TABLES
+from restorer.network.sections import Sections
+
+# A tenth of the 1e-4 by which an inherited violation may grow, so that rounding cannot fail a plan.
+_CONVERGENCE_PU = 1e-5
+_REUSE_SYMBOLIC_FACTORS = 2  # a tap change then updates the matrix in place
+
+
+class OpenDssModel:
+    """Each solve starts from the normal state's taps, capacitors and voltages, so none depends on those before it."""
+
+    tolerance_pu = 0.02
+    slow = True
+
+    def __init__(self, sections: Sections) -> None:
+        network = sections.network
+        if network.opendss_master is None:
+            raise InputError(f"{network.name} was not read from an OpenDSS model")
+        self._sections, self._grid = sections, Grid(sections)
+        self._circuit = Circuit(network.opendss_master)
+        self._translation = translation = Translation(self._circuit)
+        data = translation.data
+        if any([row["id"] for row in data[table]] != [row.id for row in getattr(network, table)] for table in TABLES):
+            raise InputError(f"{network.opendss_master}: has changed since it was read")
+
+        self._meters = Meters(translation, self._grid.gauges)
+        self.gauges = self._meters.gauges
+        self._controls = Controls(translation)
+        self._loads, self._generators = Loads(translation, sections), Generators(translation, sections)
+        self._devices = list(self._circuit.devices.values())
+        self._closed = np.array([device.normally_closed for device in self._devices], np.bool_)
+        self._circuit.dss.Solution.Convergence(_CONVERGENCE_PU)
+        self._circuit.dss.YMatrix.SolverOptions(_REUSE_SYMBOLIC_FACTORS)
+        self._lock = threading.Lock()
+
+    def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
+        sections, wiring = self._sections, self._translation.wiring
+        live = np.zeros(len(sections), np.bool_)
+        live[[section for section, _, _ in sections.walk(closed, [int(sections.of_source[source])])]] = True
+        feeding = conditions.sources_on & live[sections.of_source]
+        feeding[source] = True
+        supplied = wiring.supplied(closed, (node for i in np.flatnonzero(feeding) for node in wiring.source_nodes[i]))
+        setpoints = self._by_element(conditions.setpoints)
+
+        with self._lock:
+            self._set_switches(closed, feeding)
+            self._loads.scale(conditions.load_scale, live)
+            self._generators.set(conditions.generating & live, setpoints)
+            self._controls.reset(supplied, setpoints)
+            v = self._circuit.voltages()
+            v[:] = self._translation.normal_v * supplied
+            self._circuit.dss.YMatrix.SystemYChanged(True)
+            failure = solve_snapshot(self._circuit.dss)
+            if failure or not np.isfinite(v).all():
+                name = sections.network.sources[source].id
+                raise DivergedError(f"the power flow from source {name!r} diverges: {failure or 'no finite voltage'}")
+            values, losses_kw, sources_kw = self._meters.read(v)
+            generation_kw = self._generators.output_kw()
+
+        # Coupling, or a delta winding, can hold up the voltage of a phase that has no supply.
+        values[self.gauges.is_voltage & ~supplied[self._meters.node]] = 0
+        gauges = np.flatnonzero(live[self.gauges.section])
+        v_min_pu = float(values[gauges][self.gauges.is_voltage[gauges]].min())
+        return Flow(gauges, values[gauges], sources_kw + generation_kw - losses_kw, generation_kw, losses_kw, v_min_pu)
+
+    def _set_switches(self, closed: Bools, feeding: Bools) -> None:
+        circuit = self._circuit
+        for switch in np.flatnonzero(closed != self._closed).tolist():
+            set_position(circuit.dss, self._devices[switch], bool(closed[switch]))
+        self._closed = closed.copy()
+        for source, feeds in zip(circuit.elements("vsource"), feeding.tolist(), strict=True):
+            circuit.select(source)
+            (circuit.dss.CktElement.Close if feeds else circuit.dss.CktElement.Open)(1, 0)
+
+    def _by_element(self, setpoints: Mapping[str, float]) -> dict[Element, float]:
+        if setpoints:
+            self._grid.with_setpoints(setpoints)  # refuses an unknown device, or a value out of its range
+        by_element = {}
+        for device, value in setpoints.items():
+            kind, _, name = device.partition(":")
+            element = self._translation.origins[f"{kind}s"][name].element
+            if element.kind == "reactor" or (kind == "transformer" and element not in self._translation.regulators):
+                raise InputError(f"{device!r} cannot be set: of an OpenDSS model, only regulators and capacitors can")
+            by_element[element] = value
+        return by_element
