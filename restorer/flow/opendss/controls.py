@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from restorer.arrays import Bools, Complexes
@@ -28,19 +29,31 @@ class Controls:
         # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
         self._facing = {unit: self._normal_way(unit) for unit, r in self._regulators.items() if r.reversible}
 
+    def forget(self) -> None:
+        """Clear what the controls remember of the last solve. Call it while the circuit is still as it was then."""
+        dss = self._dss
+        dss.CtrlQueue.DoAllQueue()  # a control whose action was only dropped would wait for it for ever
+        for control in self._all_controls():
+            enable(dss, control, False)
+        if self._facing:
+            # One iteration makes the engine drop the currents that it has kept.
+            dss.Solution.MaxIterations(1)
+            with suppress(dss.DSSException):
+                dss.Solution.SolveNoControl()
+        for unit in self._facing:
+            self._face_the_normal_way(unit)
+
     def reset(self, supplied: Bools, setpoints: Mapping[Element, float]) -> None:
         """A control stays still where it has a set-point, or no supply."""
         dss, wiring = self._dss, self._translation.wiring
-        dss.CtrlQueue.ClearQueue()
-        for control in self._all_controls():
-            enable(dss, control, False)
-        for unit in self._facing:
-            self._face_the_normal_way(unit)
         for unit, regulator in self._regulators.items():
             dss.RegControls.Name(regulator.control)
             dss.RegControls.Reset()
-            dss.RegControls.TapNumber(int(setpoints.get(unit, regulator.tap)))
-            acts = unit not in setpoints and supplied[self._translation.windings[unit][regulator.winding].nodes].all()
+            windings, moved = self._translation.windings[unit], setpoints.get(unit, regulator.tap) - regulator.tap
+            tap_pu = windings[regulator.tap_winding].tap_pu + moved * regulator.tap_step_pu
+            # Setting the control's tap number instead would make the engine list every bus anew.
+            dss.Text.Command(f'edit "{unit}" wdg={regulator.tap_winding + 1} tap={tap_pu}')
+            acts = unit not in setpoints and supplied[windings[regulator.winding].nodes].all()
             enable(dss, f"regcontrol.{regulator.control}", bool(acts))
         for capacitor in self._capacitors:
             steps = setpoints.get(capacitor.element)

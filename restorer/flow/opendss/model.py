@@ -19,10 +19,6 @@ from restorer.formats.opendss.translation import Translation
 from restorer.network.model import TABLES
 from restorer.network.sections import Sections
 
-# A tenth of the 1e-4 by which an inherited violation may grow, so that rounding cannot fail a plan.
-_CONVERGENCE_PU = 1e-5
-_REUSE_SYMBOLIC_FACTORS = 2  # a tap change then updates the matrix in place
-
 
 class OpenDssModel:
     """Each solve starts from the normal state's taps, capacitors and voltages, so none depends on those before it."""
@@ -47,8 +43,6 @@ class OpenDssModel:
         self._loads, self._generators = Loads(translation, sections), Generators(translation, sections)
         self._devices = list(self._circuit.devices.values())
         self._closed = np.array([device.normally_closed for device in self._devices], np.bool_)
-        self._circuit.dss.Solution.Convergence(_CONVERGENCE_PU)
-        self._circuit.dss.YMatrix.SolverOptions(_REUSE_SYMBOLIC_FACTORS)
         self._lock = threading.Lock()
 
     def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
@@ -61,6 +55,7 @@ class OpenDssModel:
         setpoints = self._by_element(conditions.setpoints)
 
         with self._lock:
+            self._controls.forget()
             self._set_switches(closed, feeding)
             self._loads.scale(conditions.load_scale, live)
             self._generators.set(conditions.generating & live, setpoints)

@@ -22,6 +22,9 @@ _METERS = ("energymeter", "monitor", "sensor")
 # These remember earlier solves in ways that cannot be reset.
 _HELD_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 _MAX_SWITCH_OHM = 0.02
+_CONVERGENCE_PU = 1e-5  # a tenth of what an inherited violation may grow by, so that rounding cannot fail a plan
+_REUSE_FACTORS = 2  # a tap change then updates the matrix in place, and keeps its symbolic factors
+_ANCHOR, _ANCHOR_OHM = "restorer_anchor_", 1e8
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Circuit:
         run_script(self.dss, master, self.notes)
         try:
             self.devices = self._put_in_normal_state()
+            self._anchor_islands()
             self._solve()
             self._list_elements()
         except self.dss.DSSException as error:
@@ -126,11 +130,24 @@ class Circuit:
         lines.Name(line.partition(".")[2])
         return bool(abs(complex(lines.RMatrix()[0], lines.XMatrix()[0])) * lines.Length() <= _MAX_SWITCH_OHM)
 
+    def _anchor_islands(self) -> None:
+        """A dark stretch of bare conductor has no path to ground, which makes the whole matrix singular."""
+        active, ends = self.dss.CktElement, dict[str, int]()
+        for device in self.devices.values():
+            self.select(device.element)
+            ends |= dict.fromkeys(active.BusNames(), active.NumPhases())
+        for index, (bus, phases) in enumerate(ends.items()):
+            self.dss.Text.Command(f'new reactor.{_ANCHOR}{index} phases={phases} bus1="{bus}" r=0 x={_ANCHOR_OHM}')
+
     def _solve(self) -> None:
         # An earlier solve, or new buses at the ties, may have left voltages that are no use as a start.
         self.dss.Text.Command("makebuslist")
         self.dss.YMatrix.SolutionInitialized(False)
-        if failure := solve_snapshot(self.dss):
+        self.dss.YMatrix.SolverOptions(_REUSE_FACTORS)
+        # The controls settle at the script's own tolerance, so that they end where the user has seen them.
+        failure = solve_snapshot(self.dss)
+        self.dss.Solution.Convergence(min(self.dss.Solution.Convergence(), _CONVERGENCE_PU))
+        if failure := failure or solve_snapshot(self.dss):
             raise InputError(f"{self.master}: OpenDSS cannot solve the normal state: {failure}")
 
     def _list_elements(self) -> None:
@@ -141,7 +158,7 @@ class Circuit:
             if kind in _HELD_CONTROLS and active.Enabled():
                 self.notes.add("assumed", "units keep their normal output, whatever these controls would do", element)
                 active.Enabled(False)
-            elif kind in _POWER and active.Enabled():
+            elif kind in _POWER and active.Enabled() and not name.startswith(_ANCHOR):
                 nodes, count = list(map(int, active.NodeRef())), active.NumConductors()
                 terminals = (
                     Terminal(bus.partition(".")[0], tuple(nodes[i * count : (i + 1) * count]))

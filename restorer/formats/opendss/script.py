@@ -31,7 +31,9 @@ _MAX_DEPTH = 32
 _QUOTED = r""""[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}"""
 _CODE = re.compile(rf"(?:{_QUOTED}|[^!/]|/(?!/))*")
 _PARAMETER = re.compile(rf"""(?:([^\s=,"'(\[{{]+)\s*=\s*)?({_QUOTED}|[^\s,]+)""")
-_DATA_FILE = re.compile(r"""(?i)\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}]+)""")
+_DATA_FILE = re.compile(
+    r"""(?i)\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}]+)"""
+)
 
 Parameters = list[tuple[str, str]]  # (name, or "" if given by position; value)
 

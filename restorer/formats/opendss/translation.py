@@ -137,7 +137,7 @@ class Translation:
             self._notes.cannot_hold("a third winding, and gives it as a transformer of its own", unit_id)
         for far in far_sides.values():
             row_id = unit_id if far[0] == 1 else f"{unit_id}.{far[0] + 1}"
-            row = {"id": row_id, "from_bus": windings[0].bus, "to_bus": windings[far[0]].bus, "phases": phases}
+            row: Row = {"id": row_id, "from_bus": windings[0].bus, "to_bus": windings[far[0]].bus, "phases": phases}
             row |= branches.transformer_fields(self.circuit, unit, windings, far, self.levels, len(phases))
             sides, regulator = [0, far[0]], self.regulators.get(unit)
             if regulator and regulator.winding in sides:
@@ -175,7 +175,7 @@ class Translation:
 
     def _add_switch(self, element: Element) -> None:
         device, ends = self.circuit.devices[str(element)], [terminal.bus for terminal in element.terminals]
-        row = {
+        row: Row = {
             "id": _line_id(element),
             "from_bus": ends[0 if device.whole else device.terminal - 1],
             "to_bus": ends[1] if device.whole else str(element),
@@ -203,7 +203,9 @@ class Translation:
     def _note_the_rest(self) -> None:
         notes, limits = self._notes, self.data["limits"]
         voltages = f"{limits['v_min_pu']:g} to {limits['v_max_pu']:g} pu"
-        notes.add("assumed", f"each phase of each bus is to stay within {voltages}, OpenDSS's NormVminpu and NormVmaxpu")
+        notes.add(
+            "assumed", f"each phase of each bus is to stay within {voltages}, OpenDSS's NormVminpu and NormVmaxpu"
+        )
         notes.add("assumed", "no switch is remote, since OpenDSS does not say")
         notes.cannot_hold(
             "the coupling between phases, neutrals, or wye and delta connections; "
