@@ -31,6 +31,7 @@ class Settings:
     tap: Floats  # by transformer
     step: Floats  # by shunt
     load_factor: float = 1.0
+    by_hand: frozenset[int] = frozenset()  # the transformers that do not regulate, beside those with a set-point
 
 
 class Circuit:
@@ -67,6 +68,7 @@ class Circuit:
             *(g for g, on in zip(self.generators, self.holds, strict=True) if on),
         ]
         self._connect(reactive_limits, rated)
+        self._regulators = self.grid.regulators
         self.settings = self._present_settings(conditions)
         self._to_generator_buses, self._to_shunt_buses = self._scatter(self.generators), self._scatter(self.shunts)
         self.shunt_step: Complexes = np.array([complex(s.p_kw, s.q_kvar) / BASE_KVA for s in self.shunts], complex)
@@ -87,9 +89,9 @@ class Circuit:
     def solve(self, inputs: Inputs, start: Solution | None = None, topology: Topology | None = None) -> Solution:
         """Solve each case with its taps held, from `start`: one row, or one for each case."""
         count = max(map(len, inputs))
-        voltage, pinned = (start.voltage, start.pinned) if start else (self._guess, 0)
+        voltage, pinned = (start.voltage, start.pinned) if start else (self.guess, 0)
         solution = Solution(
-            np.broadcast_to(voltage, (count, len(self._guess))).copy(),
+            np.broadcast_to(voltage, (count, len(self.guess))).copy(),
             np.broadcast_to(pinned, (count, len(self.topology.holders))).copy(),
             np.empty((count, self.q_values.stop)),
             np.empty(count),
@@ -103,7 +105,7 @@ class Circuit:
             start = self.solve(self.inputs(settings), start)
             if np.isnan(start.losses[0]):
                 raise DivergedError(f"the power flow from source {self.sources[0].id!r} diverges")
-            tap = self._regulate(settings.tap, start.values[0])
+            tap = self._regulate(settings, start.values[0])
             if (tap == settings.tap).all():
                 return settings, start
             settings = replace(settings, tap=tap)
@@ -138,7 +140,7 @@ class Circuit:
             node, ends, series, charging, shift, start, later, slot, links, holders, slack, enforced, rated
         )
         voltage = self.grid.source_v[self.source_numbers[self.first_holding[slack]]]
-        self._guess, self._hops = spread(len(roots), node[ends], shift, node[holders[slack]], voltage)
+        self.guess, self._hops = spread(len(roots), node[ends], shift, node[holders[slack]], voltage)
         # Where each kind of quantity sits in `Solution.values`.
         stops = np.cumsum([0, len(roots), len(self.branches) + len(self.links), *[len(holders)] * 3]).tolist()
         self.v_values, self.edge_values, self.s_values, self.p_values, self.q_values = map(slice, stops, stops[1:])
@@ -156,16 +158,15 @@ class Circuit:
             step=np.array([given.get(f"shunt:{shunt.id}", shunt.step) for shunt in self.shunts], np.float64),
         )
 
-    def _regulate(self, tap: Floats, values: Floats) -> Floats:
+    def _regulate(self, settings: Settings, values: Floats) -> Floats:
         """Move the out-of-band regulators nearest the source. One that is fed backwards keeps its tap."""
-        automatic, moves = self.grid.regulators, []
+        automatic, tap, moves = self._regulators, settings.tap.copy(), []
         for index, branch in enumerate(self.transformer_branches.tolist()):
-            if unit := automatic.get(int(self.branches[branch])):
+            if (unit := automatic.get(int(self.branches[branch]))) and index not in settings.by_hand:
                 near, far = self.topology.node[self.topology.ends[branch]]
                 wanted = _next_tap(unit, int(tap[index]), float(values[far]))
                 if self._hops[far] >= self._hops[near] and wanted != tap[index]:
                     moves.append((self._hops[far], index, wanted))
-        tap = tap.copy()
         for hops, index, wanted in moves:
             if hops == min(moves)[0]:
                 tap[index] = wanted

@@ -18,9 +18,12 @@ class MeritOrder:
     linear: Floats
     quadratic: Floats
 
+    def costs(self, output: Floats) -> Floats:
+        return self.fixed + output * (self.linear + self.quadratic * output)
+
     def cost(self, output: Floats) -> Floats:
         """Of one dispatch, or of one a row."""
-        total: Floats = self.fixed.sum() + output @ self.linear + output**2 @ self.quadratic
+        total: Floats = self.costs(output).sum(axis=-1)
         return total
 
     def at_price(self, price: float, *, marginal_units_full: bool = False) -> Floats:
@@ -37,6 +40,10 @@ class MeritOrder:
         rows = np.array([self.at_price(p, marginal_units_full=full) for p in prices for full in (False, True)])
         distinct: Floats = rows[np.diff(rows.sum(axis=1), prepend=-np.inf) > 1e-9]
         return distinct
+
+    def share_out(self, total: float) -> Floats:
+        """The cheapest dispatch of this total."""
+        return np.array([np.interp(total, self.corners.sum(axis=1), unit) for unit in self.corners.T])
 
     def price(self, output: Floats) -> float:
         """The marginal cost of the dearest unit that runs above its least output."""

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,12 @@ class Effort:
 
     def __post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
-        self._deadline = self._turn_ends = time.monotonic() + self.budget_ms / 1000
+        self._turn_ends = math.inf
+
+    @cached_property
+    def _deadline(self) -> float:
+        """The clock starts with the search, not while its model is built."""
+        return time.monotonic() + self.budget_ms / 1000
 
     def take_turn(self, turns_left: int) -> None:
         """Give the next of several searches its share of the time that is left."""
@@ -31,7 +37,7 @@ class Effort:
 
     def spent(self) -> bool:
         """Ask only with work left to do: a yes marks the result as cut short."""
-        late = time.monotonic() >= self._turn_ends
+        late = time.monotonic() >= min(self._turn_ends, self._deadline)
         self.cut_short |= late
         return late
 
