@@ -78,8 +78,8 @@ class System:
         p[:, balancing] = 0
         output = (p + 1j * schedule.q)[:, first:]
         settings = replace(circuit.settings, output=output, held=schedule.held, tap=schedule.tap, step=schedule.step)
-        inputs, everyone = circuit.inputs(settings), slice(None)
-        np.add.at(inputs.power, (everyone, self.units.bus[:first]), p[:, :first])
+        inputs = circuit.inputs(settings)
+        np.add.at(inputs.power.T, self.units.bus[:first], p[:, :first].T)
         topology = circuit.topology._replace(slack=np.isin(np.arange(len(circuit.topology.slack)), holders))
         solution = circuit.solve(inputs, near.solution if near else None, topology)
         size, active, reactive = (solution.values[:, s] for s in (circuit.s_values, circuit.p_values, circuit.q_values))
@@ -120,7 +120,8 @@ class System:
 
     def reactive(self, run: Run) -> Floats:
         """By unit. Those that hold one voltage together each use the same share of their range."""
-        q, holding, holder = run.schedule.q[0].copy(), self.units.holds, self.circuit.holder_of
+        q: Floats = run.schedule.q[0].copy()
+        holding, holder = self.units.holds, self.circuit.holder_of
         low, high = np.clip(self.units.q_range[holding], -1e6, 1e6).T
         width = high - low + 1e-9
         beyond_least = run.solution.values[0, self.circuit.q_values] - np.bincount(holder, low)
@@ -134,7 +135,7 @@ class System:
         exports = np.zeros((len(voltage), len(self.areas)), np.complex128)
         for own, other, areas in ((near, far, self.end_areas[ties, 0]), (far, near, self.end_areas[ties, 1])):
             current = topology.series[ties] * (own - other) + topology.charging[ties] * own
-            np.add.at(exports, (slice(None), areas), own * current.conj())
+            np.add.at(exports.T, areas, (own * current.conj()).T)
         return exports
 
 

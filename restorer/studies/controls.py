@@ -45,7 +45,7 @@ class Controls:
 
     def settings(self, vector: Floats) -> Settings:
         """A regulator that is not moved goes on regulating."""
-        tap, step, output = (array.copy() for array in (self._settled.tap, self._settled.step, self._settled.output))
+        tap, step, output = self._settled.tap.copy(), self._settled.step.copy(), self._settled.output.copy()
         taps, step[self.shunts], kvar_steps = np.split(vector, np.cumsum([len(self.taps), len(self.shunts)]))
         moved = self.taps[taps != tap[self.taps]]
         tap[self.taps] = taps

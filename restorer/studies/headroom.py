@@ -91,14 +91,15 @@ def _each_alone(state: State, rules: Rules, effort: Effort) -> tuple[BusHeadroom
         raise InputError(f"{network.name} has no bus {min(unknown)!r}")
     wanted = np.array([network.bus_index[bus] for bus in kw_by_bus], np.int64)
     binding: dict[str, Limit] = {}
-    islands, unlimited, inherited, notes, done = [], [], [], [*state.notes()], 0
+    inherited: list[Limit] = []
+    islands, unlimited, notes, done = [], [], [*state.notes()], 0
     for circuit in state.islands():
         sites = circuit.place[wanted][circuit.place[wanted] >= 0]
         if not len(sites):
             continue
         intake, most = Intake(circuit, outages=rules.outages, displace=rules.displace), np.zeros(len(sites))
-        for batch in np.array_split(np.arange(len(sites)), -(-len(sites) // intake.batch)):
-            most[batch], limits = intake.most(sites[batch])
+        for batch, (amounts, limits) in intake.in_batches(sites):
+            most[batch] = amounts
             binding |= {bus: limit for bus, limit in zip(_names(intake, sites[batch]), limits, strict=True) if limit}
             done += len(batch)
             effort.progress("each bus", done / len(wanted))

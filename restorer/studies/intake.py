@@ -1,5 +1,8 @@
 """Whether one island can take more generation, and how much at each bus alone."""
 
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -97,6 +100,12 @@ class Intake:
                 binding[rows[row]] = self.limit(trial, row, int(nearest[row]))
             starts = [_restart(now, then, ~ended) for now, then in zip(trial.solutions, before.solutions, strict=True)]
         return search.within, binding
+
+    def in_batches(self, buses: Ints) -> Iterator[tuple[Ints, tuple[Floats, list[Limit | None]]]]:
+        """`most` for any number of buses, on threads: (positions in `buses`, their result)."""
+        batches = np.array_split(np.arange(len(buses)), -(-len(buses) // self.batch))
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            yield from zip(batches, pool.map(lambda batch: self.most(buses[batch]), batches), strict=True)
 
     def tightest(self, trial: Trial) -> int:
         """The limit that the first row has used up the greatest share of."""
