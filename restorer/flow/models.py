@@ -5,10 +5,21 @@ import numpy as np
 from restorer.arrays import Bools
 from restorer.flow.full_model import Conditions, Flow, FullModel
 from restorer.flow.sweep_model import SweepModel
+from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
 
 def full_model(sections: Sections) -> FullModel:
+    """OpenDSS for its own networks, Newton's method where the sweep does not serve, and otherwise the sweep."""
+    network = sections.network
+    if network.opendss_master:
+        from restorer.flow.opendss import OpenDssModel
+
+        return OpenDssModel(sections)
+    if any(unit.v_pu for unit in network.generators) or radial_findings(sections, sections.normally_closed):
+        from restorer.flow.newton_model import NewtonModel
+
+        return NewtonModel(sections)
     return SweepModel(sections)
 
 
