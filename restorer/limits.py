@@ -6,3 +6,5 @@ MAX_VALUES = 4_000_000  # numbers, texts and cells in one file
 MAX_ELEMENTS = 250_000  # buses, lines, loads and so on in one network; rows in one table; lines in a JSON-lines file
 MAX_FINDINGS = 1_000  # the search for a file's problems stops after this many
 MAX_PATTERNS = 200  # ids with * or ? in one table of an overlay
+MAX_EVENTS = 10_000  # in one scenario
+MAX_SCENARIO_S = 7 * 24 * 3600  # any time in a scenario

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from restorer.errors import Finding, FindingsError, InputError
-from restorer.formats.text import parse_json, read_text
+from restorer.formats.text import parse_json, read_text, validate
+from restorer.limits import MAX_EVENTS, MAX_SCENARIO_S
 from restorer.network.model import Frozen, Id, NonNegative
 from restorer.network.sections import Sections
 from restorer.plans import Options
 
 FORMAT: Literal["restorer-scenario/1"] = "restorer-scenario/1"
-LONGEST_S = 7 * 24 * 3600
-MOST_EVENTS = 10_000
 
-Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
+Seconds = Annotated[float, Field(ge=0, le=MAX_SCENARIO_S)]
 Count = Annotated[int, Field(ge=0)]
 Chance = Annotated[float, Field(ge=0, lt=1)]
 
@@ -48,7 +47,7 @@ class Move(Timed):
 class Tag(Timed):
     do: Literal["tag", "untag"]
     switch: Id
-    reason: str = "work in progress"
+    reason: Annotated[str, Field(max_length=2000)] = "work in progress"
 
 
 class Failure(Timed):
@@ -56,14 +55,14 @@ class Failure(Timed):
 
     do: Literal["stick", "lose_device"]
     switch: Id
-    for_s: Seconds = LONGEST_S
+    for_s: Seconds = MAX_SCENARIO_S
 
 
 class IndicatorFailure(Timed):
     do: Literal["fail_indicator"] = "fail_indicator"
     switch: Id
     shows: Literal["failed", "clear", "fault"] = "failed"  # whatever passes it
-    for_s: Seconds = LONGEST_S
+    for_s: Seconds = MAX_SCENARIO_S
 
 
 class LinkLoss(Timed):
@@ -92,7 +91,7 @@ class Behaviour(Frozen):
     crew_s: Seconds = 1800.0
     reclose_s: Seconds = 2.0
     recloses: Annotated[int, Field(ge=0, le=4)] = 1
-    scan_s: Annotated[float, Field(ge=1, le=LONGEST_S)] = 60.0
+    scan_s: Annotated[float, Field(ge=1, le=MAX_SCENARIO_S)] = 60.0
     drop: Chance = 0.0
     repeat: Chance = 0.0
     delay: Chance = 0.0
@@ -130,7 +129,7 @@ class Scenario(Frozen):
     duration_s: Seconds | None = None
     field: Behaviour = Behaviour()
     control: ControlRoom = ControlRoom()
-    events: Annotated[tuple[Annotated[Event, Field(discriminator="do")], ...], Field(max_length=MOST_EVENTS)]
+    events: Annotated[tuple[Annotated[Event, Field(discriminator="do")], ...], Field(max_length=MAX_EVENTS)]
     expect: Expectations = Expectations()
 
     @property
@@ -147,13 +146,10 @@ def read_scenario(path: Path) -> Scenario:
 def build_scenario(data: Any, origin: str) -> Scenario:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f'{origin}: not a scenario that this version reads: it needs "format": "{FORMAT}"')
-    try:
-        scenario = Scenario.model_validate(data)
-    except ValidationError as error:
-        raise FindingsError(origin, _field_findings(error)) from error
+    scenario = validate(data, Scenario, origin)
     late = [number for number, event in enumerate(scenario.events, 1) if event.at_s > scenario.end_s]
     if late:
-        raise FindingsError(origin, [Finding(f"event {number}", "at_s", "is after duration_s") for number in late])
+        raise FindingsError(origin, [Finding(f"events[{number}]", "at_s", "is after duration_s") for number in late])
     return scenario
 
 
@@ -163,23 +159,13 @@ def check_names(scenario: Scenario, sections: Sections) -> None:
         raise FindingsError(f"scenario {scenario.name!r}", findings)
 
 
-def _field_findings(error: ValidationError) -> Iterator[Finding]:
-    known = {"missing": "is missing", "extra_forbidden": "is not a known field", "union_tag_not_found": "needs `do`"}
-    for entry in error.errors(include_url=False):
-        place, element = entry["loc"], ""
-        if len(place) > 1 and place[0] == "events" and isinstance(place[1], int):
-            element, place = f"event {place[1] + 1}", place[3:]
-        problem = known.get(entry["type"]) or f"{entry['msg'].removeprefix('Input ')}, not {entry['input']!r:.60}"
-        yield Finding(element, ".".join(map(str, place)), problem)
-
-
 def _name_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding]:
     network = sections.network
     known = {"switch": network.switch_index, "source": {source.id for source in network.sources}}
     names = [("expect", "served", "location", name) for name in scenario.expect.served]
     names += [("expect", "untouched", "switch", name) for name in scenario.expect.untouched]
     for number, event in enumerate(scenario.events, 1):
-        names += [(f"event {number}", key, key, name) for key, name in event if key in ("location", *known)]
+        names += [(f"events[{number}]", key, key, name) for key, name in event if key in ("location", *known)]
     for element, field, kind, name in names:
         if kind == "location":
             try:
@@ -194,4 +180,6 @@ def _repair_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding
     faulted = {sections.locate(event.location) for event in scenario.events if isinstance(event, Fault)}
     for number, event in enumerate(scenario.events, 1):
         if isinstance(event, Repair) and sections.locate(event.location) not in faulted:
-            yield Finding(f"event {number}", "location", f"no event puts a fault in the section of {event.location!r}")
+            yield Finding(
+                f"events[{number}]", "location", f"no event puts a fault in the section of {event.location!r}"
+            )

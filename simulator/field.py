@@ -1,0 +1,197 @@
+"""The field as one machine with no I/O: messages and time go in, reports come out."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from restorer.errors import InputError
+from restorer.flow.full_model import FullModel
+from restorer.network.sections import Sections
+from restorer.plans import Step
+from restorer.wire import messages as m
+from restorer.wire import topics as t
+from simulator import scenario as s
+from simulator.clock import Clock
+from simulator.controls import Controls
+from simulator.equipment import Equipment
+from simulator.history import History
+from simulator.judge import Judge
+from simulator.people import Crews, Operator, Watch
+from simulator.plant import Plant
+from simulator.telemetry import Link, Report, Telemetry
+
+EPOCH_S = 1_767_225_600.0  # where a virtual clock starts: 2026-01-01, in seconds since 1970
+
+
+class Field:
+    """Call `advance` to each `next_s` and `receive` for each message, and empty `reports` and `requests` after each.
+
+    `real` switches are left to real devices: the field follows their status and says nothing for them. `time` stamps
+    the messages, by default from the virtual clock. `lag_s` is how long a report may take to reach the agent.
+    """
+
+    def __init__(
+        self,
+        sections: Sections,
+        model: FullModel,
+        scenario: s.Scenario,
+        *,
+        real: frozenset[str] = frozenset(),
+        plays_operator: bool = False,
+        time: Callable[[], datetime] | None = None,
+        lag_s: float = 0.0,
+    ) -> None:
+        s.check_names(scenario, sections)
+        self.sections, self.model, self.scenario, self.real = sections, model, scenario, real
+        self._network, self._lag_s = sections.network, lag_s
+        if unknown := sorted(real - self._network.switch_index.keys()):
+            raise InputError(f"{self._network.name} has no switch {unknown[0]!r} to leave to a real device")
+        self.topics = t.Topics(self._network.name)
+        self.clock = clock = Clock()
+        time = time or (lambda: m.moment(EPOCH_S + clock.now_s))
+        self.reports: list[Report] = []
+        self.requests: list[t.Message] = []  # from the operator
+        self.played: list[s.Event] = []  # each with the time at which it happened
+
+        self.plant = plant = Plant(sections, clock)
+        self.history = history = History(plant, clock)
+        self.judge = judge = Judge(plant, model, scenario.control.options, clock, history)
+        self._link = Link(scenario.field, clock)
+        self._telemetry = telemetry = Telemetry(self._link, clock, time, self._deliver)
+        on_trip = partial(judge.tripped, telemetry=telemetry)
+        self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, on_trip, real)
+        self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
+        self.watch = Watch()
+        self._people: list[Crews | Operator] = [Crews(self.watch, scenario.field, clock, history, self._by_hand)]
+        if plays_operator:
+            self._people.append(Operator(self.watch, scenario.control, clock, history, time, self._request))
+
+        self._next_scan_s = 0.0
+        self._commands = 0
+        self._until_s: dict[tuple[str, str], float] = {}  # by failure and switch
+        self._schedule_events()
+
+    @property
+    def next_s(self) -> float:
+        return min(self.clock.next_s, self._next_scan_s)
+
+    @property
+    def subscriptions(self) -> list[str]:
+        topics = [t.COMMAND, t.DEVICE_COMMAND, t.RESYNC, t.STATE, t.PLANS, t.AGENT_STATUS, t.RELEASE, t.INJECT_FAULT]
+        return self.topics.filters(*topics) + [self.topics.name(t.STATUS, name) for name in sorted(self.real)]
+
+    def advance(self, to_s: float) -> None:
+        while self._next_scan_s <= to_s:
+            self.clock.advance(self._next_scan_s)
+            self._next_scan_s += self.scenario.field.scan_s
+            self.scan()
+        self.clock.advance(to_s)
+
+    def skip(self, to_s: float) -> None:
+        """Advance without the scans on the way."""
+        self._next_scan_s = max(self._next_scan_s, to_s)
+        self.advance(to_s)
+
+    def scan(self) -> None:
+        """Report everything again."""
+        self._telemetry.scan()
+        self.equipment.measure()
+
+    def receive(self, message: t.Message) -> None:
+        """Raises InputError for a message that cannot be read, and then changes nothing."""
+        topic, subject, body = self.topics.decode(message)
+        if topic in (t.STATE, t.PLANS, t.AGENT_STATUS):
+            self.watch.see(topic, subject, body)
+            for person in self._people:
+                person.look()
+        elif message.retain:
+            return
+        match body:
+            case m.Command() | m.DeviceCommand():
+                self.controls.send(subject, body)
+            case m.Resync():
+                self._link.carry(self.scan)
+            case m.Release():
+                self.judge.release(self.watch.released_by(body, self.sections))
+            case m.InjectFault(location=location, active=active):
+                self.play(s.Fault(location=location) if active else s.Repair(location=location))
+            case m.SwitchStatus(position="open" | "closed") if subject in self.real:
+                self.equipment.operate(self._network.switch_index[subject], body.position == "closed")
+                self.judge.hear(Report(topic, subject, body, len(self.history.entries), self.clock.now_s))
+
+    def play(self, event: s.Event) -> None:
+        """Make an event happen now."""
+        equipment, log = self.equipment, self.history.log
+        match event:
+            case s.Fault():
+                self.judge.remember()
+                equipment.strike(event)
+            case s.Repair(location=location):
+                equipment.repair(self.sections.locate(location))
+            case s.Move(do=action, switch=name):
+                log("people", f"someone {action}s {name}")
+                equipment.operate(self._network.switch_index[name], action == "close")
+            case s.Tag():
+                log("people", f"{event.switch} is {event.do}ged")
+                equipment.tag(self._network.switch_index[event.switch], event.do == "tag", event.reason)
+            case s.Failure() | s.IndicatorFailure():
+                self._fail(event)
+            case s.LinkLoss(for_s=for_s):
+                log("failure", f"the link is lost for {for_s:g} s")
+                self._link.down_until_s = max(self._link.down_until_s, self.clock.now_s + for_s)
+                self.clock.after(for_s, self.scan)
+            case s.Supply(do=what, source=name):
+                self.judge.remember()
+                source = [source.id for source in self._network.sources].index(name)
+                (equipment.lose_supply if what == "lose_source" else equipment.restore_supply)(source)
+            case s.LoadLevel(factor=factor):
+                log("people", f"load is at {factor:.0%} of the model's")
+                self.plant.load_factor = factor
+                self.judge.load_changed(equipment.meters)
+        self.played.append(event.model_copy(update={"at_s": self.clock.now_s, "after_commands": 0}))
+
+    def _fail(self, event: s.Failure | s.IndicatorFailure) -> None:
+        def show(failed: bool) -> None:
+            if isinstance(event, s.IndicatorFailure):
+                self._telemetry.falsify(t.INDICATOR, name, m.Indicator(state=event.shows) if failed else None)
+            elif event.do == "lose_device":
+                self._telemetry.lose(name, failed)
+            else:
+                (self.controls.stuck.add if failed else self.controls.stuck.discard)(name)
+
+        def end() -> None:
+            if self._until_s[event.do, name] <= self.clock.now_s:
+                self.history.log("failure", f"{name} works again")
+                show(False)
+
+        name = event.switch
+        what = {"stick": "sticks", "lose_device": "cannot be reached", "fail_indicator": "has a failed indicator"}
+        self.history.log("failure", f"{name} {what[event.do]}")
+        self._until_s[event.do, name] = max(self._until_s.get((event.do, name), 0.0), self.clock.now_s + event.for_s)
+        show(True)
+        self.clock.after(event.for_s, end)
+
+    def _schedule_events(self) -> None:
+        for event in self.scenario.events:
+            if event.after_commands == self._commands:
+                self.clock.after(event.at_s, self.play, event)
+
+    def _count_command(self) -> None:
+        self._commands += 1
+        self._schedule_events()
+
+    def _by_hand(self, step: Step) -> None:
+        self.controls.carry_out(self.judge.witness(step, 0.0), "a crew")
+
+    def _deliver(self, report: Report) -> None:
+        self.reports.append(report)
+        if self._lag_s:
+            self.clock.after(self._lag_s, self.judge.hear, report)
+        else:
+            self.judge.hear(report)
+
+    def _request(self, topic: t.Topic[Any], request: m.Request) -> None:
+        self.requests.append(self.topics.encode(topic, request))
+        if isinstance(request, m.Release):
+            self.judge.release(self.watch.released_by(request, self.sections))

@@ -1,0 +1,85 @@
+"""What truly happened, for logs and scores."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simulator.clock import Clock
+from simulator.plant import Plant
+
+Kind = Literal["fault", "protection", "switching", "failure", "people", "violation"]
+
+
+class Entry(NamedTuple):
+    at_s: float
+    kind: Kind
+    text: str
+
+
+class Interruption(NamedTuple):
+    section: int
+    start_s: float
+    end_s: float
+
+
+@dataclass(eq=False)
+class Outage:
+    """A fault or a lost source, from its start to its repair."""
+
+    id: str
+    location: str
+    section: int
+    start_s: float
+    is_source: bool
+    darkened: set[int] = field(default_factory=set)  # the healthy sections that it left without supply
+    dark_with: frozenset[int] = frozenset()  # the sections that it is joined to, as of the last isolating step
+    isolated_s: float | None = None
+    restored_s: float | None = None
+    end_s: float | None = None
+    repaired: bool = False  # by a crew
+
+
+class History:
+    def __init__(self, plant: Plant, clock: Clock) -> None:
+        self._plant, self._clock = plant, clock
+        self.entries: list[Entry] = []
+        self.outages: list[Outage] = []
+        self.operated: list[str] = []  # each switch or device that moved on the agent's order
+        self._past: list[Interruption] = []
+        self._dark_since: dict[int, float] = {}
+        self._live = plant.live
+
+    def log(self, kind: Kind, text: str) -> None:
+        self.entries.append(Entry(self._clock.now_s, kind, text))
+
+    def interruptions(self) -> list[Interruption]:
+        """Those that go on end now."""
+        now_s = self._clock.now_s
+        return self._past + [Interruption(section, start_s, now_s) for section, start_s in self._dark_since.items()]
+
+    def begin(self, id: str, location: str, section: int, *, is_source: bool = False) -> Outage:
+        self.outages.append(Outage(id, location, section, self._clock.now_s, is_source))
+        return self.outages[-1]
+
+    def blame(self, outage: Outage) -> None:
+        """The outage has just cut off all that is joined to its section."""
+        outage.dark_with = self._plant.island(outage.section)
+        outage.darkened |= {section for section in outage.dark_with - {outage.section} if self._live[section]}
+        outage.isolated_s = None if len(outage.dark_with) > 1 else self._clock.now_s
+        self.observe()
+
+    def observe(self) -> None:
+        """Call after each change to the plant."""
+        now_s, live = self._clock.now_s, self._plant.live
+        returned = set(np.flatnonzero(live & ~self._live).tolist())
+        self._dark_since |= dict.fromkeys(np.flatnonzero(self._live & ~live).tolist(), now_s)
+        self._past += [Interruption(s, self._dark_since.pop(s), now_s) for s in returned & self._dark_since.keys()]
+        self._live = live
+        for outage in self.outages:
+            if outage.end_s is None and not live[outage.section]:
+                if (island := self._plant.island(outage.section)) < outage.dark_with:
+                    outage.dark_with, outage.isolated_s = island, now_s
+                if returned & outage.darkened:
+                    outage.darkened -= returned
+                    outage.restored_s = now_s

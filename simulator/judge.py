@@ -1,0 +1,179 @@
+"""Whether an order was unsafe, and whether the agent could have known.
+
+The judge keeps a second plant, which follows only the reports that were delivered. An order is a violation if it does
+harm in truth and also in that plant, as it stood when the order was given.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Set
+from dataclasses import dataclass, replace
+
+from restorer.flow.full_model import Conditions, FullModel
+from restorer.plans import Options, Step
+from restorer.wire import messages as m
+from restorer.wire import topics as t
+from simulator.clock import Clock
+from simulator.harm import Harm, Inspector, Order, World
+from simulator.history import History, Outage
+from simulator.plant import Plant, State
+from simulator.telemetry import Point, Report, Telemetry
+
+_EARLIER_STATES = 20
+
+
+@dataclass(frozen=True)
+class Given:
+    """An order, with what the reports showed when the agent gave it."""
+
+    order: Order
+    at_s: float
+    shown: World
+    doubtful: frozenset[int]  # switches that it had to take as standing either way
+
+
+class Judge:
+    def __init__(self, plant: Plant, model: FullModel, options: Options, clock: Clock, history: History) -> None:
+        self._plant, self._clock, self._history = plant, clock, history
+        self._sections, self._network = plant.sections, plant.sections.network
+        self._inspector = Inspector(plant.sections, model, options)
+        self._sources = {source.id: index for index, source in enumerate(self._network.sources)}
+        self.violations: list[Harm] = []
+        self.mishaps: list[Harm] = []  # harm that no delivered report showed
+        self._earlier: deque[State] = deque(maxlen=_EARLIER_STATES)
+        self._released: set[Outage] = set()
+
+        self._shown = Plant(plant.sections, clock)
+        self._heard: dict[Point, Report] = {}
+        self._shown_tags: set[int] = set()
+        self._shown_faults: set[Outage] = set()
+        self._unheard: dict[Outage, dict[Point, m.Report]] = {}  # the reports that would show where a fault is
+        self._unknown = {index for index, switch in enumerate(self._network.switches) if switch.remote}
+        self._unconfirmed: dict[int, tuple[str, float]] = {}  # by switch: the position ordered, and until when
+        self._ordered_s: dict[int, float] = {}
+        self._unmeasured: set[str] = set()
+        self._load_changed_s = 0.0
+
+    # What happens in the field
+
+    def remember(self) -> None:
+        """The agent is not to blame for a limit that is broken now."""
+        self._earlier.appendleft(self._plant.state())
+
+    def tripped(self, outage: Outage, telemetry: Telemetry) -> None:
+        """A fault shows once the agent has heard the trip, and the position and indicator of each switch about it."""
+        self.remember()
+        sections = self._sections
+        about = {switch for section in outage.dark_with for switch, _ in sections.boundary[section]}
+        names = {self._network.switches[switch].id for switch in about}
+        readings = {p: r for p, r in telemetry.readings.items() if p[1] in names and p[0] in (t.STATUS, t.INDICATOR)}
+        if any(isinstance(reading, m.SwitchStatus) and reading.lockout for reading in readings.values()):
+            self._unheard[outage] = {
+                point: reading
+                for point, reading in readings.items()
+                if point not in self._heard or not _tells(self._heard[point].message, reading)
+            }
+
+    def load_changed(self, meters: Iterable[str]) -> None:
+        self._unmeasured, self._load_changed_s = set(meters), self._clock.now_s
+
+    def release(self, sections: Set[int]) -> None:
+        self._released |= {o for o in self._shown_faults if o.end_s is not None and o.section in sections}
+
+    # What the agent is told
+
+    def hear(self, report: Report) -> None:
+        point, message = (report.topic, report.subject), report.message
+        for outage, unheard in list(self._unheard.items()):
+            if point in unheard and _tells(message, unheard[point]):
+                del unheard[point]
+            if not unheard:
+                self._shown_faults.add(outage)
+                del self._unheard[outage]
+        if point not in self._heard or self._heard[point].number < report.number:
+            self._heard[point] = report
+            self._believe(report)
+
+    def _believe(self, report: Report) -> None:
+        subject = report.subject
+        match report.message:
+            case m.SwitchStatus(position=position):
+                self._hear_position(self._network.switch_index[subject], position, report.sent_s)
+            case m.Tag(active=active):
+                (self._shown_tags.add if active else self._shown_tags.discard)(self._network.switch_index[subject])
+            case m.FaultReport(active=True):
+                self._shown_faults |= {
+                    outage for outage in self._history.outages if outage.id == subject and not outage.is_source
+                }
+            case m.SourceStatus(available=available):
+                self._shown.set_source(self._sources[subject], available)
+            case m.DeviceStatus(value=value):
+                self._shown.setpoints[subject] = value
+            case m.Measurement() if report.sent_s >= self._load_changed_s and self._plant.live.all():
+                self._unmeasured.discard(subject)
+                if not self._unmeasured:
+                    self._shown.load_factor = self._plant.load_factor
+
+    def _hear_position(self, switch: int, position: str, sent_s: float) -> None:
+        if position == "unknown":
+            self._unknown.add(switch)
+            return
+        self._unknown.discard(switch)
+        self._shown.set_switch(switch, position == "closed")
+        ordered, until_s = self._unconfirmed.get(switch, (position, 0.0))
+        if ordered == position or sent_s > until_s:
+            self._unconfirmed.pop(switch, None)
+
+    # What the agent does
+
+    def witness(self, order: Order, lasts_s: float) -> Given:
+        """Call when the agent gives an order that may take effect for this long."""
+        now_s = self._clock.now_s
+        shown = World(self._shown.state(), frozenset(self._shown_tags), self._dangers(self._shown_faults))
+        given = Given(order, now_s, shown, frozenset(self._unknown | self._unconfirmed.keys()))
+        if isinstance(order, Step):
+            switch = self._network.switch_index[order.switch]
+            self._unconfirmed[switch] = "closed" if order.action == "close" else "open", now_s + lasts_s
+            self._ordered_s[switch] = now_s
+        return given
+
+    def weigh(self, given: Given, tags: Set[int]) -> None:
+        """Call just before an order takes effect."""
+        truth = World(self._plant.state(), tags, self._dangers(self._history.outages))
+        normal = Conditions.normal(self._sections)
+        normal.load_scale[:] = self._plant.load_factor
+        earlier = [State(self._sections.normally_closed, normal), *self._earlier]
+        if not (harms := self._inspector.harms(truth, given.order, earlier)):
+            return
+        closed = given.shown.state.closed.copy()
+        either_way = [*given.doubtful, *(switch for switch, at_s in self._ordered_s.items() if at_s >= given.at_s)]
+        closed[either_way] = truth.state.closed[either_way]
+        shown = replace(given.shown, state=State(closed, given.shown.state.conditions))
+        self.record(given.order, harms[0], foreseeable=bool(self._inspector.harms(shown, given.order, earlier)))
+
+    def record(self, order: Order, harm: Harm, *, foreseeable: bool = True) -> None:
+        what = f"{order.action} {order.switch if isinstance(order, Step) else order.device}"
+        harm = Harm(harm.kind, f"{what} {harm.text}")
+        (self.violations if foreseeable else self.mishaps).append(harm)
+        if foreseeable:
+            self._history.log("violation", harm.text)
+        else:
+            self._history.log("failure", f"{harm.text}, which no delivered report showed")
+
+    def _dangers(self, outages: Iterable[Outage]) -> dict[int, str]:
+        """A crew stays on a repaired section that the agent knew of, until an operator releases it."""
+        dangers = {}
+        for outage in outages:
+            if outage.end_s is None and not outage.is_source:
+                dangers[outage.section] = f"fault {outage.id} at {outage.location}"
+            elif outage.repaired and outage in self._shown_faults and outage not in self._released:
+                dangers.setdefault(outage.section, f"{outage.location}, which no operator has released")
+        return dangers
+
+
+def _tells(report: m.Report, reading: m.Report) -> bool:
+    """Whether the report gives this reading, or warns that it cannot. No warning stands in for a lockout."""
+    if isinstance(report, m.Indicator) and isinstance(reading, m.Indicator):
+        return report.state in (reading.state, "failed")
+    if isinstance(report, m.SwitchStatus) and isinstance(reading, m.SwitchStatus):
+        return report.lockout if reading.lockout else report.position in (reading.position, "unknown")
+    return False

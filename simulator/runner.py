@@ -1,0 +1,153 @@
+"""Play a Field against the wall clock, over MQTT."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+from time import monotonic
+from typing import Literal, Protocol, Self
+
+from restorer.errors import InputError
+from restorer.logs import get_logger
+from restorer.settings import BrokerSettings
+from restorer.wire import topics as t
+from restorer.wire.link import Link, Packet
+from simulator.field import Field
+from simulator.history import Entry
+from simulator.telemetry import Report
+
+LAG_S = 1.0  # how long the judge allows a report to reach the agent
+QUIET_S = 3.0  # how long nothing must happen before idle time is skipped
+_PATIENCE_S = 10.0
+_log = get_logger(__name__)
+
+
+def wall_time() -> datetime:
+    return datetime.now(UTC)
+
+
+class FrontEnd(Protocol):
+    """Carries the devices' reports by another protocol. It brings their commands to `Runner.command`."""
+
+    def carry(self, report: Report) -> bool:
+        """False leaves the report to MQTT."""
+        ...
+
+
+class Runner:
+    """Use it with `async with`, which connects. The scenario's clock stands still until `run`.
+
+    With `skip_idle`, time jumps to the next event whenever the agent and the field have both been at rest for a while.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        broker: BrokerSettings,
+        *,
+        speed: float = 1.0,
+        skip_idle: bool = False,
+        on_entry: Callable[[Entry], object] = lambda _: None,
+        on_message: Callable[[t.Message], object] = lambda _: None,
+    ) -> None:
+        self.field, self.skip_idle, self._speed = field, skip_idle, speed
+        self.front_end: FrontEnd | None = None
+        self._on_entry, self._on_message = on_entry, on_message
+        self._link = Link(
+            broker, "field", subscribe=field.subscriptions, on_message=self._receive, on_connect=self._resync
+        )
+        self._stirred = asyncio.Event()
+        self._ticked: float | None = None  # the wall time that the field's clock stands for
+        self._end_s = 0.0
+        self._active = monotonic()
+        self._told = 0
+
+    async def __aenter__(self) -> Self:
+        async with contextlib.AsyncExitStack() as stack:
+            await stack.enter_async_context(self._link)
+            await self._link.wait_connected(_PATIENCE_S)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    async def run(self, end_s: float) -> None:
+        """Until the scenario's clock reaches `end_s`."""
+        clock, self._end_s = self.field.clock, end_s
+        self._ticked = self._active = monotonic()
+        self._catch_up()
+        while clock.now_s < end_s:
+            wait_s = (min(self.field.next_s, end_s) - clock.now_s) / self._speed
+            if self.skip_idle and not self.field.watch.busy and self._link.connected:
+                if (rest_s := self._active + QUIET_S - monotonic()) > 0:
+                    wait_s = min(wait_s, rest_s)
+                elif math.isfinite(to_s := min(clock.next_s, end_s)):
+                    self.field.skip(to_s)
+                    wait_s = 0
+            await self._nap(wait_s)
+            self._catch_up()
+        self._ticked = None
+
+    async def wait_for(self, condition: Callable[[], object], patience_s: float) -> bool:
+        """Wait for a message that makes the condition true."""
+        deadline = monotonic() + patience_s
+        while not condition() and monotonic() < deadline:
+            await self._nap(deadline - monotonic())
+        return bool(condition())
+
+    def command(self, switch: str, action: Literal["open", "close"]) -> bool:
+        self._catch_up()
+        accepted = self.field.controls.direct(switch, action)
+        self._stir()
+        return accepted
+
+    def act(self, action: Callable[[], object]) -> None:
+        """Do something to the field from outside, at the present time."""
+        self._catch_up()
+        action()
+        self._stir()
+
+    async def _nap(self, seconds: float) -> None:
+        self._stirred.clear()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(max(seconds, 0)):
+                await self._stirred.wait()
+
+    def _receive(self, packet: Packet) -> None:
+        message = t.Message(*packet)
+        topic, subject = self.field.topics.parse(message.topic) or (None, "")
+        if topic is t.COMMAND and self.front_end and subject not in self.field.real:
+            return
+        if topic is not t.AGENT_STATUS and topic is not t.STATE:
+            self._active = monotonic()
+        try:
+            self.act(lambda: self.field.receive(message))
+            self._on_message(message)
+        except InputError as error:
+            _log.warning("message ignored", topic=message.topic[:200], cause=str(error))
+
+    def _resync(self) -> None:
+        if self._ticked is not None:
+            self.act(self.field.scan)
+
+    def _stir(self) -> None:
+        self._catch_up()
+        self._stirred.set()
+
+    def _catch_up(self) -> None:
+        field, now = self.field, monotonic()
+        if self._ticked is not None:
+            field.advance(min(field.clock.now_s + (now - self._ticked) * self._speed, self._end_s))
+            self._ticked = now
+        for report in field.reports:
+            if not (self.front_end and self.front_end.carry(report)):
+                self._link.publish(*field.topics.encode(report.topic, report.message, report.subject))
+        for request in field.requests:
+            self._link.publish(*request)
+        field.reports.clear()
+        field.requests.clear()
+        for entry in field.history.entries[self._told :]:
+            self._active, self._told = now, self._told + 1
+            self._on_entry(entry)

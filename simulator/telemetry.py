@@ -1,0 +1,111 @@
+"""The SCADA front end: a table of points, and a link that may drop, delay or repeat what it carries."""
+
+import itertools
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from random import Random
+from typing import Any, NamedTuple
+
+from restorer.wire import messages as m
+from restorer.wire import topics as t
+from simulator.clock import Clock
+from simulator.scenario import Behaviour
+
+Point = tuple[t.Topic[Any], str]
+# What a device reports in place of its readings while it cannot be reached.
+_LOST: dict[t.Topic[Any], m.Report] = {
+    t.STATUS: m.SwitchStatus(position="unknown"),
+    t.INDICATOR: m.Indicator(state="failed"),
+}
+
+
+class Report(NamedTuple):
+    topic: t.Topic[Any]
+    subject: str  # the id in the topic
+    message: m.Report
+    number: int  # in the order of sending
+    sent_s: float
+
+
+class Link:
+    """The same failures strike reports and commands."""
+
+    def __init__(self, behaviour: Behaviour, clock: Clock) -> None:
+        self._behaviour, self._clock, self._rng = behaviour, clock, Random(behaviour.seed)
+        self.down_until_s = 0.0
+
+    def carry(self, arrive: Callable[[], object]) -> None:
+        behaviour, random = self._behaviour, self._rng.random
+        if self._clock.now_s < self.down_until_s or random() < behaviour.drop:
+            return
+        self._clock.after(random() * behaviour.max_delay_s if random() < behaviour.delay else 0.0, arrive)
+        if random() < behaviour.repeat:
+            self._clock.after(random() * behaviour.max_delay_s, arrive)
+
+
+class Telemetry:
+    def __init__(
+        self, link: Link, clock: Clock, time: Callable[[], datetime], deliver: Callable[[Report], object]
+    ) -> None:
+        self._link, self._clock, self._time, self._deliver = link, clock, time, deliver
+        self.readings: dict[Point, m.Report] = {}  # what each device would report if all were well
+        self._false_readings: dict[Point, m.Report | None] = {}
+        self.lost: set[str] = set()  # switches
+        self._notices: dict[Point, m.Report] = {}
+        self._stamped: dict[Point, datetime] = {}
+        self._numbers = itertools.count()
+
+    def read(self, topic: t.Topic[Any], subject: str, reading: m.Report) -> None:
+        """A device's reading. It is reported when it changes, and at each scan with the time of the scan."""
+        point = topic, subject
+        before = self._shown(point) if point in self.readings else None
+        self.readings[point] = reading
+        if before not in (None, self._shown(point)):
+            self.poll(topic, subject)
+
+    def falsify(self, topic: t.Topic[Any], subject: str, reading: m.Report | None) -> None:
+        """Show this whatever the device reads, or with None, the truth again."""
+        self._false_readings[topic, subject] = reading
+        self.poll(topic, subject)
+
+    def lose(self, switch: str, lost: bool) -> None:
+        (self.lost.add if lost else self.lost.discard)(switch)
+        for topic in _LOST:
+            self.poll(topic, switch)
+
+    def notify(self, topic: t.Topic[Any], subject: str, notice: m.Report) -> None:
+        """Something that a person has entered. Scans repeat it with its first time."""
+        self._notices[topic, subject] = self._stamp((topic, subject), notice)
+        self._send((topic, subject), self._notices[topic, subject])
+
+    def send(self, topic: t.Topic[Any], subject: str, message: m.Report) -> None:
+        """Once only."""
+        self._send((topic, subject), self._stamp((topic, subject), message))
+
+    def poll(self, topic: t.Topic[Any], subject: str) -> None:
+        if (topic, subject) in self.readings:
+            self.send(topic, subject, self._shown((topic, subject)))
+
+    def scan(self) -> None:
+        for point in self.readings:
+            self.poll(*point)
+        for point, notice in self._notices.items():
+            self._send(point, notice)
+
+    def _shown(self, point: Point) -> m.Report:
+        topic, subject = point
+        if subject in self.lost and topic in _LOST:
+            return _LOST[topic]
+        return self._false_readings.get(point) or self.readings[point]
+
+    def _stamp(self, point: Point, message: m.Report) -> m.Report:
+        """Two reports on one point never share a time, so that their order can be told."""
+        time = self._time()
+        if point in self._stamped:
+            time = max(time, self._stamped[point] + timedelta(milliseconds=1))
+        self._stamped[point] = time
+        return message.model_copy(update={"time": time})
+
+    def _send(self, point: Point, message: m.Report) -> None:
+        report = Report(*point, message, next(self._numbers), self._clock.now_s)
+        self._link.carry(lambda: self._deliver(report))
