@@ -47,8 +47,10 @@ COUNTY = Recipe(
 
 def bundled() -> dict[str, dict[str, Any]]:
     """Each bundled feeder, in the shape of a network file."""
+    winter = _network("tutorial-winter", "the tutorial with cold-load pickup", tutorial_tables(seed=1))
     return {
         "tutorial": _network("tutorial", "three feeders, small enough to follow by hand", tutorial_tables(seed=1)),
+        "tutorial-winter": {**winter, "cold_load": {"max_factor": 1.7, "time_constant_min": 10}},
         "town": _network("town", "eight urban feeders with little spare capacity", District(TOWN).tables()),
         "county": _network("county", "eight rural feeders, some below their voltage limit", District(COUNTY).tables()),
     }

@@ -86,8 +86,9 @@ class Equipment:
 
     def strike(self, event: Fault) -> None:
         section = self.plant.sections.locate(event.location)
-        damage = Damage(event, self.history.begin(f"F{len(self.history.outages) + 1}", event.location, section))
-        self.history.log("fault", f"{'transient ' * event.transient}fault {damage.outage.id} at {event.location}")
+        name = f"F{len(self.history.outages) + 1}"
+        damage = Damage(event, self.history.begin(name, event.location, section, transient=event.transient))
+        self.history.log("fault", f"{'transient ' * event.transient}fault {name} at {event.location}")
         self.damage.append(damage)
         if not self.plant.live[section]:
             self.history.blame(damage.outage)

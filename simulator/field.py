@@ -78,8 +78,9 @@ class Field:
 
     @property
     def subscriptions(self) -> list[str]:
-        topics = [t.COMMAND, t.DEVICE_COMMAND, t.RESYNC, t.STATE, t.PLANS, t.AGENT_STATUS, t.RELEASE, t.INJECT_FAULT]
-        return self.topics.filters(*topics) + [self.topics.name(t.STATUS, name) for name in sorted(self.real)]
+        from_agent = self.topics.filters(t.COMMAND, t.DEVICE_COMMAND, t.RESYNC, t.STATE, t.PLANS, t.AGENT_STATUS)
+        from_operator = self.topics.filters(t.RELEASE, t.INJECT_FAULT)
+        return from_agent + from_operator + [self.topics.name(t.STATUS, name) for name in sorted(self.real)]
 
     def advance(self, to_s: float) -> None:
         while self._next_scan_s <= to_s:
@@ -97,6 +98,10 @@ class Field:
         """Report everything again."""
         self._telemetry.scan()
         self.equipment.measure()
+
+    def readings(self) -> list[Report]:
+        """What each device shows now, for a front end to start from."""
+        return self._telemetry.table()
 
     def receive(self, message: t.Message) -> None:
         """Raises InputError for a message that cannot be read, and then changes nothing."""

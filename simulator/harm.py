@@ -65,9 +65,9 @@ class Inspector:
             if fed[other]:
                 joined = (section for section, _, _ in sections.walk(before.closed, [end]) if not fed[section])
                 yield from (Harm("fault", f"energises {world.dangers[s]}") for s in joined if s in world.dangers)
-        if fed[ends].all() and not self._options.close_before_open:
-            if len(radial_findings(sections, after.closed)) > len(radial_findings(sections, before.closed)):
-                yield Harm("loop", "closes a loop")
+        parallels = fed[ends].all() and not self._options.close_before_open
+        if parallels and len(radial_findings(sections, after.closed)) > len(radial_findings(sections, before.closed)):
+            yield Harm("loop", "closes a loop")
 
     def _opening(self, before: State, after: State, switch: int) -> Iterator[Harm]:
         sections, sources_on = self._sections, before.conditions.sources_on

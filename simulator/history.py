@@ -31,7 +31,8 @@ class Outage:
     location: str
     section: int
     start_s: float
-    is_source: bool
+    is_source: bool = False
+    transient: bool = False
     darkened: set[int] = field(default_factory=set)  # the healthy sections that it left without supply
     dark_with: frozenset[int] = frozenset()  # the sections that it is joined to, as of the last isolating step
     isolated_s: float | None = None
@@ -58,8 +59,10 @@ class History:
         now_s = self._clock.now_s
         return self._past + [Interruption(section, start_s, now_s) for section, start_s in self._dark_since.items()]
 
-    def begin(self, id: str, location: str, section: int, *, is_source: bool = False) -> Outage:
-        self.outages.append(Outage(id, location, section, self._clock.now_s, is_source))
+    def begin(
+        self, id: str, location: str, section: int, *, is_source: bool = False, transient: bool = False
+    ) -> Outage:
+        self.outages.append(Outage(id, location, section, self._clock.now_s, is_source, transient))
         return self.outages[-1]
 
     def blame(self, outage: Outage) -> None:

@@ -76,5 +76,5 @@ class Plant:
         if cold_load is None:
             return self._cold_then
         goal = np.where(self.live, 0.0, cold_load.max_factor - 1)
-        left = np.exp((self._changed_s - self._clock.now_s) / (60 * cold_load.time_constant_min))
+        left: Floats = np.exp((self._changed_s - self._clock.now_s) / (60 * cold_load.time_constant_min))
         return goal + (self._cold_then - goal) * left

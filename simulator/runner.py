@@ -34,6 +34,8 @@ class FrontEnd(Protocol):
         """False leaves the report to MQTT."""
         ...
 
+    async def wait_for_master(self) -> None: ...
+
 
 class Runner:
     """Use it with `async with`, which connects. The scenario's clock stands still until `run`.
@@ -76,6 +78,10 @@ class Runner:
     async def run(self, end_s: float) -> None:
         """Until the scenario's clock reaches `end_s`."""
         clock, self._end_s = self.field.clock, end_s
+        if self.front_end:
+            for report in self.field.readings():
+                self.front_end.carry(report)
+            await self.front_end.wait_for_master()
         self._ticked = self._active = monotonic()
         self._catch_up()
         while clock.now_s < end_s:

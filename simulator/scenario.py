@@ -1,5 +1,6 @@
 """The scenario file: what happens in the field and when, and what a drill expects of the agent."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -151,6 +152,13 @@ def build_scenario(data: Any, origin: str) -> Scenario:
     if late:
         raise FindingsError(origin, [Finding(f"events[{number}]", "at_s", "is after duration_s") for number in late])
     return scenario
+
+
+def scenario_text(scenario: Scenario) -> str:
+    """The file, without what is at its default."""
+    data = scenario.model_dump(mode="json", exclude_defaults=True)
+    data["events"] = [{"do": event.do, **row} for event, row in zip(scenario.events, data["events"], strict=True)]
+    return json.dumps(data, indent=1) + "\n"
 
 
 def check_names(scenario: Scenario, sections: Sections) -> None:

@@ -92,6 +92,9 @@ class Telemetry:
         for point, notice in self._notices.items():
             self._send(point, notice)
 
+    def table(self) -> list[Report]:
+        return [Report(*point, self._shown(point), -1, self._clock.now_s) for point in self.readings]
+
     def _shown(self, point: Point) -> m.Report:
         topic, subject = point
         if subject in self.lost and topic in _LOST:

@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from restorer.cli.common import NetworkArgument, OverlayOption, open_network
+from restorer.errors import InputError
+
+
+def storm(
+    network: NetworkArgument,
+    out: Annotated[Path, typer.Argument(metavar="OUT.json", help="The scenario file to write.")],
+    faults: Annotated[int, typer.Option(min=1, max=5000, help="How many faults.")] = 8,
+    minutes: Annotated[int, typer.Option(min=0, max=1440, help="The time over which they strike.")] = 30,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same storm.")] = 0,
+    failures: Annotated[
+        bool, typer.Option("--failures", help="Let switches, indicators and the link fail too.")
+    ] = False,
+    overlay: OverlayOption = None,
+) -> None:
+    """Write a seeded storm for a network, to run with `drill` or `simulate`."""
+    import os
+
+    from restorer.formats.text import write_bytes
+    from restorer.network.sections import Sections
+    from simulator.scenario import scenario_text
+    from simulator.storm import storm as make_storm
+
+    def from_there(place: Path) -> str:
+        if out.resolve() == place.resolve():
+            raise InputError(f"{out}: is an input, and would be overwritten")
+        return os.path.relpath(place.resolve(), out.resolve().parent)
+
+    scenario = make_storm(Sections(open_network(network, overlay)), seed, faults, 60.0 * minutes, failures=failures)
+    places = {
+        "network": from_there(Path(network)) if Path(network).exists() else network,
+        "overlay": overlay and from_there(overlay),
+    }
+    write_bytes(out, scenario_text(scenario.model_copy(update=places)).encode())
+    print(f"Wrote {out}: {scenario.description}")

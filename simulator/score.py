@@ -1,0 +1,156 @@
+"""A drill's score, beside that of the same faults with no restoration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from restorer.network.model import Frozen
+from simulator.field import Field
+from simulator.history import Outage
+from simulator.scenario import Expectations
+
+SUSTAINED_S = 300.0  # shorter interruptions count toward neither SAIDI nor SAIFI
+
+
+class Losses(Frozen):
+    customer_minutes: float
+    energy_not_supplied_kwh: float
+    priority_not_supplied_kwh: float
+    saidi_minutes: float
+    saifi: float
+    unserved_kw: float  # at the end, outside the faulted sections
+
+
+class FaultTimes(Frozen):
+    id: str
+    location: str
+    at_s: float
+    isolated_after_s: float | None
+    restored_after_s: float | None  # until the last return of load that it had cut off; 0 if it cut off none
+
+
+class Score(Frozen):
+    name: str
+    passed: bool
+    failures: tuple[str, ...]
+    network: str
+    duration_s: float
+    operations: int
+    violations: tuple[str, ...]
+    unforeseeable: tuple[str, ...]  # harm that no delivered report showed
+    faults: tuple[FaultTimes, ...]
+    losses: Losses
+    without_restoration: Losses
+
+
+@dataclass(frozen=True)
+class Outcome:
+    score: Score
+    field: Field
+    unaided: Field
+
+
+def assess(field: Field) -> Outcome:
+    """Score a field whose scenario has run."""
+    unaided, losses = _without_restoration(field), _losses(field)
+    violations = tuple(harm.text for harm in field.judge.violations)
+    faults = tuple(_times(outage) for outage in field.history.outages if not outage.transient)
+    expect = field.scenario.expect
+    failures = (*(f"unsafe: {text}" for text in violations), *_late(expect, faults), *_unmet(expect, losses, field))
+    score = Score(
+        name=field.scenario.name,
+        passed=not failures,
+        failures=failures,
+        network=field.sections.network.name,
+        duration_s=field.clock.now_s,
+        operations=len(field.history.operated),
+        violations=violations,
+        unforeseeable=tuple(harm.text for harm in field.judge.mishaps),
+        faults=faults,
+        losses=losses,
+        without_restoration=_losses(unaided),
+    )
+    return Outcome(score, field, unaided)
+
+
+def _without_restoration(field: Field) -> Field:
+    """The same events at the same times. Nobody switches, except to close what has tripped once it is repaired."""
+    unaided = Field(field.sections, field.model, field.scenario.model_copy(update={"events": tuple(field.played)}))
+    equipment, plant = unaided.equipment, unaided.plant
+    tripped: set[int] = set()
+    while unaided.clock.next_s <= field.clock.now_s:
+        unaided.skip(unaided.clock.next_s)
+        tripped.update(*(damage.tripped for damage in equipment.damage))
+        for switch in sorted(tripped):
+            behind = [plant.island(end) for end in field.sections.switch_ends[switch].tolist() if not plant.live[end]]
+            if behind and not any(damage.outage.section in part for damage in equipment.damage for part in behind):
+                tripped.remove(switch)
+                equipment.operate(switch, True)
+    unaided.skip(field.clock.now_s)
+    return unaided
+
+
+def _losses(field: Field) -> Losses:
+    """Energy is counted at the model's load."""
+    sections = field.sections
+    dark_s, sustained_s, sustained = np.zeros((3, len(sections)))
+    for section, start_s, end_s in field.history.interruptions():
+        dark_s[section] += end_s - start_s
+        if end_s - start_s > SUSTAINED_S:
+            sustained_s[section] += end_s - start_s
+            sustained[section] += 1
+    unserved = ~field.plant.live & (sections.supply(sections.closed_now) >= 0)
+    unserved[[damage.outage.section for damage in field.equipment.damage]] = False
+    customers = max(sections.customers.sum(), 1)
+    return Losses(
+        customer_minutes=round(float(dark_s @ sections.customers) / 60, 1),
+        energy_not_supplied_kwh=round(float(dark_s @ sections.load_kw) / 3600, 1),
+        priority_not_supplied_kwh=round(float(dark_s @ sections.priority_kw) / 3600, 1),
+        saidi_minutes=round(float(sustained_s @ sections.customers) / 60 / customers, 4),
+        saifi=round(float(sustained @ sections.customers) / customers, 4),
+        unserved_kw=round(sections.load_kw[unserved].sum(), 1),
+    )
+
+
+def _times(outage: Outage) -> FaultTimes:
+    def since_start(at_s: float | None) -> float | None:
+        return None if at_s is None else round(at_s - outage.start_s, 1)
+
+    needless = outage.restored_s is None and not outage.darkened
+    return FaultTimes(
+        id=outage.id,
+        location=outage.location,
+        at_s=round(outage.start_s, 1),
+        isolated_after_s=since_start(outage.isolated_s),
+        restored_after_s=0.0 if needless else since_start(outage.restored_s),
+    )
+
+
+def _late(expect: Expectations, faults: tuple[FaultTimes, ...]) -> Iterator[str]:
+    for fault in faults:
+        times = {
+            "isolated": (fault.isolated_after_s, expect.isolated_within_s),
+            "restored": (fault.restored_after_s, expect.restored_within_s),
+        }
+        for what, (took_s, within_s) in times.items():
+            if within_s is not None and (took_s is None or took_s > within_s):
+                took = f"never {what}" if took_s is None else f"{what} after {took_s:g} s"
+                yield f"{fault.id} at {fault.location}: {took}, expected within {within_s:g} s"
+
+
+def _unmet(expect: Expectations, losses: Losses, field: Field) -> Iterator[str]:
+    sections, operated = field.sections, field.history.operated
+    amounts = {
+        "kW unserved at the end": (losses.unserved_kw, expect.max_unserved_kw),
+        "customer-minutes lost": (losses.customer_minutes, expect.max_customer_minutes),
+        "operations": (len(operated), expect.max_operations),
+    }
+    for what, (amount, most) in amounts.items():
+        if most is not None and amount > most:
+            yield f"{amount:,g} {what}, expected at most {most:,g}"
+    yield from (f"{name} is dark at the end" for name in expect.served if not field.plant.live[sections.locate(name)])
+    yield from (f"{name} was operated" for name in expect.untouched if name in operated)
+    abnormal = np.flatnonzero(field.plant.closed != sections.normally_closed).tolist()
+    if expect.normal_at_end and abnormal:
+        yield f"not in their normal position at the end: {', '.join(sections.network.switches[i].id for i in abnormal)}"
