@@ -18,7 +18,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from restorer\.([\w.]+) import", re.MULTILINE)
 # NaN and infinity keep their meaning: divergence is found through them.
-_FAST_MATH = {"arcp", "contract", "nsz"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"arcp", "contract", "nsz"}}
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,8 +26,19 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """A `kernel` that only other kernels may call. Leaving out the Python entry point halves the time to compile."""
+    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(_Function, decorate(function))
+
+
 def allocating_kernel(function: _Function) -> _Function:
     return _compile(function)
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile or load a kernel for arguments like these, without running it."""
+    function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
@@ -35,7 +46,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
     root, users_setting = _cache_root(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename))) if root else ""
     try:
-        decorate = numba.njit(cache=root is not None, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)
+        decorate = numba.njit(cache=root is not None, **_OPTIONS, **options)
         return cast(_Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = users_setting

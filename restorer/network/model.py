@@ -197,6 +197,10 @@ class Network(Frozen):
     def switch_index(self) -> dict[str, int]:
         return {switch.id: index for index, switch in enumerate(self.switches)}
 
+    @cached_property
+    def source_index(self) -> dict[str, int]:
+        return {source.id: index for index, source in enumerate(self.sources)}
+
     @property
     def branches(self) -> tuple[Line | Transformer, ...]:
         return self.lines + self.transformers

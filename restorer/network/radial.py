@@ -23,9 +23,9 @@ def switches_on_loops(sections: Sections, closed: Bools) -> frozenset[int]:
     return frozenset(on_loops)
 
 
-def radial_findings(sections: Sections, closed: Bools) -> list[Finding]:
+def radial_findings(sections: Sections, closed: Bools, sources_on: Bools | None = None) -> list[Finding]:
     """Each pair of joined sources, and each loop that is more than elements in parallel."""
-    return [*_joined_sources(sections, closed), *_loops(sections, closed)]
+    return [*_joined_sources(sections, closed, sources_on), *_loops(sections, closed)]
 
 
 def _forest(sections: Sections, closed: Bools) -> Iterator[tuple[int, int, int]]:
@@ -45,11 +45,13 @@ def _path_to_root(tree: dict[int, tuple[int, int]], section: int) -> set[int]:
     return path
 
 
-def _joined_sources(sections: Sections, closed: Bools) -> Iterator[Finding]:
+def _joined_sources(sections: Sections, closed: Bools, sources_on: Bools | None) -> Iterator[Finding]:
     network = sections.network
     reached_by: dict[int, str] = {}
     tree: dict[int, tuple[int, int]] = {}
-    for source, start in zip(network.sources, sections.of_source.tolist(), strict=True):
+    for index, (source, start) in enumerate(zip(network.sources, sections.of_source.tolist(), strict=True)):
+        if sources_on is not None and not sources_on[index]:
+            continue
         if start in reached_by:
             through = _names(sections, _path_to_root(tree, start)) or "lines alone"
             problem = f"is joined to source {reached_by[start]!r} through {through}; restoration needs a radial network"

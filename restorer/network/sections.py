@@ -73,6 +73,7 @@ class Sections:
 
     def locate(self, location: str) -> int:
         """The section of a bus id, a line or transformer id, `bus:ID`, `line:ID` or `transformer:ID`."""
+        location = self._spelling(location)
         kind, _, rest = location.partition(":")
         if rest in self._buses_by_kind.get(kind, {}):
             return int(self.of_bus[self._buses_by_kind[kind][rest]])
@@ -83,6 +84,18 @@ class Sections:
         if location not in self._buses_by_kind[kind]:
             raise InputError(f"{self.network.name} has no bus, line or transformer {location!r}")
         return int(self.of_bus[self._buses_by_kind[kind][location]])
+
+    def switch(self, switch_id: str) -> int:
+        index = self.network.switch_index.get(self._spelling(switch_id))
+        if index is None:
+            raise InputError(f"{self.network.name} has no switch {switch_id!r}")
+        return index
+
+    def of_device(self, device: str) -> int:
+        """The section of `transformer:ID`, `shunt:ID` or `generator:ID`."""
+        kind, _, name = device.partition(":")
+        units: Sequence[AtBus] = self.network.shunts if kind == "shunt" else self.network.generators
+        return self.locate(device if kind == "transformer" else f"bus:{next(u.bus for u in units if u.id == name)}")
 
     def location(self, section: int) -> str:
         """A fault location that `locate` takes back to this section."""
@@ -118,6 +131,11 @@ class Sections:
             "line": {line.id: index[line.from_bus] for line in self.network.lines},
             "transformer": {unit.id: index[unit.from_bus] for unit in self.network.transformers},
         }
+
+    def _spelling(self, element_id: str) -> str:
+        """OpenDSS is blind to case, and gives its ids in lower case."""
+        known = element_id in self.network.switch_index or element_id in self.network.bus_index
+        return element_id.lower() if self.network.opendss_master and not known else element_id
 
     def _total(self, by_load: Sequence[float]) -> Floats:
         return np.bincount(self.of_load, np.array(by_load, np.float64), len(self)).astype(np.float64)

@@ -1,0 +1,158 @@
+"""The one gate: whatever proposes a step, it passes the full model here before anyone sees it."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from restorer.arrays import Bools, Ints
+from restorer.errors import DivergedError
+from restorer.flow.full_model import Conditions, Flow
+from restorer.planning.basis import NO_FLOW, Basis
+from restorer.planning.limits import ROUNDING, AllowedRange, Strain
+from restorer.planning.outage import Outage
+from restorer.planning.topology import Island, marks_of
+from restorer.plans import Options
+
+
+@dataclass(frozen=True)
+class Refusal:
+    reason: str
+    strain: Strain | None = None  # if a limit is the cause
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+@dataclass(frozen=True)
+class Case:
+    """Conditions, with a mark on each section where they are not the normal ones. Marks go into a flow's hash."""
+
+    conditions: Conditions
+    marks: Ints
+
+
+class Gate:
+    """Judges the states of one outage, and remembers each flow that it has solved."""
+
+    def __init__(self, basis: Basis, outage: Outage, options: Options) -> None:
+        self.basis, self.outage = basis, outage
+        self.source_at = basis.topology.source_at(outage.sources_on)
+        self._seen = np.zeros(len(basis.sections), np.bool_)
+        self._flows: dict[tuple[int, int], Flow] = {}
+        self._strains: dict[tuple[int, int], Strain] = {}
+        self.never_live = np.zeros(len(basis.sections), np.bool_)
+        self.never_live[[*outage.zone, *outage.kept_dark]] = True
+
+        everywhere, setpoints = basis.conditions.generating, outage.situation.setpoints
+        self.settled = self.case(Conditions(outage.load_scale, everywhere, outage.sources_on, setpoints))
+        self.peak = self.settled
+        if outage.peak_scale is not outage.load_scale or basis.sections.network.generators:
+            self.peak = self.case(Conditions(outage.peak_scale, ~outage.lost_supply, outage.sources_on, setpoints))
+
+        at_start = dict(self._unusual_flows(outage.closed, self.settled))
+        self.losses_kw, self.v_min_pu = basis.losses_kw.copy(), basis.v_min_pu.copy()
+        for source, flow in at_start.items():
+            self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
+        self.allowed = self._range_before_the_fault(options.emergency_ratings)
+        self.inherit(outage.closed)
+        if outage.live[list(outage.zone)].any():  # isolating it moves load, and must be done whatever follows
+            self.inherit(outage.isolated)
+
+    def case(self, conditions: Conditions) -> Case:
+        basis = self.basis
+        marks = (conditions.load_scale - 1).view(np.int64) ^ (basis.has_generator & ~conditions.generating)
+        # Fold the high bits down, since a product only carries them upward.
+        return Case(conditions, (marks ^ (marks >> 32)) * basis.topology.section_keys)
+
+    def with_setpoints(self, case: Case, setpoints: Mapping[str, float]) -> Case:
+        return Case(replace(case.conditions, setpoints=setpoints), case.marks)
+
+    def island(self, closed: Bools, section: int) -> Island:
+        return self.basis.topology.island(closed, section, self.source_at, self._seen)
+
+    def inherit(self, closed: Bools) -> None:
+        """Let plans be as far beyond a limit as this state is."""
+        for case in (self.settled,) if self.peak is self.settled else (self.settled, self.peak):
+            with contextlib.suppress(DivergedError):
+                flows = dict(self._unusual_flows(closed, case))
+                usual = () if self._was_usual else (f for s, f in enumerate(self.basis.flows) if s not in flows)
+                self.allowed = self.allowed.inheriting(f for f in (*flows.values(), *usual) if f is not NO_FLOW)
+        self._strains.clear()
+
+    def sources_near_the_fault(self) -> list[int]:
+        """The live sources that usually feed the faulted zone; with no fault, all of them."""
+        on, usual = self.outage.sources_on, self.basis.usual.source[list(self.outage.zone)].tolist()
+        return sorted({s for s in usual if s >= 0 and on[s]}) if usual else np.flatnonzero(on).tolist()
+
+    def flow(self, closed: Bools, island: Island, case: Case) -> Flow:
+        return self._flow(closed, island.source, self._hash(island, case), case)
+
+    def strain(self, closed: Bools, island: Island, case: Case) -> Strain:
+        key = island.source, self._hash(island, case)
+        if key not in self._strains:
+            self._strains[key] = self.allowed.strain(self._flow(closed, *key, case))
+        return self._strains[key]
+
+    def limits_refusal(self, closed: Bools, island: Island, *cases: Case) -> Refusal | None:
+        for case in cases:
+            try:
+                strain = self.strain(closed, island, case)
+            except DivergedError as error:
+                return Refusal(str(error))
+            if strain.excess > ROUNDING:
+                return Refusal(str(self.allowed.gauges.reading(strain.gauge, strain.value, strain.limit)), strain)
+        return None
+
+    def protection_refusal(self, closed: Bools, source: int) -> Refusal | None:
+        if self.basis.protection.has_data:
+            for bus in self.basis.protection.out_of_reach(closed, source).tolist():
+                if bus not in self._out_of_reach_before:
+                    return Refusal(f"a fault at bus {self.basis.sections.network.buses[bus].id} would trip no device")
+        return None
+
+    @cached_property
+    def _out_of_reach_before(self) -> set[int]:
+        sources, protection = range(len(self.losses_kw)), self.basis.protection
+        states = self.outage.before, self.outage.closed, self.basis.sections.normally_closed
+        return {bus for closed in states for s in sources for bus in protection.out_of_reach(closed, s).tolist()}
+
+    def _range_before_the_fault(self, emergency: bool) -> AllowedRange:
+        basis = self.basis
+        case = Case(replace(self.settled.conditions, sources_on=basis.conditions.sources_on), self.settled.marks)
+        flows = dict(self._unusual_flows(self.outage.before, case, skip_diverged=True))
+        self._was_usual = not flows
+        if self._was_usual:
+            return basis.usual_range(emergency)
+        before = (flows.get(source, flow) for source, flow in enumerate(basis.flows))
+        return AllowedRange.rated(basis.model.gauges, emergency).inheriting(f for f in before if f is not NO_FLOW)
+
+    def _unusual_flows(self, closed: Bools, case: Case, skip_diverged: bool = False) -> Iterator[tuple[int, Flow]]:
+        """The flow of each source that is not as it usually is."""
+        on = case.conditions.sources_on
+        hashes = self.basis.topology.supply(closed, on, case.marks).hashes ^ _salt(case)
+        for source in np.flatnonzero((hashes != self.basis.hashes) | ~on).tolist():
+            try:
+                yield source, self._flow(closed, source, int(hashes[source]), case) if on[source] else NO_FLOW
+            except DivergedError:
+                if not skip_diverged:
+                    raise
+                yield source, NO_FLOW
+
+    def _flow(self, closed: Bools, source: int, hashed: int, case: Case) -> Flow:
+        if hashed == self.basis.hashes[source]:
+            return self.basis.flows[source]
+        if (source, hashed) not in self._flows:
+            self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
+        return self._flows[source, hashed]
+
+    def _hash(self, island: Island, case: Case) -> int:
+        return island.hash ^ marks_of(island.sections, case.marks) ^ _salt(case)
+
+
+def _salt(case: Case) -> int:
+    # Python gives -1 and -2 one hash, so taps are hashed as text.
+    setpoints = case.conditions.setpoints
+    return hash(repr(sorted(setpoints.items()))) if setpoints else 0

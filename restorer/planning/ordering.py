@@ -1,0 +1,153 @@
+"""From a set of switches to operate to an order in which every step is safe.
+
+Each closing feeds a block of sections, and goes together with the openings round that block. Such a group interrupts
+live load for the shortest time, so groups are tried whole, the most harmless first.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from restorer.planning.gate import Refusal
+from restorer.planning.replay import Replay
+
+_DARK, _STAYS_FED = -2, -1
+
+
+@dataclass(frozen=True)
+class _Group:
+    closing: int
+    openings: list[int]
+    fed_from: int  # the section that the closing takes its supply from
+    after: int  # the closing that feeds that section in the end, or _STAYS_FED
+    head: int  # the first section of its feeder
+
+
+def order(start: Replay, switches: Iterable[int], close_before_open: bool = False) -> Replay | Refusal:
+    """Operate these switches, and whatever isolation is still to do."""
+    return _Ordering(start, switches, close_before_open).run()
+
+
+class _Ordering:
+    def __init__(self, start: Replay, switches: Iterable[int], close_before_open: bool) -> None:
+        self.replay, self.outage, self.devices = start.fork(), start.outage, start.devices
+        self.close_before_open = close_before_open
+        pending = sorted({*switches, *(switch for switch in self.outage.isolation if start.closed[switch])})
+        self.openings = [switch for switch in pending if start.closed[switch]]
+        self.closings = [switch for switch in pending if not start.closed[switch]]
+        self.final = start.closed.copy()
+        self.final[pending] ^= True
+        self.supply = start.gate.basis.topology.supply(self.final, self.outage.sources_on)
+        # For each end of each switch: (the closing that feeds it in the end, the head of its feeder).
+        self.feeding = {end: self._feeding(end) for switch in pending for end in self.devices.ends[switch]}
+
+    def run(self) -> Replay | Refusal:
+        if refusal := self._final_refusal():
+            return refusal
+        groups = [group for switch in self.closings if (group := self._group(switch))]
+        while groups:
+            ready = sorted((group for group in groups if self.replay.live[group.fed_from]), key=self._harm)
+            if refusal := self._take_one(ready, groups):
+                # No group fits whole: make room, at the price of a longer interruption.
+                live = [switch for switch in self._still_closed(self.openings) if self._is_live(switch)]
+                if not live or self.replay.operate(min(live, key=lambda switch: self._distance(switch, ready))):
+                    return refusal
+        rest = [*self._still_closed(self.openings), *(s for s in self.closings if not self.replay.closed[s])]
+        for switch in rest:
+            if refusal := self.replay.operate(switch):
+                return refusal
+        return self.replay
+
+    def _final_refusal(self) -> Refusal | None:
+        """A look at the end first spares the flows of every order that leads there."""
+        gate = self.replay.gate
+        for source in {int(self.supply.source[end]) for end in self.feeding} - {-1} if self.closings else ():
+            island = gate.island(self.final, int(gate.basis.sections.of_source[source]))
+            if refusal := gate.limits_refusal(self.final, island, self.replay.settled):
+                return refusal
+        return None
+
+    def _take_one(self, ready: list[_Group], groups: list[_Group]) -> Refusal | None:
+        refusal = Refusal("no supply reaches the switches that are to close")
+        for group in ready:
+            if self._is_manual(group):  # the crews are on their way in any case
+                self._finish_isolation()
+            for sequence in self._sequences(group):
+                trial = self.replay.fork()
+                refusals = (trial.operate(switch, switch != sequence[-1]) for switch in sequence)
+                if (refused := next(filter(None, refusals), None)) is None:
+                    self.replay = trial
+                    groups.remove(group)
+                    return None
+                refusal = refused
+        return refusal
+
+    def _finish_isolation(self) -> None:
+        for switch in self._still_closed(self.outage.isolation):
+            self.replay.operate(switch)
+
+    def _sequences(self, group: _Group) -> list[list[int]]:
+        """The opening that takes the block's supply away stands next to the closing."""
+        openings = sorted(
+            self._still_closed(group.openings), key=lambda s: (self._is_live(s), self._cuts_off(s, group))
+        )
+        plain = [*openings, group.closing]
+        if self.close_before_open and openings and self._cuts_off(openings[-1], group):
+            return [[*openings[:-1], group.closing, openings[-1]], plain]
+        return [plain]
+
+    def _harm(self, group: _Group) -> tuple[int, bool, bool, float]:
+        closed, openings = self.replay.closed, self._still_closed(group.openings)
+        stranded = sum(self._is_live(switch) and not self._cuts_off(switch, group) for switch in openings)
+        interrupted_again = group.after >= 0 and not closed[group.after]
+        waits_for_room = any(
+            self._is_live(switch) and switch not in openings and self._distance(switch, [group]) == 0
+            for switch in self._still_closed(self.openings)
+        )
+        return stranded + interrupted_again, waits_for_room, self._is_manual(group), -self._weight(group)
+
+    def _weight(self, group: _Group) -> float:
+        """The dark load that the group brings back, as near as the present state shows."""
+        below = sum(self.devices.ends[group.closing]) - group.fed_from
+        if self.replay.live[below] or len(self.closings) == 1:
+            return 0.0
+        block = self.replay.gate.island(self.final & self.replay.closed, below)
+        return float(self.outage.weighted_kw[block.sections].sum())
+
+    def _distance(self, switch: int, groups: list[_Group]) -> int:
+        """0 if opening the switch unloads a feeder that one of these groups is to load."""
+        return int(not any(self.feeding[end][1] == g.head for g in groups for end in self.devices.ends[switch]))
+
+    def _cuts_off(self, switch: int, group: _Group) -> bool:
+        """Whether the group's block has its supply through this switch."""
+        via = self.outage.supply.via
+        fed = (via[end] == switch and self.feeding[end][0] == group.closing for end in self.devices.ends[switch])
+        return self._is_live(switch) and any(fed)
+
+    def _is_manual(self, group: _Group) -> bool:
+        return not all(self.devices.remote[switch] for switch in (group.closing, *self._still_closed(group.openings)))
+
+    def _is_live(self, switch: int) -> bool:
+        return bool(self.replay.live[self.devices.ends[switch][0]])
+
+    def _still_closed(self, switches: list[int]) -> list[int]:
+        return [switch for switch in switches if self.replay.closed[switch]]
+
+    def _group(self, closing: int) -> _Group | None:
+        """None for a closing that feeds nothing: one in a dark area, or beside a parallel element."""
+        a, b = self.devices.ends[closing]
+        above, below = (a, b) if self.supply.via[b] == closing else (b, a)
+        if self.supply.via[below] != closing or self.supply.source[below] < 0:
+            return None
+        ends = self.devices.ends
+        openings = [s for s in self.openings if any(self.feeding[end][0] == closing for end in ends[s])]
+        return _Group(closing, openings, above, self.feeding[above][0], self.feeding[below][1])
+
+    def _feeding(self, section: int) -> tuple[int, int]:
+        if self.supply.source[section] < 0:
+            return _DARK, _DARK
+        via, above, closing, head = self.supply.via, self.supply.above, _STAYS_FED, -1
+        while (switch := via[section]) >= 0:
+            if closing < 0 and switch in self.closings:
+                closing = int(switch)
+            head, section = section, above[section]
+        return closing, int(head)

@@ -1,0 +1,166 @@
+"""From what is known to where planning starts: what has tripped, what is faulted, and what may be operated."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from restorer.arrays import Bools, Floats
+from restorer.errors import InputError
+from restorer.network.radial import radial_findings
+from restorer.network.sections import Sections
+from restorer.planning.topology import Topology
+from restorer.plans import Options, Position, Situation
+
+
+class Devices:
+    """What each switch can do, as arrays."""
+
+    def __init__(self, sections: Sections) -> None:
+        switches = sections.network.switches
+        self.ids = [switch.id for switch in switches]
+        self.operable: Bools = np.array([switch.operable for switch in switches], np.bool_)
+        self.remote: Bools = np.array([switch.remote for switch in switches], np.bool_)
+        self.load_break: Bools = np.array([switch.load_break for switch in switches], np.bool_)
+        self.protective: Bools = np.array([switch.protective for switch in switches], np.bool_)
+        self.ends: list[list[int]] = sections.switch_ends.tolist()
+
+
+class Outage:
+    """A switch of unknown position is taken to stand as in the network; the gate tries it the other way too."""
+
+    def __init__(self, topology: Topology, devices: Devices, situation: Situation, options: Options) -> None:
+        self.topology, self.devices, self.situation = topology, devices, situation
+        sections = self.sections = topology.sections
+        self.faulted = {sections.locate(fault) for fault in situation.faults}
+        self.closed = self._positions(situation.switches)
+        self.unknown = {sections.switch(name) for name, at in situation.switches.items() if at == "unknown"}
+        self.sources_on = self._sources_on(situation.lost_sources)
+        self.supply = topology.supply(self.closed, self.sources_on)
+        self.before = self._before_the_fault() if situation.before is None else self._positions(situation.before)
+        self.tripped: list[int] = []
+        self._trip()
+        self.live: Bools = self.supply.source >= 0
+
+        self.locked = ~devices.operable | (options.remote_only & ~devices.remote)
+        self.locked[[*self.unknown, *map(sections.switch, situation.locked)]] = True
+        self.zone = self._grow_zone()
+        boundary = [
+            s for section in sorted(self.zone) for s, other in sections.boundary[section] if other not in self.zone
+        ]
+        self.isolation = [switch for switch in boundary if self.closed[switch]]
+        self.isolated = self.closed.copy()
+        self.isolated[self.isolation] = False
+        self.kept_dark = {sections.locate(place) for place in situation.keep_dark} - self.zone
+        # The sections whose load is this incident's to answer for.
+        self.counted = np.ones(len(sections), np.bool_)
+        if situation.territory is not None:
+            self._keep_to(situation.territory)
+        self.counted[list(self.faulted)] = False
+        if options.manual_radius is not None:
+            self._lock_far_manual_switches(options.manual_radius)
+
+        self.load_scale = self._by_section(situation.load_scale, 1.0)
+        self.load_kw: Floats = sections.load_kw * self.load_scale * self.counted
+        priority_kw = sections.priority_kw * self.load_scale * self.counted
+        self.weighted_kw: Floats = self.load_kw + (options.priority_weight - 1) * priority_kw
+        # Where generators have tripped, and load comes back cold.
+        self.lost_supply = ~self.live
+        self.lost_supply[[self._section(name) for name in situation.dark_minutes]] = True
+        self.peak_scale = self.load_scale
+        if cold := sections.network.cold_load:
+            warmed_off = 1 - np.exp(-self._by_section(situation.dark_minutes, 0.0) / cold.time_constant_min)
+            self.peak_scale = self.load_scale * (1 + (cold.max_factor - 1) * warmed_off)
+
+    def require_radial(self) -> None:
+        if self.supply.loops and (findings := radial_findings(self.sections, self.closed, self.sources_on)):
+            raise InputError(f"the given switch positions are not radial: {findings[0]}")
+
+    def _positions(self, switches: Mapping[str, Position]) -> Bools:
+        closed = self.sections.closed_now.copy()
+        for name, position in switches.items():
+            switch = self.sections.switch(name)
+            closed[switch] = closed[switch] if position == "unknown" else position == "closed"
+        return closed
+
+    def _sources_on(self, lost: frozenset[str]) -> Bools:
+        network = self.sections.network
+        on = np.ones(len(network.sources), np.bool_)
+        for name in lost:
+            if name not in network.source_index:
+                raise InputError(f"{network.name} has no source {name!r}")
+            on[network.source_index[name]] = False
+        return on
+
+    def _before_the_fault(self) -> Bools:
+        """Close again each protective device that stands open between a source and a dark fault."""
+        sections, before, reached = self.sections, self.closed.copy(), set[int]()
+        usual_feed = self.devices.protective & sections.normally_closed
+        # Nested trips leave several devices open in a row.
+        passable = self.closed | usual_feed
+        for fault in sorted(self.faulted):
+            path: dict[int, tuple[int, int]] = {}
+            for section, switch, previous in sections.walk(passable, [fault]):
+                path[section] = switch, previous
+                if self.supply.source[section] >= 0 or section in reached:
+                    while section != fault:
+                        switch, section = path[section]
+                        before[switch] = True
+                        reached.add(section)
+                    break
+        return before
+
+    def _trip(self) -> None:
+        """Open the nearest protective device above each fault that is fed. With none, the source is lost."""
+        while fed := [fault for fault in sorted(self.faulted) if self.supply.source[fault] >= 0]:
+            for section in fed:
+                while (switch := int(self.supply.via[section])) >= 0 and not self.devices.protective[switch]:
+                    section = int(self.supply.above[section])
+                if switch < 0:
+                    self.sources_on[self.supply.source[section]] = False
+                elif self.closed[switch]:
+                    self.closed[switch] = False
+                    self.tripped.append(switch)
+            self.supply = self.topology.supply(self.closed, self.sources_on)
+
+    def _grow_zone(self) -> set[int]:
+        """The faulted sections, and all that lies beyond switches that may be closed and cannot be opened."""
+        self.unknown -= set(self.tripped)
+        held_up = set(self.sections.of_source[self.sources_on].tolist())
+        zone, queue = set(self.faulted), list(self.faulted)
+        for section in queue:
+            for switch, other in self.sections.boundary[section]:
+                under_load = self.live[section] and not self.devices.load_break[switch]
+                stuck = switch in self.unknown or (self.closed[switch] and (self.locked[switch] or under_load))
+                if stuck and other in held_up:
+                    # No switching makes a source's own section dark, and the source would not be up if it fed a fault.
+                    self.unknown.discard(switch)
+                    self.locked[switch] = True
+                elif stuck and other not in zone:
+                    zone.add(other)
+                    queue.append(other)
+        return zone
+
+    def _keep_to(self, territory: Iterable[str]) -> None:
+        ours = np.zeros_like(self.locked)
+        ours[[*self.isolation, *map(self.sections.switch, territory)]] = True
+        self.locked |= ~ours
+        self.counted[:] = False
+        self.counted[[*self.sections.switch_ends[ours].ravel(), *self.zone]] = True
+
+    def _lock_far_manual_switches(self, radius: int) -> None:
+        near, front = np.zeros_like(self.locked), self.zone
+        for _ in range(radius + 1):
+            links = [link for section in front for link in self.sections.boundary[section] if not near[link[0]]]
+            near[[switch for switch, _ in links]] = True
+            front = {other for _, other in links}
+        self.locked |= ~(near | self.devices.remote)
+
+    def _by_section(self, values: Mapping[str, float], default: float) -> Floats:
+        array = np.full(len(self.sections), default)
+        array[[self._section(name) for name in values]] = list(values.values())
+        return array
+
+    def _section(self, name: str) -> int:
+        if name not in self.sections.index:
+            raise InputError(f"{self.sections.network.name} has no section {name!r}")
+        return self.sections.index[name]

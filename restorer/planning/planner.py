@@ -1,0 +1,133 @@
+"""The planner: from a situation to a ranked set of checked plans."""
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from restorer.arrays import Bools
+from restorer.errors import InputError
+from restorer.flow.full_model import Conditions
+from restorer.network.model import Network
+from restorer.planning.basis import Basis
+from restorer.planning.gate import Gate, Refusal
+from restorer.planning.incidents import split
+from restorer.planning.ordering import order
+from restorer.planning.outage import Outage
+from restorer.planning.replay import Replay
+from restorer.planning.report import describe
+from restorer.planning.run import Run
+from restorer.planning.search.search import Search
+from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step
+
+_DEFAULTS = Options()
+
+
+class Planner:
+    """Make one for a network, and ask it from any number of threads."""
+
+    def __init__(self, network: Network) -> None:
+        self._basis = Basis(network)
+        self.network, self.sections, self.model = network, self._basis.sections, self._basis.model
+
+    def warm_up(self, options: Options = _DEFAULTS) -> None:
+        """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
+        gate = self._gate(Situation(), options)
+        Search(gate, options).warm_up()
+        describe(Replay(gate), options)
+        gate.protection_refusal(gate.outage.closed, 0)
+
+    def plan(
+        self,
+        situation: Situation,
+        options: Options = _DEFAULTS,
+        *,
+        on_first: Callable[[PlanSet], None] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> PlanSet:
+        """`on_first` gets the first checked plans, before the search proper. `cancel` cuts the search short."""
+        return Run(self._basis, situation, options, cancel).plan(on_first)
+
+    def split(self, situation: Situation) -> list[Situation]:
+        """Independent incidents. Each has a territory of its own, so no two can count on the same capacity."""
+        return split(self._basis, situation)
+
+    def plan_all(self, situations: Sequence[Situation], options: Options = _DEFAULTS) -> list[PlanSet]:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return list(pool.map(lambda situation: self.plan(situation, options), situations))
+
+    def reconfigure(self, situation: Situation, options: Options = _DEFAULTS) -> PlanSet:
+        """Rank 1 is the state of least losses that the search finds. All that has supply keeps it."""
+        least_losses = {"mode": "weighted", "objectives": "losses", "weights": (1e-6, 0.0, 1.0)}
+        return Run(self._basis, situation, options.model_copy(update=least_losses), None, restoring=False).plan(None)
+
+    def route(self, situation: Situation, target: Mapping[str, bool], options: Options = _DEFAULTS) -> Plan:
+        """Checked steps that bring these switches to these positions (true: closed)."""
+        gate = self._gate(situation, options)
+        gate.inherit(self.sections.normally_closed)
+        switches = {self.sections.switch(name): closed for name, closed in target.items()}
+        differing = [switch for switch, closed in switches.items() if gate.outage.closed[switch] != closed]
+        for switch in differing:
+            if gate.outage.locked[switch]:
+                raise InputError(f"switch {self.network.switches[switch].id} is locked, or its position is unknown")
+        replay = order(Replay(gate), differing, options.close_before_open)
+        if isinstance(replay, Refusal):
+            raise InputError(f"there is no safe way to that state: {replay}")
+        return describe(replay, options)
+
+    def check(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS) -> str | None:
+        """Why these steps are unsafe from this situation; None if they are safe."""
+        replay = self._replay(situation, steps, options)
+        return str(replay) if isinstance(replay, Refusal) else None
+
+    def appraise(
+        self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
+    ) -> Plan | None:
+        """The plan that these steps make; None if one is unsafe, or they leave the fault not isolated."""
+        replay = self._replay(situation, steps, options)
+        if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
+            return None
+        after = situation.model_copy(update={"setpoints": dict(replay.settled.conditions.setpoints)})
+        return describe(replay, options, Search(self._gate(after, options), options))
+
+    def after(
+        self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
+    ) -> tuple[Bools, Conditions]:
+        """The switch positions and settled conditions that these steps lead to. It checks nothing."""
+        outage = self.outage(situation, options)
+        closed, setpoints = outage.closed.copy(), dict(situation.setpoints)
+        for step in steps:
+            if isinstance(step, SetPoint):
+                setpoints[step.device] = step.value
+            else:
+                closed[self.sections.switch(step.switch)] = step.action == "close"
+        return closed, Conditions(
+            outage.load_scale, np.ones(len(self.sections), np.bool_), outage.sources_on, setpoints
+        )
+
+    def zone(self, situation: Situation, options: Options = _DEFAULTS) -> frozenset[str]:
+        return frozenset(self.sections.names[section] for section in self.outage(situation, options).zone)
+
+    def outage(self, situation: Situation, options: Options = _DEFAULTS) -> Outage:
+        """The state after the trip, from which plans start."""
+        return Outage(self._basis.topology, self._basis.devices, situation, options)
+
+    def _gate(self, situation: Situation, options: Options) -> Gate:
+        return Gate(self._basis, self.outage(situation, options), options)
+
+    def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
+        replay = Replay(self._gate(situation, options))
+        if not (situation.faults or situation.lost_sources):  # on the way back, the normal state is good enough
+            replay.gate.inherit(self.sections.normally_closed)
+        for number, step in enumerate(steps, 1):
+            if isinstance(step, SetPoint):
+                name, refusal = step.device, replay.set(step)
+            elif replay.closed[switch := self.sections.switch(step.switch)] == (step.action == "close"):
+                name, refusal = step.switch, Refusal("it is in that position already")
+            else:
+                name, refusal = step.switch, replay.operate(switch, options.close_before_open and number < len(steps))
+            if refusal:
+                return Refusal(f"step {number} ({step.action} {name}): {refusal}")
+        return replay if replay.loop_open else Refusal("the steps leave a loop closed")

@@ -1,0 +1,150 @@
+"""Steps taken one at a time from the start of an outage, each through the gate."""
+
+import copy
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from restorer.arrays import Bools
+from restorer.errors import InputError
+from restorer.network.radial import radial_findings
+from restorer.planning.gate import Case, Gate, Refusal
+from restorer.planning.topology import Island
+from restorer.plans import SetPoint
+
+# With more unknown switches than this on one island, they are tried singly and all together, not in every mix.
+_MOST_MIXED = 4
+
+
+class Replay:
+    """A refused step leaves the replay unfit for use: try steps on a `fork`."""
+
+    def __init__(self, gate: Gate) -> None:
+        self.gate, self.outage, self.devices = gate, gate.outage, gate.basis.devices
+        self.closed = self.outage.closed.copy()
+        self.live = self.outage.live  # replaced, never changed, so that each step can keep its own
+        self.peak, self.settled = gate.peak, gate.settled
+        self.taken: list[tuple[int | SetPoint, Bools]] = []  # each step, and the live sections before it
+        self.touched: set[int] = set()  # sources
+        self.loop_open = True
+
+    def fork(self) -> "Replay":
+        other = copy.copy(self)
+        other.closed, other.taken, other.touched = self.closed.copy(), [*self.taken], {*self.touched}
+        return other
+
+    def operate(self, switch: int, may_parallel: bool = False) -> Refusal | None:
+        """`may_parallel`: this step may close a loop, which the next must open."""
+        if self.outage.locked[switch]:
+            return Refusal("its position is unknown" if switch in self.outage.unknown else "it is locked")
+        self.taken.append((switch, self.live))
+        if not self.closed[switch]:
+            return self._close(switch, may_parallel) if self.loop_open else Refusal("a loop is still closed")
+        return self._open(switch)
+
+    def set(self, setpoint: SetPoint) -> Refusal | None:
+        gate, sections = self.gate, self.gate.basis.sections
+        setpoints = {**self.settled.conditions.setpoints, setpoint.device: setpoint.value}
+        try:
+            gate.basis.grid.with_setpoints(setpoints)
+        except InputError as error:
+            return Refusal(str(error))
+        self.taken.append((setpoint, self.live))
+        self.peak, self.settled = (gate.with_setpoints(case, setpoints) for case in (self.peak, self.settled))
+        island = gate.island(self.closed, sections.of_device(setpoint.device))
+        return self._limits_refusal(island) if island.source >= 0 else None
+
+    def _open(self, switch: int) -> Refusal | None:
+        ends = self.devices.ends[switch]
+        self.closed[switch] = False
+        if not self.live[ends[0]]:
+            return None
+        if not self.devices.load_break[switch]:
+            return Refusal("it is not rated to break load")
+        islands = [self.gate.island(self.closed, end) for end in ends]
+        if not self.loop_open and (islands[0].source < 0 or islands[1].source < 0 or not self._is_radial()):
+            return Refusal("it does not open the loop")
+        self.loop_open = True
+        for island in islands:
+            if island.source < 0:
+                self._lose_supply(island)
+        refusals = [self._limits_refusal(island) for island in islands if island.source >= 0]
+        # Isolation is always offered.
+        return None if switch in self.outage.isolation else next(filter(None, refusals), None)
+
+    def _close(self, switch: int, may_parallel: bool) -> Refusal | None:
+        gate, ends = self.gate, self.devices.ends[switch]
+        # Loops and faults are looked for with every unknown switch closed.
+        worst = self._with_unknown_closed()
+        a, b = (gate.island(worst, end) for end in ends)
+        self.closed[switch] = True
+        if (a.source >= 0 and b.source >= 0) or (a.source == b.source and ends[1] in a.sections):
+            if worst is not self.closed and self._depends_on_unknown(switch):
+                return Refusal("it would close a loop if a switch of unknown position is closed")
+            if not self._is_radial():
+                if not (may_parallel and a.source >= 0):
+                    return Refusal("it would close a loop")
+                self.loop_open = False
+        elif max(a.source, b.source) >= 0:
+            dark = (a if a.source < 0 else b).sections
+            if gate.never_live[dark].any():
+                name = gate.basis.sections.names[dark[gate.never_live[dark]][0]]
+                return Refusal(f"it would energise section {name}, which is faulted or kept dark")
+        island = gate.island(self.closed, ends[0])
+        if island.source >= 0:
+            self.live = self.live.copy()
+            self.live[island.sections] = True
+            if refusal := self._limits_refusal(island) or gate.protection_refusal(self.closed, island.source):
+                return refusal
+        return next(filter(None, self._refusals_if_unknown_differ(ends[0], a, b)), None)
+
+    def _limits_refusal(self, island: Island) -> Refusal | None:
+        self.touched.add(island.source)
+        return self.gate.limits_refusal(self.closed, island, *self._cases())
+
+    def _cases(self) -> tuple[Case, ...]:
+        return (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
+
+    def _lose_supply(self, island: Island) -> None:
+        self.live = self.live.copy()
+        self.live[island.sections] = False
+        if self.gate.basis.has_generator[island.sections].any():
+            conditions = self.peak.conditions
+            self.peak = self.gate.case(replace(conditions, generating=conditions.generating & self.live))
+
+    def _is_radial(self) -> bool:
+        """True also if the only loops are elements in parallel."""
+        basis, sources_on = self.gate.basis, self.outage.sources_on
+        loops = basis.topology.supply(self.closed, sources_on).loops
+        return not loops or not radial_findings(basis.sections, self.closed, sources_on)
+
+    def _with_unknown_closed(self) -> Bools:
+        if not self.outage.unknown:
+            return self.closed
+        worst = self.closed.copy()
+        worst[list(self.outage.unknown)] = True
+        return worst
+
+    def _depends_on_unknown(self, switch: int) -> bool:
+        """Whether the switch that has just closed makes a loop only through a switch taken to be open."""
+        topology, sources_on = self.gate.basis.topology, self.outage.sources_on
+        without = self.closed.copy()
+        without[switch] = False
+        return topology.supply(self.closed, sources_on).loops == topology.supply(without, sources_on).loops
+
+    def _refusals_if_unknown_differ(self, section: int, *joined: Island) -> Iterator[Refusal | None]:
+        if not self.outage.unknown or max(island.source for island in joined) < 0:
+            return
+        reach = set(np.concatenate([island.sections for island in joined]).tolist())
+        unknown = [switch for switch in sorted(self.outage.unknown) if self.devices.ends[switch][0] in reach]
+        sizes = range(1, len(unknown) + 1) if len(unknown) <= _MOST_MIXED else (1, len(unknown))
+        mixes = [list(mix) for size in sizes for mix in itertools.combinations(unknown, size)]
+        for mix in [*mixes, [switch for switch in unknown if not self.closed[switch]]]:
+            closed = self.closed.copy()
+            closed[mix] ^= True
+            island = self.gate.island(closed, section)
+            if island.source >= 0 and (refusal := self.gate.limits_refusal(closed, island, *self._cases())):
+                names = ", ".join(self.devices.ids[switch] for switch in mix)
+                yield Refusal(f"{refusal} if {names} stands the other way")

@@ -1,0 +1,135 @@
+"""What a plan says of itself: what it restores, what stays dark and why, and its tightest limit."""
+
+import hashlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from restorer.arrays import Bools
+from restorer.planning.replay import Replay
+from restorer.planning.search.search import Search
+from restorer.plans import DarkArea, Options, Plan, Reading, SetPoint, Step
+
+
+def describe(replay: Replay, options: Options, search: Search | None = None) -> Plan:
+    """Unranked. With no search to ask, it gives no margin, and names no limit that keeps load dark."""
+    outage, sections = replay.outage, replay.outage.sections
+    steps = tuple(_steps(replay))
+    dark = ~replay.live & outage.counted
+    restored = np.flatnonzero(replay.live & ~outage.live)
+    losses_kw, v_min_pu, tightest = _electrical(replay)
+    minutes = [options.remote_minutes if step.remote else options.manual_minutes for step in steps]
+    customers = sections.customers * outage.counted
+    ever_dark = np.zeros_like(dark)
+    customer_minutes = 0.0
+    for duration, (_, live) in zip(minutes, replay.taken, strict=True):
+        customer_minutes += duration * (customers @ ~live)
+        ever_dark |= ~live
+    if search:
+        search.stand_at(replay.closed)
+    return Plan(
+        id=hashlib.sha256(repr([_wording(step) for step in steps]).encode()).hexdigest()[:10],
+        rank=1,
+        operations=len(steps),
+        unserved_kw=round(float(outage.load_kw @ dark), 3),
+        weighted_unserved_kw=round(float(outage.weighted_kw @ dark), 3),
+        losses_kw=round(losses_kw, 4),
+        v_min_pu=round(v_min_pu, 6),
+        steps=steps,
+        restored_kw=round(float(outage.load_kw[restored].sum()), 3),
+        restored=tuple(sections.names[section] for section in restored.tolist()),
+        dark=tuple(_dark_areas(replay, dark, search)),
+        interrupted=tuple(sections.names[s] for s in np.flatnonzero(outage.live & (ever_dark | dark)).tolist()),
+        unserved_customers=int(customers @ dark),
+        tightest=tightest,
+        loading_margin=search.loading_margin() if search else None,
+        imbalance_mva2=search.imbalance_mva2() if search and options.objectives == "balance" else None,
+        all_remote=all(step.remote for step in steps),
+        minutes=sum(minutes),
+        customer_minutes=round(float(customer_minutes), 1),
+    )
+
+
+def _wording(step: Step | SetPoint) -> tuple[str, str | float]:
+    return (step.switch, step.action) if isinstance(step, Step) else (step.device, step.value)
+
+
+def _steps(replay: Replay) -> Iterator[Step | SetPoint]:
+    outage, devices = replay.outage, replay.devices
+    closed = outage.closed.copy()
+    for switch, live in replay.taken:
+        if isinstance(switch, SetPoint):
+            yield switch
+            continue
+        a, b = devices.ends[switch]
+        name, remote = devices.ids[switch], bool(devices.remote[switch])
+        closed[switch] = not closed[switch]
+        if closed[switch]:
+            moves = outage.live[a] and outage.live[b]
+            yield Step(switch=name, action="close", purpose="transfer" if moves else "restore", remote=remote)
+        elif switch in outage.isolation:
+            yield Step(switch=name, action="open", purpose="isolate", remote=remote)
+        elif not (live[a] or (outage.live[a] and outage.live[b])):
+            yield Step(switch=name, action="open", purpose="sectionalise", remote=remote)
+        else:
+            moves = replay.live[a] and replay.live[b]
+            yield Step(switch=name, action="open", purpose="transfer" if moves else "shed", remote=remote)
+
+
+def _electrical(replay: Replay) -> tuple[float, float, Reading | None]:
+    """The whole network's losses and lowest voltage, and the tightest limit on the sources that the plan touches."""
+    gate, outage = replay.gate, replay.outage
+    losses_kw, v_min_pu, strains = gate.losses_kw.copy(), gate.v_min_pu.copy(), []
+    for source in sorted(replay.touched or gate.sources_near_the_fault()):
+        island = gate.island(replay.closed, int(outage.sections.of_source[source]))
+        flow = gate.flow(replay.closed, island, replay.settled)
+        losses_kw[source], v_min_pu[source] = flow.losses_kw, flow.v_min_pu
+        strains += [gate.strain(replay.closed, island, case) for case in (replay.settled, replay.peak)]
+    worst = max(strains, key=lambda strain: strain.excess, default=None)
+    tightest = gate.allowed.gauges.reading(worst.gauge, worst.value, worst.limit) if worst else None
+    lowest = float(v_min_pu.min())
+    return float(losses_kw.sum()), lowest if lowest < np.inf else 0.0, tightest
+
+
+def _dark_areas(replay: Replay, dark: Bools, search: Search | None) -> Iterator[DarkArea]:
+    outage, sections = replay.outage, replay.outage.sections
+    left = set(np.flatnonzero(dark).tolist())
+
+    def area(members: list[int], **why: object) -> DarkArea:
+        names, kw = tuple(sections.names[s] for s in members), round(float(outage.load_kw[members].sum()), 3)
+        return DarkArea.model_validate({"sections": names, "kw": kw, **why})
+
+    for cause, barred in (("faulted zone", outage.zone), ("kept dark", outage.kept_dark)):
+        if members := sorted(left & barred):
+            left -= barred
+            yield area(members, cause=cause)
+    for first in sorted(left):
+        if first not in left:
+            continue
+        members, ties = [first], []
+        left.remove(first)
+        for switch, other in itertools.chain.from_iterable(sections.boundary[section] for section in members):
+            if other in left:
+                left.remove(other)
+                members.append(other)
+            elif replay.live[other]:
+                ties.append(switch)
+        if outage.weighted_kw[members].any():
+            yield area(members, **_why_dark(replay, ties, search))
+
+
+def _why_dark(replay: Replay, ties: list[int], search: Search | None) -> dict[str, object]:
+    ids = replay.devices.ids
+    free = [tie for tie in ties if not replay.outage.locked[tie]]
+    if not free:
+        return {"cause": "locked", "tie": ids[ties[0]]} if ties else {"cause": "no tie"}
+    tie, limit = search.nearest_tie(free) if search else (free[0], None)
+    if (
+        limit
+        and limit.unit == "pu"
+        and limit.value < 0.4
+        and replay.outage.sections.network.switches[tie].phases != "abc"
+    ):
+        return {"cause": "phases", "tie": ids[tie]}
+    return {"cause": "limit" if limit else "more operations", "tie": ids[tie], "limit": limit}

@@ -1,0 +1,187 @@
+"""One run of the planner against the clock: search, check what was found, and search on where the check failed."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Literal
+
+from restorer.planning.basis import Basis
+from restorer.planning.gate import Gate, Refusal
+from restorer.planning.ordering import order
+from restorer.planning.outage import Outage
+from restorer.planning.replay import Replay
+from restorer.planning.report import describe
+from restorer.planning.search.search import Found, Search
+from restorer.plans import Options, Plan, PlanSet, Situation
+
+_MOST_ROUNDS = 60
+_MOST_SLOW_ROUNDS = 6
+
+
+class Run:
+    def __init__(
+        self,
+        basis: Basis,
+        situation: Situation,
+        options: Options,
+        cancel: threading.Event | None,
+        restoring: bool = True,
+    ) -> None:
+        self._started = time.perf_counter()
+        self._basis, self._options, self._cancel, self._restoring = basis, options, cancel, restoring
+        self._outage = Outage(basis.topology, basis.devices, situation, options)
+        self._outage.require_radial()
+        if not restoring:
+            self._outage.locked |= ~self._outage.live[basis.sections.switch_ends].all(axis=1)
+        self._gate = Gate(basis, self._outage, options)
+        self._search = Search(self._gate, options)
+        self._start = Replay(self._gate)
+        for switch in self._outage.isolation:
+            if basis.devices.remote[switch] or self._start.live[basis.devices.ends[switch][0]]:
+                self._start.operate(switch)
+        self._checked: dict[int, Plan] = {}
+        self._checking_s = 0.0
+        self._timed = options.max_iterations is None
+        self._check(Found(0, 0, []))
+        self._check_s = 3 * self._checking_s  # a first guess at what one plan takes
+
+    def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:
+        if on_first:
+            self._check_front()
+            on_first(self._plan_set("budget"))
+        finished = True
+        for _ in range(_MOST_SLOW_ROUNDS if self._basis.model.slow else _MOST_ROUNDS):
+            finished = self._search.run(self._has_time)
+            if self._check_front():
+                break
+        else:
+            while not self._check_front():
+                finished = False
+        finished &= self._complete()
+        return self._plan_set("budget" if not finished else "proven" if self._search.proven else "converged")
+
+    def _has_time(self) -> bool:
+        if self._cancel and self._cancel.is_set():
+            return False
+        if self._basis.model.slow:  # its checks run whatever they take, and the search keeps its own budget
+            return not self._timed or self._spent_s() - self._checking_s < self._options.budget_ms / 1000
+        reserve_s = self._check_s * max(1, self._search.standing - len(self._checked) / 2)
+        return not self._timed or self._spent_s() + reserve_s < 0.97 * self._options.budget_ms / 1000
+
+    def _check_front(self) -> bool:
+        """Pass the search's front through the gate. False if a plan was refused, and the front has changed."""
+        passed = True
+        for found in self._search.front():
+            if found.hash in self._checked:
+                continue
+            late = self._timed and self._spent_s() + self._check_s > 1.05 * self._options.budget_ms / 1000
+            if (late and not self._basis.model.slow and len(self._checked) > 1) or (
+                self._cancel and self._cancel.is_set()
+            ):
+                return True
+            if refusal := self._check(found):
+                self._search.refuse(found, refusal)
+                passed = False
+            self._check_s = self._checking_s / len(self._checked)
+        return passed
+
+    def _check(self, found: Found) -> Refusal | None:
+        started = time.perf_counter()
+        replay = order(self._start, found.switches, self._options.close_before_open)
+        refusal = replay if isinstance(replay, Refusal) else self._needless_shedding(replay)
+        if isinstance(replay, Replay) and not refusal:
+            self._checked[found.hash] = describe(replay, self._options, self._search)
+        self._checking_s += time.perf_counter() - started
+        return refusal
+
+    def _needless_shedding(self, replay: Replay) -> Refusal | None:
+        outage = self._outage
+        if self._options.shed_for_priority and (self._start.live & ~replay.live).any():
+            gained = replay.live & ~outage.live
+            if not outage.sections.priority_kw[gained].any():
+                return Refusal("it sheds load, and restores no priority load")
+        return None
+
+    def _plan_set(self, status: Literal["proven", "converged", "budget"]) -> PlanSet:
+        outage, network, depth = self._outage, self._basis.sections.network, self._search.proven_depth
+        plans = tuple(plan.model_copy(update={"rank": rank}) for rank, plan in enumerate(self._ranked(), 1))
+        lost = [network.sources[source].id for source in (~outage.sources_on).nonzero()[0].tolist()]
+        return PlanSet(
+            faults=outage.situation.faults,
+            status=status,
+            proven_up_to=None if depth is None or not self._complete() else len(outage.isolation) + depth,
+            plans=plans,
+            faulted_zone=tuple(outage.sections.names[section] for section in sorted(outage.zone)),
+            tripped=tuple(outage.devices.ids[switch] for switch in outage.tripped),
+            lost_sources=tuple(lost),
+            inherited=tuple(self._gate.allowed.inherited.values()),
+            checks=self._checks(),
+            notes=self._notes(),
+            compute_ms=round(1000 * self._spent_s(), 3),
+        )
+
+    def _complete(self) -> bool:
+        return all(found.hash in self._checked for found in self._search.front())
+
+    def _ranked(self) -> list[Plan]:
+        """Isolation alone, and each plan that no other beats on the full model's figures."""
+        options, isolation = self._options, self._checked[0]
+        if options.mode == "weighted":
+            best = min(self._checked.values(), key=self._score)
+            plans = [best] if best is isolation else [best, isolation]
+            return sorted(plans, key=lambda plan: plan.weighted_unserved_kw) if self._restoring else plans
+        front: list[Plan] = []
+        for plan in sorted(
+            self._checked.values(), key=lambda p: (p.operations, p.weighted_unserved_kw, self._third(p))
+        ):
+            as_good = (
+                p.weighted_unserved_kw <= plan.weighted_unserved_kw and self._third(p) <= self._third(plan)
+                for p in front
+            )
+            if not any(as_good):
+                front.append(plan)
+        return sorted(front, key=lambda plan: (plan.weighted_unserved_kw, plan.operations))
+
+    def _third(self, plan: Plan) -> float:
+        return {"load": 0.0, "balance": plan.imbalance_mva2 or 0.0, "losses": plan.losses_kw / 1000}[
+            self._options.objectives
+        ]
+
+    def _score(self, plan: Plan) -> float:
+        per_operation, per_mw, per_third = self._options.weights
+        return (
+            per_operation * plan.operations + per_mw * plan.weighted_unserved_kw / 1000 + per_third * self._third(plan)
+        )
+
+    def _checks(self) -> tuple[str, ...]:
+        basis, outage, network = self._basis, self._outage, self._basis.sections.network
+        ran = {
+            "radial": True,
+            "fault isolated": True,
+            "three-phase power flow" if network.opendss_master else "balanced power flow": True,
+            "phases": basis.grid.unbalanced,
+            "generators off and on": bool(network.generators),
+            "measured load": bool(outage.situation.load_scale),
+            "cold load": network.cold_load is not None,
+            "emergency ratings": self._options.emergency_ratings,
+            "load-break ratings": not basis.devices.load_break.all(),
+            "protection": basis.protection.has_data,
+            "unknown positions both ways": bool(outage.unknown),
+            "least margin": self._options.least_margin is not None,
+        }
+        return tuple(check for check, did in ran.items() if did)
+
+    def _notes(self) -> tuple[str, ...]:
+        outage, notes = self._outage, []
+        if self._basis.model.slow and 1000 * self._spent_s() > self._options.budget_ms:
+            notes.append("The full three-phase check did not fit the time budget. It ran all the same.")
+        if len(outage.zone) > len(outage.faulted):
+            notes.append("The faulted zone has grown past switches that cannot be opened.")
+        if outage.unknown:
+            notes.append(
+                "Figures take each switch of unknown position to stand as normal. The steps are safe either way."
+            )
+        return tuple(notes)
+
+    def _spent_s(self) -> float:
+        return time.perf_counter() - self._started
