@@ -17,3 +17,12 @@ def grouped(keys: Ints, count: int) -> tuple[Ints, Ints]:
     start = np.zeros(count + 1, np.int64)
     np.cumsum(np.bincount(keys, minlength=count), out=start[1:])
     return start, np.argsort(keys, kind="stable")
+
+
+def record(**fields_by_type: str) -> Records:
+    """A structured type, such as `record(f8="floor ceiling", i4="gauge")`."""
+    return np.dtype([(name, kind) for kind, names in fields_by_type.items() for name in names.split()], align=True)
+
+
+def zeroed(count: int, row: Records) -> Records:
+    return np.zeros(count, row)

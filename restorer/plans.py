@@ -13,6 +13,7 @@ class Situation(Frozen):
     """What is known of the network now. Sections go by their names (`Sections.names`)."""
 
     faults: tuple[str, ...] = ()  # locations; an uncertain fault gives one for each section that may hold it
+    suspected: frozenset[str] = frozenset()  # those of `faults` that only may hold it, and need no parting
     switches: dict[str, Position] = {}  # positions that differ from the network's own
     locked: frozenset[str] = frozenset()
     before: dict[str, Position] | None = None  # `switches` as they stood before the fault; worked out if not given

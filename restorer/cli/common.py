@@ -20,6 +20,10 @@ OverlayOption = Annotated[Path | None, typer.Option(help="A file of priorities, 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 BudgetOption = Annotated[float, typer.Option(help="The time budget, in milliseconds.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="The seed of the search.")]
+IterationsOption = Annotated[
+    int | None,
+    typer.Option(min=0, help="Stop after this many iterations, not by the clock: the run is then repeatable."),
+]
 
 _BUNDLED = Path(__file__).resolve().parents[2] / "feeders" / "networks"
 

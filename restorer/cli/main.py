@@ -9,6 +9,8 @@ import typer
 from restorer.cli import commands
 from restorer.errors import RestorerError
 
+_TAKE_SEVERAL = ("--fault", "--open", "--close", "--lock")
+
 app = typer.Typer(
     help="Safe, ranked switching plans that restore a distribution network after a fault.",
     no_args_is_help=True,
@@ -25,9 +27,23 @@ def _group() -> None:
     """Without a callback, typer would not ask for the command's name."""
 
 
+def _one_value_each(words: list[str]) -> list[str]:
+    """`--fault a b` becomes `--fault a --fault b`, once NETWORK has been given."""
+    spread: list[str] = []
+    flag = None
+    has_network = len(words) > 1 and not words[1].startswith("-")
+    for word in words:
+        if word.startswith("-"):
+            flag = word if word in _TAKE_SEVERAL and has_network else None
+        elif flag and spread[-1] != flag:
+            spread.append(flag)
+        spread.append(word)
+    return spread
+
+
 def main() -> None:
     try:
-        app(prog_name="restorer")
+        app(_one_value_each(sys.argv[1:]), prog_name="restorer")
     except RestorerError as error:
         print(f"restorer: {error}", file=sys.stderr)
         sys.exit(2)

@@ -70,7 +70,8 @@ def _worst(gauges: Ints, values: Floats, low: Floats, high: Floats, is_voltage: 
         if not np.isfinite(values[i]):
             return np.inf, i, high[gauge]
         if is_voltage[gauge]:
-            excess, bound = max((low[gauge] - values[i], low[gauge]), (values[i] - high[gauge], high[gauge]))
+            excess = max(low[gauge] - values[i], values[i] - high[gauge])
+            bound = low[gauge] if excess == low[gauge] - values[i] else high[gauge]
         else:
             excess, bound = (values[i] / high[gauge] - 1) * PU_PER_OVERLOAD, high[gauge]
         if excess > worst and bound < np.inf:

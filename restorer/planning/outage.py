@@ -44,10 +44,7 @@ class Outage:
         self.locked = ~devices.operable | (options.remote_only & ~devices.remote)
         self.locked[[*self.unknown, *map(sections.switch, situation.locked)]] = True
         self.zone = self._grow_zone()
-        boundary = [
-            s for section in sorted(self.zone) for s, other in sections.boundary[section] if other not in self.zone
-        ]
-        self.isolation = [switch for switch in boundary if self.closed[switch]]
+        self.isolation = self._isolation()
         self.isolated = self.closed.copy()
         self.isolated[self.isolation] = False
         self.kept_dark = {sections.locate(place) for place in situation.keep_dark} - self.zone
@@ -139,6 +136,18 @@ class Outage:
                     zone.add(other)
                     queue.append(other)
         return zone
+
+    def _isolation(self) -> list[int]:
+        """The closed switches round the zone, and, where they can be opened, round each fault inside it."""
+        sections = self.sections
+        located = {sections.locate(fault) for fault in self.situation.faults if fault not in self.situation.suspected}
+        switches = {
+            switch
+            for section in self.zone
+            for switch, other in sections.boundary[section]
+            if self.closed[switch] and not self.locked[switch] and (other not in self.zone or section in located)
+        }
+        return sorted(switches)
 
     def _keep_to(self, territory: Iterable[str]) -> None:
         ours = np.zeros_like(self.locked)

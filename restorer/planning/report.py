@@ -24,7 +24,7 @@ def describe(replay: Replay, options: Options, search: Search | None = None) -> 
     ever_dark = np.zeros_like(dark)
     customer_minutes = 0.0
     for duration, (_, live) in zip(minutes, replay.taken, strict=True):
-        customer_minutes += duration * (customers @ ~live)
+        customer_minutes += duration * float(customers @ ~live)
         ever_dark |= ~live
     if search:
         search.stand_at(replay.closed)
@@ -47,7 +47,7 @@ def describe(replay: Replay, options: Options, search: Search | None = None) -> 
         imbalance_mva2=search.imbalance_mva2() if search and options.objectives == "balance" else None,
         all_remote=all(step.remote for step in steps),
         minutes=sum(minutes),
-        customer_minutes=round(float(customer_minutes), 1),
+        customer_minutes=round(customer_minutes, 1),
     )
 
 

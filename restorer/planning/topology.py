@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorer.arrays import Bools, Ints, Records, grouped
-from restorer.flow.equivalent.feeder_flow import record
+from restorer.arrays import Bools, Ints, Records, grouped, record, zeroed
 from restorer.jit import allocating_kernel, kernel
 from restorer.network.sections import Sections
 
@@ -34,7 +33,7 @@ class Topology:
         ends = sections.switch_ends.ravel()
         self._first, order = grouped(ends, len(sections))
         random = np.random.default_rng(0)
-        self._links = np.zeros(len(ends), _LINK)
+        self._links = zeroed(len(ends), _LINK)
         self._links["switch"], self._links["other"] = order // 2, ends[order ^ 1]
         # Each end of a closed switch adds a key of its own to the hash.
         self._links["key"] = random.integers(1, 2**63, len(ends))

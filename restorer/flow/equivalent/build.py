@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from restorer.arrays import Complexes, Floats, Ints, Records, grouped
+from restorer.arrays import Complexes, Floats, Ints, Records, grouped, zeroed
 from restorer.errors import DivergedError
 from restorer.flow.equivalent import elements
 from restorer.flow.equivalent.elements import Corridor, Point, Rating, Regulation
@@ -119,7 +119,7 @@ class Equivalent:
         grid, links = self.grid, [link for link in links if link[0] != link[1]]
         tails = np.array([end for link in links for end in link[:2]], np.int64)
         first, order = grouped(tails, len(reduction.buses))
-        arcs = np.zeros(len(tails), ARC)
+        arcs = zeroed(len(tails), ARC)
         arcs["tail"], arcs["head"] = tails[order], tails[order ^ 1]
         arcs["back"] = np.argsort(order)[order ^ 1]
         arcs["switch"] = np.array([link[2] for link in links], np.int64)[order // 2]
@@ -127,11 +127,11 @@ class Equivalent:
         rows = [[_arc_lane(c.reversed() if back else c) for c in link[3]] for link in links for back in (False, True)]
         arc_lanes = np.array(rows, ARC_LANE).reshape(len(arcs), len(self._lanes))[order]
 
-        nodes = np.zeros(len(reduction.buses), NODE)
+        nodes = zeroed(len(reduction.buses), NODE)
         nodes["first_arc"], nodes["end_arc"] = first[:-1], first[1:]
         nodes["section"] = grid.sections.of_bus[list(reduction.buses)]
         node_lanes = np.array([list(map(_node_lane, bus.lanes)) for bus in reduction.buses.values()], NODE_LANE)
-        sources = np.zeros(len(grid.source_bus), SOURCE)
+        sources = zeroed(len(grid.source_bus), SOURCE)
         sources["node"], sources["v"] = self.node_of_bus[grid.source_bus], np.abs(grid.source_v)
         sources["capacity"] = self._high[-len(sources) :] / BASE_KVA
         return Reduced(nodes, arcs, node_lanes, arc_lanes, sources, self.phases)

@@ -5,16 +5,8 @@ A feeder is all that one arc out of a source feeds. A source holds its voltage, 
 
 from typing import NamedTuple
 
-import numpy as np
-
-from restorer.arrays import Records
+from restorer.arrays import Records, record
 from restorer.jit import inner_kernel
-
-
-def record(**fields_by_type: str) -> Records:
-    """A structured type, such as `record(f8="floor ceiling", i4="gauge")`."""
-    return np.dtype([(name, kind) for kind, names in fields_by_type.items() for name in names.split()], align=True)
-
 
 NODE = record(i4="first_arc end_arc section")
 ARC = record(i8="key", i4="tail head back switch")  # each link is two arcs; `key` is random, for hashing

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorer.arrays import Floats, Ints, Records
-from restorer.flow.equivalent.feeder_flow import record
+from restorer.arrays import Floats, Ints, Records, record
 from restorer.jit import inner_kernel
 from restorer.planning.search.forest import Forest
 from restorer.planning.search.verdict import LOAD, is_banned, third_objective

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorer.arrays import Floats, Records
-from restorer.flow.equivalent.feeder_flow import record
+from restorer.arrays import Floats, Records, record
 from restorer.jit import inner_kernel
 from restorer.planning.search.archive import GAIN_KW, Archive, offer
 from restorer.planning.search.forest import Forest, flip, is_free

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from restorer.arrays import Ints, Records
-from restorer.flow.equivalent.feeder_flow import Reduced, record
+from restorer.arrays import Ints, Records, record
+from restorer.flow.equivalent.feeder_flow import Reduced
 from restorer.jit import inner_kernel, kernel
 
 MOST_OPERATIONS = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Records
+from restorer.arrays import Records, record
 from restorer.flow.equivalent.feeder_flow import (
     HIGH,
     OVERLOAD,
@@ -10,7 +10,6 @@ from restorer.flow.equivalent.feeder_flow import (
     PU_PER_OVERLOAD,
     along,
     load_lane,
-    record,
     sweep_lossless,
     sweep_to_verdict,
 )

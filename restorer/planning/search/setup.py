@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Bools, Records
+from restorer.arrays import Bools, zeroed
 from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.equivalent.feeder_flow import DEMAND, PLACE, SWITCH
 from restorer.planning.outage import Outage
@@ -26,24 +26,24 @@ def new_forest(equivalent: Equivalent, outage: Outage, options: Options, toleran
     net, fenced = equivalent.arrays, _fenced(outage)
     if inherit or fenced:
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())
-    nodes, switches = len(net.nodes), np.zeros(len(outage.closed), SWITCH)
+    nodes, switches = len(net.nodes), zeroed(len(outage.closed), SWITCH)
     switches["arc"] = equivalent.arc_of_switch
-    demands = np.zeros(len(outage.sections), DEMAND)
+    demands = zeroed(len(outage.sections), DEMAND)
     demands["settled"], demands["tripped"] = outage.load_scale, outage.lost_supply
     demands["peak"] = np.maximum(outage.peak_scale, outage.load_scale * (options.least_margin or 1))
     forest = Forest(
         net=net,
         demands=demands,
         switches=switches,
-        members=np.zeros(nodes, MEMBER),
-        trees=np.zeros(nodes, TREE),
-        tally=np.zeros(1, TALLY),
+        members=zeroed(nodes, MEMBER),
+        trees=zeroed(nodes, TREE),
+        tally=zeroed(1, TALLY),
         operated=np.empty(MOST_OPERATIONS + 2 * DEEPEST, np.int64),
         dark_roots=np.empty(nodes, np.int64),
         next_tie=np.empty(len(net.arcs), np.int64),
         queue=np.empty(nodes + 1, np.int64),
         places=np.empty(nodes + 1, PLACE),
-        verdicts=np.zeros(1 << (12 if options.objectives == "load" else 16), VERDICT),
+        verdicts=zeroed(1 << (12 if options.objectives == "load" else 16), VERDICT),
         banned=np.empty(MOST_BANS, np.int64),
     )
     tally = forest.tally[0]
@@ -77,16 +77,16 @@ def new_forest(equivalent: Equivalent, outage: Outage, options: Options, toleran
 
 
 def new_archive(options: Options, most_operations: int) -> Archive:
-    goal = np.zeros(1, GOAL)
+    goal = zeroed(1, GOAL)
     goal["objectives"] = {"load": LOAD, "balance": BALANCE, "losses": LOSSES}[options.objectives]
     goal["weighted"], goal["best_score"], goal["most_operations"] = options.mode == "weighted", np.inf, most_operations
     goal["per_operation"], goal["per_kw"], goal["per_third"] = np.array(options.weights) * (1, 1e-3, 1)
     operated = np.empty((_ENTRIES, MOST_OPERATIONS), np.int64)
-    return Archive(goal, np.zeros(_ENTRIES, ENTRY), operated, np.full(MOST_OPERATIONS + 2 * DEEPEST, np.inf))
+    return Archive(goal, zeroed(_ENTRIES, ENTRY), operated, np.full(MOST_OPERATIONS + 2 * DEEPEST, np.inf))
 
 
 def new_tabu(forest: Forest, archive: Archive, options: Options) -> Tabu:
-    course: Records = np.zeros(1, COURSE)
+    course = zeroed(1, COURSE)
     goal, unserved_kw = archive.goal[0], forest.tally[0]["unserved"]
     everywhere = options.objectives != "load" and not unserved_kw
     course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
@@ -96,13 +96,13 @@ def new_tabu(forest: Forest, archive: Archive, options: Options) -> Tabu:
     if goal["weighted"]:
         course["scale"] = goal["per_kw"] * unserved_kw + goal["per_operation"] + 0.02 * goal["per_third"]
         course["per_third"] = goal["per_third"]
-    return Tabu(course, np.zeros(1 << 10, SEEN), np.empty((1 << 13, 2), np.int64))
+    return Tabu(course, zeroed(1 << 10, SEEN), np.empty((1 << 13, 2), np.int64))
 
 
 def new_enumeration(forest: Forest) -> Enumeration:
     # A branch is a switch, and each level lists a switch at most once; the last also needs a row for each place.
     rows = (DEEPEST + 1) * len(forest.switches) + len(forest.places)
-    return Enumeration(np.zeros(1, DESCENT), np.zeros(DEEPEST + 2, LEVEL), np.empty(rows, CUT), np.zeros(DEEPEST + 2))
+    return Enumeration(zeroed(1, DESCENT), zeroed(DEEPEST + 2, LEVEL), np.empty(rows, CUT), np.zeros(DEEPEST + 2))
 
 
 def _fenced(outage: Outage) -> list[int]:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restorer.arrays import Ints, Records
-from restorer.flow.equivalent.feeder_flow import record
+from restorer.arrays import Ints, Records, record
 from restorer.jit import inner_kernel
 from restorer.planning.search.archive import Archive, offer
 from restorer.planning.search.enumeration import Enumeration, begin, go_on

@@ -1,0 +1,43 @@
+from restorer.cli.common import (
+    BudgetOption,
+    IterationsOption,
+    JsonOption,
+    NetworkArgument,
+    OverlayOption,
+    SeedOption,
+    open_network,
+)
+
+
+def reconfigure(
+    network: NetworkArgument,
+    budget_ms: BudgetOption = 5000.0,
+    seed: SeedOption = 0,
+    max_iterations: IterationsOption = None,
+    overlay: OverlayOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Find the radial state of least losses, and the steps that reach it."""
+    from json import dumps
+
+    from restorer.cli.tables import plain, print_table, ready_planner, step_text
+    from restorer.formats.text import validate
+    from restorer.plans import Options, Situation
+
+    settings = {"budget_ms": budget_ms, "seed": seed, "max_iterations": max_iterations}
+    options = validate(settings, Options, "the command line")
+    planner = ready_planner(open_network(network, overlay))
+    plan_set = planner.reconfigure(Situation(), options)
+    best, now = plan_set.plans[0], plan_set.plans[-1]
+    closed, _ = planner.after(Situation(), best.steps)
+    open_switches = [
+        switch.id for switch, is_closed in zip(planner.network.switches, closed, strict=True) if not is_closed
+    ]
+    if json:
+        figures = best.model_dump(mode="json", include={"losses_kw", "v_min_pu", "operations", "steps", "tightest"})
+        search = {"status": plan_set.status, "compute_ms": plan_set.compute_ms}
+        print(dumps({"open": open_switches, "losses_before_kw": now.losses_kw, **figures, **search}))
+        return
+    title = f"Losses {now.losses_kw:,.2f} kW now, {best.losses_kw:,.2f} kW after {best.operations} operations"
+    print_table(title, ("Step", "Action"), [(str(n), step_text(step)) for n, step in enumerate(best.steps, 1)])
+    print(plain(f"Lowest voltage {best.v_min_pu:.4f} pu. Open in the end: {', '.join(open_switches) or 'none'}."))
