@@ -33,7 +33,14 @@ def line_fields(circuit: Circuit, wiring: Wiring, line: Element, level: Level) -
 def ampere_ratings(circuit: Circuit, element: Element) -> Row:
     circuit.select(element)
     normal, emergency = circuit.dss.CktElement.NormalAmps(), circuit.dss.CktElement.EmergAmps()
-    return {"max_a": normal, "emergency_a": max(normal, emergency)} if normal > 0 else {}
+    return {"max_a": normal, "emergency_a": max(normal, emergency)}
+
+
+def kva_ratings(circuit: Circuit, unit: Element, windings: list[Winding], far: list[int]) -> Row:
+    circuit.select(unit)
+    normal, emergency = number(circuit.dss, "normhkva"), number(circuit.dss, "emerghkva")
+    share = 1.0 if far[0] == 1 else windings[far[0]].kva / windings[0].kva
+    return {"rating_kva": normal * share, "emergency_kva": max(normal, emergency) * share}
 
 
 def transformer_fields(
@@ -50,8 +57,6 @@ def transformer_fields(
         z_percent = complex(first.r_percent + second.r_percent / 2, x)
     base_ohm = (second.kv * levels[second.bus].legs) ** 2 / 3 / (first.kva / phases) * 1000
     z_ohm = z_percent / 100 * base_ohm
-    normal_kva, share = number(dss, "normhkva"), min(1.0, len(far) * second.kva / first.kva)
-    ratings = {"rating_kva": normal_kva * share, "emergency_kva": max(normal_kva, number(dss, "emerghkva")) * share}
     return {
         "r_ohm": _rounded(z_ohm.real),
         "x_ohm": _rounded(z_ohm.imag),
@@ -59,7 +64,6 @@ def transformer_fields(
         "b_us": _rounded(-number(dss, "%imag") / 100 / base_ohm * 1e6) if far[0] == 1 else 0.0,
         "ratio": _turns_pu(first, levels) / _turns_pu(second, levels),
         "shift_deg": _shift_deg(circuit, unit, first, second),
-        **(ratings if normal_kva > 0 else {}),
     }
 
 

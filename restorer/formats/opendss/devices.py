@@ -1,11 +1,10 @@
 """Which elements of a circuit are switches, of what kind, and how they stand normally and now."""
 
-import json
 from collections import defaultdict
 from dataclasses import dataclass
 
 from restorer.errors import Finding
-from restorer.formats.opendss.engine import PROTECTION, Engine, each, number, words
+from restorer.formats.opendss.engine import PROTECTION, Engine, each, number, stated_properties, words
 from restorer.formats.opendss.notes import Notes
 
 _KINDS = {"relay": "breaker", "recloser": "recloser", "fuse": "fuse"}
@@ -105,7 +104,7 @@ def _read_control(dss: Engine, kind: str, name: str, device: Device) -> None:
         device.operable = not control.IsLocked()
         return
     device.kind = _KINDS[kind]
-    if "Normal" in json.loads(dss.Element.ToJSON(0)):  # which lists only what the script sets
+    if "Normal" in stated_properties(dss):
         device.closed_normally = "open" not in words(dss, "normal")
     trip_a = number(dss, "ratedcurrent" if kind == "fuse" else "phasetrip")
     if trip_a > _UNSET_TRIP_A:

@@ -1,5 +1,6 @@
 """A private OpenDSS engine that opens no window, starts no program and stays in the working directory."""
 
+import json
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -52,6 +53,11 @@ def words(dss: Engine, name: str) -> list[str]:
 
 def numbers(dss: Engine, name: str) -> list[float]:
     return [float(word) for word in words(dss, name)]
+
+
+def stated_properties(dss: Engine) -> set[str]:
+    """Those of the active object that the script sets."""
+    return set(json.loads(dss.Element.ToJSON(0)))
 
 
 def controls_act(dss: Engine) -> bool:

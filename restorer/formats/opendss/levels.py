@@ -19,6 +19,7 @@ class Level:
     # Live conductors for each phase. The two legs of a 120/240 V service make one circuit of 240 V, on one phase.
     legs: float
     three_wire: bool  # nothing holds its voltages to ground, so only those between phases mean anything
+    service: bool  # at low voltage, and with no switch
 
     @property
     def kv(self) -> float:
@@ -52,12 +53,16 @@ def find_levels(circuit: Circuit, wiring: Wiring, windings: dict[Element, list[W
     grounded |= {zones[index[w.bus]] for unit in windings.values() for w in unit[1:] if w.grounded}
     grounded |= {zones[index[unit[0].bus]] for unit in windings.values() if unit[0].grounded}
 
+    ends = [element.terminals for element in circuit.elements("line") if str(element) in circuit.devices]
+    switched = {zones[index[terminals[0].bus]] for terminals in ends}
+
     levels = {}
     for zone, names in members.items():
         base_kv = _base_kv(circuit, names, nameplate_kv.get(zone)) or spare_kv
         widest = max((wiring.live_nodes[bus] for bus in names), key=len)
         legs = len(widest) / len(wiring.phases(widest)) if widest and base_kv < LOW_VOLTAGE_KV else 1.0
-        levels[zone] = Level(base_kv, legs, three_wire=zone not in grounded and len(widest) == 3)
+        three_wire = zone not in grounded and len(widest) == 3
+        levels[zone] = Level(base_kv, legs, three_wire, service=base_kv < LOW_VOLTAGE_KV and zone not in switched)
     return {bus: levels[zones[i]] for i, bus in enumerate(buses)}
 
 

@@ -1,6 +1,5 @@
 """A solved circuit as the tables of a network file, with the element behind each row."""
 
-import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +12,10 @@ from restorer.formats.opendss.circuit import GENERATORS, TRANSFORMERS, Circuit, 
 from restorer.formats.opendss.devices import set_position
 from restorer.formats.opendss.engine import each
 from restorer.formats.opendss.levels import find_levels
+from restorer.formats.opendss.limits import rating_holds, voltage_limits
 from restorer.formats.opendss.windings import read_regulators, read_windings
 from restorer.formats.opendss.wiring import Wiring
 from restorer.network.model import TABLES
-
-_DEFAULT_RATING_A = 400.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Translation:
         self.regulators = read_regulators(circuit)
         self.levels = find_levels(circuit, self.wiring, self.windings)
         self.normal_v = circuit.voltages().copy()
+        self._limits = voltage_limits(circuit, self.wiring, self.levels, self.normal_v)
         self.origins: dict[str, dict[str, Origin]] = {table: {} for table in TABLES}  # by table and id
         self._rows: dict[str, dict[str, Row]] = {table: {} for table in TABLES}
         try:
@@ -45,11 +44,10 @@ class Translation:
 
     @property
     def data(self) -> dict[str, Any]:
-        dss = self.circuit.dss
         return {
             "format": "restorer-network/1",
-            "name": dss.Circuit.Name(),
-            "limits": {"v_min_pu": dss.Settings.NormVminpu(), "v_max_pu": dss.Settings.NormVmaxpu()},
+            "name": self.circuit.dss.Circuit.Name(),
+            "limits": self._limits,
             **{table: list(rows.values()) for table, rows in self._rows.items()},
         }
 
@@ -139,6 +137,8 @@ class Translation:
             row_id = unit_id if far[0] == 1 else f"{unit_id}.{far[0] + 1}"
             row: Row = {"id": row_id, "from_bus": windings[0].bus, "to_bus": windings[far[0]].bus, "phases": phases}
             row |= branches.transformer_fields(self.circuit, unit, windings, far, self.levels, len(phases))
+            if rating_holds(self.circuit, unit, self.levels):
+                row |= branches.kva_ratings(self.circuit, unit, windings, far)
             sides, regulator = [0, far[0]], self.regulators.get(unit)
             if regulator and regulator.winding in sides:
                 if regulator.winding == 0:
@@ -194,18 +194,11 @@ class Translation:
         self._add("switches", row, Origin(element, (device.terminal - 1,)))
 
     def _ratings(self, element: Element) -> Row:
-        ratings = branches.ampere_ratings(self.circuit, element)
-        if math.isclose(ratings.get("max_a", 0), _DEFAULT_RATING_A):
-            text = f"ratings of {_DEFAULT_RATING_A:g} A hold, though that is also OpenDSS's default where none is given"
-            self._notes.add("assumed", text, _line_id(element))
-        return ratings
+        holds = rating_holds(self.circuit, element, self.levels)
+        return branches.ampere_ratings(self.circuit, element) if holds else {}
 
     def _note_the_rest(self) -> None:
-        notes, limits = self._notes, self.data["limits"]
-        voltages = f"{limits['v_min_pu']:g} to {limits['v_max_pu']:g} pu"
-        notes.add(
-            "assumed", f"each phase of each bus is to stay within {voltages}, OpenDSS's NormVminpu and NormVmaxpu"
-        )
+        notes = self._notes
         notes.add("assumed", "no switch is remote, since OpenDSS does not say")
         notes.cannot_hold(
             "the coupling between phases, neutrals, or wye and delta connections; "

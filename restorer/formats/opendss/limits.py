@@ -1,0 +1,60 @@
+"""The voltage limits and ratings that plans are held to. Most scripts state none, and OpenDSS has defaults."""
+
+import numpy as np
+
+from restorer.arrays import Complexes
+from restorer.formats.opendss.branches import Row
+from restorer.formats.opendss.circuit import Circuit, Element
+from restorer.formats.opendss.engine import stated_properties
+from restorer.formats.opendss.levels import Level
+from restorer.formats.opendss.wiring import Wiring
+
+_DEFAULT_V_MIN_PU, _DEFAULT_V_MAX_PU, _DEFAULT_RATING_A = 0.95, 1.05, 400.0
+_ROOM_PU = 0.01  # about a regulator's half band: any switching may move a voltage that far
+_FULL = 0.95  # of a rating
+
+
+def voltage_limits(circuit: Circuit, wiring: Wiring, levels: dict[str, Level], normal_v: Complexes) -> Row:
+    """The normal limits. A default that leaves the normal state no room would bar every plan, and so gives way."""
+    settings, nodes = circuit.dss.Settings, np.flatnonzero(wiring.normally_supplied)
+    v_pu = np.abs(normal_v[nodes]) / [levels[wiring.bus[node]].to_neutral_v for node in nodes]
+    low, high = (settings.NormVminpu(), "NormVminpu"), (settings.NormVmaxpu(), "NormVmaxpu")
+    lowest, highest = v_pu.min(initial=1), v_pu.max(initial=1)
+    if low[0] == _DEFAULT_V_MIN_PU and lowest < low[0] + _ROOM_PU:
+        low = settings.EmergVminpu(), f"EmergVminpu, since the normal state reaches {lowest:.3f}"
+    if high[0] == _DEFAULT_V_MAX_PU and highest > high[0] - _ROOM_PU:
+        high = settings.EmergVmaxpu(), f"EmergVmaxpu, since the normal state reaches {highest:.3f}"
+    circuit.notes.add("assumed", "every phase stays between {:g} pu ({}) and {:g} pu ({})".format(*low, *high))
+    return {"v_min_pu": low[0], "v_max_pu": high[0]}
+
+
+def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -> bool:
+    """No plan may add to an overload, and any dip in voltage adds to it. So one that means nothing must not count."""
+    circuit.select(element)
+    active, notes = circuit.dss.CktElement, circuit.notes
+    rating_a = active.NormalAmps()
+    if rating_a <= 0:
+        return False
+    loading = active.CurrentsMagAng()[: 2 * element.phases : 2].max() / rating_a
+    if loading > 1 and any(levels[terminal.bus].service for terminal in element.terminals):
+        text = "the ratings of services that are overloaded in the normal state, which switching cannot relieve"
+        notes.add("ignored", text, str(element))
+        return False
+    if element.kind == "line" and rating_a == _DEFAULT_RATING_A and not _rating_is_stated(circuit):
+        if loading > _FULL:
+            notes.add("ignored", "OpenDSS's default of 400 A, on unrated lines that normally carry as much", element.name)
+            return False
+        notes.add("assumed", "lines with no rating have OpenDSS's default of 400 A", element.name)
+    return True
+
+
+def _rating_is_stated(circuit: Circuit) -> bool:
+    """On the active line, its line code or its conductors."""
+    dss = circuit.dss
+    if {"NormAmps", "Geometry", "Spacing"} & stated_properties(dss):
+        return True
+    code = dss.Properties.Value("linecode")
+    if code:
+        dss.Circuit.SetActiveClass("linecode")
+        dss.ActiveClass.Name(code)
+    return bool(code) and "NormAmps" in stated_properties(dss)
