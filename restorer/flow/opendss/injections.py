@@ -3,19 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from restorer.arrays import Bools, Floats
-from restorer.formats.opendss.circuit import Element
+from restorer.formats.opendss.circuit import HOLDS_VOLTAGE, Element
 from restorer.formats.opendss.engine import number
-from restorer.formats.opendss.injections import HOLDS_VOLTAGE, output_kva
+from restorer.formats.opendss.injections import output_kva
 from restorer.formats.opendss.translation import Translation
 from restorer.network.sections import Sections, buses_of
 
 _GENERATOR_PROPERTIES = ("model", "kw", "kvar", "kva", "maxkvar", "minkvar")  # in this order, as each resets later ones
-
-# Of a voltage error, corrected in each iteration. This stays stable on a feed three times as weak as the normal one.
-_ERROR_SHARE = 0.6
 
 
 class Loads:
@@ -71,18 +67,7 @@ class Generators:
         holds_voltage = number(dss, "model") == HOLDS_VOLTAGE
         if holds_voltage:
             settings["kvar"] = output_kva(self._circuit, unit).imag
-            settings["pvfactor"] = min(number(dss, "pvfactor"), self._stable_factor(unit))
         return " ".join(f"{name}={value}" for name, value in settings.items()), holds_voltage
-
-    def _stable_factor(self, unit: Element) -> float:
-        """How fast the engine may move a unit's kvar. It goes by the nearest line, and so can overshoot for ever."""
-        dss, terminal = self._circuit.dss, unit.terminals[0]
-        own_admittance = abs(csc_array(dss.YMatrix.getYsparse()).diagonal()[terminal.nodes[0] - 1])
-        solution = self._circuit.voltages().copy()
-        dss.Circuit.SetActiveBus(terminal.bus)
-        dss.Bus.ZscRefresh()
-        self._circuit.voltages()[:] = solution
-        return float(_ERROR_SHARE / (2 * own_admittance * abs(complex(*dss.Bus.Zsc1()))))
 
 
 def _commands(unit: Element, normal: str, on: bool, q_kvar: float | None) -> str:

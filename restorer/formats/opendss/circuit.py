@@ -5,16 +5,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from restorer.arrays import Complexes
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.opendss.devices import Device, find_devices, reachable_lines_out_of_service, set_position
-from restorer.formats.opendss.engine import PROTECTION, enable, new_engine, reason, solve_snapshot
+from restorer.formats.opendss.engine import (
+    PROTECTION,
+    WHOLE_MATRIX,
+    each,
+    enable,
+    new_engine,
+    number,
+    reason,
+    solve_snapshot,
+)
 from restorer.formats.opendss.notes import Notes
 from restorer.formats.opendss.script import run_script
 
 TRANSFORMERS = ("transformer", "autotrans")
 GENERATORS = ("generator", "pvsystem", "storage")
+HOLDS_VOLTAGE = 3  # a generator's model
 _SERIES_OR_SHUNT = ("reactor", "capacitor")
 _POWER = ("vsource", "line", "load", *TRANSFORMERS, *GENERATORS, *_SERIES_OR_SHUNT)
 _CONTROLS = ("regcontrol", "capcontrol", "swtcontrol", *PROTECTION)
@@ -23,6 +34,7 @@ _METERS = ("energymeter", "monitor", "sensor")
 _HELD_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
 _MAX_SWITCH_OHM = 0.02
 _CONVERGENCE_PU = 1e-5  # a tenth of what an inherited violation may grow by, so that rounding cannot fail a plan
+_ERROR_SHARE = 0.6  # of a voltage error, corrected in each iteration; stable on a feed three times as weak
 _REUSE_FACTORS = 2  # a tap change then updates the matrix in place, and keeps its symbolic factors
 _ANCHOR, _ANCHOR_OHM = "restorer_anchor_", 1e8
 
@@ -58,6 +70,7 @@ class Circuit:
         try:
             self.devices = self._put_in_normal_state()
             self._anchor_islands()
+            self._damp_generators()
             self._solve()
             self._list_elements()
         except self.dss.DSSException as error:
@@ -139,9 +152,22 @@ class Circuit:
         for index, (bus, phases) in enumerate(ends.items()):
             self.dss.Text.Command(f'new reactor.{_ANCHOR}{index} phases={phases} bus1="{bus}" r=0 x={_ANCHOR_OHM}')
 
+    def _damp_generators(self) -> None:
+        """The engine sizes a voltage-holding unit's steps by the nearest line alone, and can overshoot for ever."""
+        dss = self.dss
+        dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+        for name in [name for name in each(dss, "generator") if number(dss, "model") == HOLDS_VOLTAGE]:
+            self.select(f"generator.{name}")
+            node, bus, factor = dss.CktElement.NodeRef()[0], dss.CktElement.BusNames()[0], number(dss, "pvfactor")
+            own_siemens = abs(csc_array(dss.YMatrix.getYsparse()).diagonal()[node - 1])
+            dss.Circuit.SetActiveBus(bus)
+            dss.Bus.ZscRefresh()
+            gain = 2 * own_siemens * abs(complex(*dss.Bus.Zsc1()))
+            if factor * gain > _ERROR_SHARE:
+                dss.Text.Command(f'edit "generator.{name}" pvfactor={_ERROR_SHARE / gain}')
+
     def _solve(self) -> None:
         # An earlier solve, or new buses at the ties, may have left voltages that are no use as a start.
-        self.dss.Text.Command("makebuslist")
         self.dss.YMatrix.SolutionInitialized(False)
         self.dss.YMatrix.SolverOptions(_REUSE_FACTORS)
         # The controls settle at the script's own tolerance, so that they end where the user has seen them.

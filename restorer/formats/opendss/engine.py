@@ -11,6 +11,7 @@ from restorer.errors import import_extra
 Engine = Any  # an OpenDSSDirect.py context
 
 PROTECTION = ("relay", "recloser", "fuse")
+WHOLE_MATRIX = 2  # for `BuildYMatrix`
 _STATIC_CONTROLS, _CONTROLS_OFF = 0, -1
 _ITERATIONS = 200
 
@@ -55,9 +56,9 @@ def numbers(dss: Engine, name: str) -> list[float]:
     return [float(word) for word in words(dss, name)]
 
 
-def stated_properties(dss: Engine) -> set[str]:
-    """Those of the active object that the script sets."""
-    return set(json.loads(dss.Element.ToJSON(0)))
+def stated_properties(dss: Engine) -> list[str]:
+    """Those of the active object that the script sets, in its order."""
+    return list(json.loads(dss.Element.ToJSON(0)))
 
 
 def controls_act(dss: Engine) -> bool:

@@ -5,12 +5,12 @@ import cmath
 import numpy as np
 
 from restorer.formats.opendss.branches import Row
-from restorer.formats.opendss.circuit import Circuit, Element
+from restorer.formats.opendss.circuit import HOLDS_VOLTAGE, Circuit, Element
 from restorer.formats.opendss.engine import number, numbers, words
 from restorer.formats.opendss.levels import Level, source_kv
 from restorer.formats.opendss.windings import SQRT3
 
-_CONSTANT_POWER, HOLDS_VOLTAGE = 1, 3  # OpenDSS's numbers for the models of a load and of a generator
+_CONSTANT_POWER = 1  # a load's model
 _VARIABLE = 0  # the status of a load that follows the load multiplier
 _NEGLIGIBLE_DROP_PU = 1e-3
 

@@ -42,7 +42,9 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
         return False
     if element.kind == "line" and rating_a == _DEFAULT_RATING_A and not _rating_is_stated(circuit):
         if loading > _FULL:
-            notes.add("ignored", "OpenDSS's default of 400 A, on unrated lines that normally carry as much", element.name)
+            notes.add(
+                "ignored", "OpenDSS's default of 400 A, on unrated lines that normally carry as much", element.name
+            )
             return False
         notes.add("assumed", "lines with no rating have OpenDSS's default of 400 A", element.name)
     return True
@@ -51,10 +53,10 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
 def _rating_is_stated(circuit: Circuit) -> bool:
     """On the active line, its line code or its conductors."""
     dss = circuit.dss
-    if {"NormAmps", "Geometry", "Spacing"} & stated_properties(dss):
-        return True
-    code = dss.Properties.Value("linecode")
-    if code:
+    stated = " ".join(stated_properties(dss))
+    if code := dss.Properties.Value("linecode"):
         dss.Circuit.SetActiveClass("linecode")
         dss.ActiveClass.Name(code)
-    return bool(code) and "NormAmps" in stated_properties(dss)
+        # Naming a code counts as setting these three in a row.
+        stated = stated.replace("Ratings NormAmps EmergAmps", "") + " ".join(stated_properties(dss))
+    return any(name in stated for name in ("NormAmps", "Geometry", "Spacing"))

@@ -10,7 +10,7 @@ from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.breakers import assume_breakers
 from restorer.formats.opendss.circuit import GENERATORS, TRANSFORMERS, Circuit, Element
 from restorer.formats.opendss.devices import set_position
-from restorer.formats.opendss.engine import each
+from restorer.formats.opendss.engine import WHOLE_MATRIX, each
 from restorer.formats.opendss.levels import find_levels
 from restorer.formats.opendss.limits import rating_holds, voltage_limits
 from restorer.formats.opendss.windings import read_regulators, read_windings
@@ -156,7 +156,7 @@ class Translation:
         ties = [device for device in circuit.devices.values() if not device.normally_closed and not device.whole]
         for tie in ties:
             set_position(circuit.dss, tie, True)
-        circuit.dss.Solution.BuildYMatrix(2, False)
+        circuit.dss.Solution.BuildYMatrix(WHOLE_MATRIX, False)
         for line in lines:
             device = circuit.devices.get(str(line))
             if not (device and device.whole):
