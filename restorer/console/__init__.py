@@ -1,0 +1,1 @@
+"""The operator's web page: an MQTT client like any other."""

@@ -1,0 +1,12 @@
+export async function post(path, body = {}) {
+  const response = await fetch(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new Error("The console's server cannot be reached.");
+  });
+  const answer = await response.json().catch(() => ({ error: `The console's server failed (${response.status}).` }));
+  if (answer.error) throw new Error(answer.error);
+  return answer;
+}

@@ -1,0 +1,125 @@
+// The network's diagram. Wires are drawn once for a sheet, and then only change their classes.
+
+import { classes, render, svg } from "./dom.js";
+import { drawMarks, READABLE_PX, sourceClass } from "./marks.js";
+import { bounds, Viewport } from "./viewport.js";
+
+const DENSE_PX = 14; // between buses; any closer, and wires are drawn finer
+
+/** One placing of the network's elements: by bus, or by section. */
+class Sheet {
+  constructor(network, name) {
+    Object.assign(this, network.sheets[name], { network, name });
+    this.box = bounds(this.buses);
+  }
+
+  pointOf({ kind, index }) {
+    if (kind === "section") return this.sections[index].at;
+    if (kind === "switch") return this.switches[index].at;
+    if (kind === "bus") return this.buses[index];
+    if (kind === "source") return this.buses[this.network.sources[index].bus];
+    const [a, b] = this.network.elements[kind][index].ends.map((bus) => this.buses[bus]);
+    return [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
+  }
+}
+
+export class Diagram {
+  #world = svg("g");
+  #marks = svg("g", { class: "marks" });
+  #scene = null;
+  #frameAsked = false;
+
+  constructor(element, network, onPick) {
+    this.network = network;
+    element.append(this.#world, this.#marks);
+    const pick = ({ target, shiftKey }) => {
+      const found = target.closest("[data-kind]")?.dataset;
+      onPick(found ? { kind: found.kind, index: Number(found.index) } : null, shiftKey);
+    };
+    this.viewport = new Viewport(element, () => this.#redrawSoon(), pick);
+  }
+
+  show(sheetName, scene) {
+    if (this.sheet?.name !== sheetName) this.#lay(sheetName);
+    this.#scene = scene;
+    this.#colour();
+    this.#redrawSoon();
+  }
+
+  fit() {
+    this.viewport.frame(this.sheet.box);
+  }
+
+  /** Bring elements into view, with some of their surroundings. */
+  zoomTo(targets) {
+    if (!targets.length) return;
+    const box = bounds(targets.map((target) => this.sheet.pointOf(target)));
+    const room = Math.min(this.sheet.spacing, 600);
+    const padded = { left: box.left - room, right: box.right + room, top: box.top - room, bottom: box.bottom + room };
+    this.viewport.frame(padded, 6 * room);
+  }
+
+  /** Centre an element in the part of the view that its card leaves free, near enough to read the names around it. */
+  reveal(target) {
+    const { viewport, sheet } = this;
+    viewport.zoom(Math.max(1, READABLE_PX / (sheet.spacing * viewport.scale)));
+    const [x, y] = viewport.toScreen(sheet.pointOf(target));
+    viewport.pan(viewport.width / 3 - x, viewport.height / 2 - y);
+  }
+
+  #lay(name) {
+    this.sheet = new Sheet(this.network, name);
+    const paths = () =>
+      this.sheet.sections.map(({ path }, index) => svg("path", { d: path, "data-kind": "section", "data-index": index }));
+    this.halos = paths();
+    this.wires = paths();
+    this.halos.forEach((halo, index) => halo.append(svg("title", {}, `section ${this.network.sections[index].id}`)));
+    this.jumpers = this.sheet.switches.map(({ jumper }) => jumper && svg("path", { d: jumper }));
+    const layers = [this.jumpers, this.halos, this.wires].map((layer) => svg("g", {}, layer));
+    this.#world.replaceChildren(...layers);
+    this.fit();
+  }
+
+  #colour() {
+    const { picture, faulted, restored, selected, feeder, planned } = this.#scene;
+    const overloaded = new Set(picture.violations.filter((v) => v.reading.unit !== "pu").map((v) => v.section));
+    const offVoltage = new Set(picture.violations.filter((v) => v.reading.unit === "pu").map((v) => v.section));
+    const uncertain = new Set(picture.uncertain);
+    this.wires.forEach((wire, index) => {
+      const faded = feeder != null && picture.feeder_of[index] !== feeder && "faded";
+      const tone = faulted.has(index) ? "faulted" : sourceClass(picture.supply[index]);
+      const halo =
+        (selected?.kind === "section" && selected.index === index && "selected") ||
+        (faulted.has(index) && "faulted") ||
+        (overloaded.has(index) && "overloaded") ||
+        (restored.has(index) && picture.supply[index] >= 0 && "restored") ||
+        (offVoltage.has(index) && "off-voltage");
+      setClass(wire, classes("wire", tone, uncertain.has(index) && "uncertain", faded));
+      setClass(this.halos[index], classes("halo", halo, faded));
+    });
+    this.jumpers.forEach((jumper, index) => {
+      if (!jumper) return;
+      const noted = planned.has(index) || (selected?.kind === "switch" && selected.index === index);
+      const source = picture.supply[this.network.switches[index].ends[0]];
+      const closed = picture.positions[index] === "closed";
+      setClass(jumper, closed ? `wire ${sourceClass(source)}` : classes("jumper", noted && "noted"));
+    });
+  }
+
+  #redrawSoon() {
+    if (this.#frameAsked) return;
+    this.#frameAsked = true;
+    requestAnimationFrame(() => {
+      this.#frameAsked = false;
+      if (!this.#scene) return;
+      const { x, y, scale } = this.viewport;
+      this.#world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
+      this.#world.classList.toggle("dense", this.sheet.name === "buses" && this.sheet.bus_spacing * scale < DENSE_PX);
+      render(this.#marks, drawMarks(this.network, this.sheet, this.#scene, this.viewport));
+    });
+  }
+}
+
+function setClass(element, name) {
+  if (element.getAttribute("class") !== name) element.setAttribute("class", name);
+}

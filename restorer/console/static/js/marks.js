@@ -1,0 +1,150 @@
+// The symbols and labels over the wires. They keep their size on screen, and the least important give way.
+
+import { classes, svg } from "./dom.js";
+import { Placer } from "./placer.js";
+import { shorten } from "./words.js";
+
+const BOLT = "M2 -7L-4.5 1.2H-0.6L-2 7L4.5 -1.6H0.6Z";
+const STAR = "M0 -6L1.7 -2L6 -1.8L2.7 1L3.7 5.2L0 2.9L-3.7 5.2L-2.7 1L-6 -1.8L-1.7 -2Z";
+export const READABLE_PX = 80; // ordinary names appear once sections stand this far apart, or few are in view
+const FEW = 24;
+const NODE_PX = 15; // the least spacing at which the section view writes names on its wires
+const measurer = document.createElement("canvas").getContext("2d");
+
+export const sourceClass = (source) => (source < 0 ? "dark" : `source-${source % 6}`);
+
+/** Square if remote, round if manual; large if it trips; filled if closed, hollow if open. */
+export function switchSymbol({ kind, remote }, position) {
+  const r = (kind === "breaker" || kind === "recloser" ? 5 : 3) + (position === "closed" ? 0 : 1.5);
+  const shape = { class: `symbol ${position}` };
+  return remote ? svg("rect", { ...shape, x: -r, y: -r, width: 2 * r, height: 2 * r }) : svg("circle", { ...shape, r: r + 0.4 });
+}
+
+export const faultSymbol = () => [svg("circle", { class: "fault-disc", r: 10 }), svg("path", { class: "bolt", d: BOLT })];
+
+export const prioritySymbol = () => svg("path", { class: "star", d: STAR });
+
+export const sourceSymbol = () => [
+  svg("circle", { class: "source-disc", r: 10 }),
+  svg("path", { class: "source-wave", d: "M-6 0Q-3 -7 0 0T6 0" }),
+];
+
+export function drawMarks(network, sheet, scene, viewport) {
+  const marks = new Marks(network, sheet, scene, viewport);
+  marks.vitalSymbols();
+  if (marks.roomy) marks.ordinarySymbols();
+  marks.flags();
+  if (!marks.roomy) marks.ordinarySymbols();
+  marks.labels();
+  return [marks.below, marks.above];
+}
+
+class Marks {
+  below = [];
+  above = [];
+
+  constructor(network, sheet, scene, viewport) {
+    Object.assign(this, { network, scene, picture: scene.picture });
+    this.placer = new Placer(viewport.width, viewport.height);
+    this.locate = (target) => viewport.toScreen(sheet.pointOf(target));
+    const visible = (kind, rows) =>
+      rows
+        .map((row, index) => ({ ...row, target: { kind, index }, index, at: this.locate({ kind, index }) }))
+        .filter(({ at }) => this.placer.onScreen(at));
+    this.sources = visible("source", network.sources);
+    this.sections = visible("section", network.sections);
+    this.switches = visible("switch", network.switches);
+    const spacing = sheet.spacing * viewport.scale;
+    this.roomy = spacing >= READABLE_PX - 1 || this.sections.length <= FEW;
+    this.namesOnWires = sheet.name === "sections" && spacing >= NODE_PX;
+    this.flagged = new Set(scene.flags.filter((flag) => flag.kind === "switch" && !flag.optional).map((flag) => flag.index));
+    measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
+  }
+
+  vitalSymbols() {
+    for (const source of this.sources) {
+      const tone = sourceClass(this.picture.supply[source.section] < 0 ? -1 : source.index);
+      this.#symbol(this.above, source, tone, 20, sourceSymbol(), true);
+    }
+    for (const item of this.switches) if (this.#isVital(item)) this.#switch(item, true);
+    for (const section of this.sections) {
+      if (this.scene.faultSites.has(section.index)) this.#symbol(this.above, section, "fault", 22, faultSymbol(), true);
+    }
+    for (const source of this.sources) this.#label(source, "source-name", 13, true);
+    for (const section of this.namesOnWires ? [] : this.sections) {
+      const wanted = section.priority_kw > 0 && (this.roomy || this.picture.supply[section.index] < 0);
+      if (wanted) this.#symbol(this.above, section, "priority", 12, prioritySymbol(), false);
+    }
+    const chosen = this.scene.selected && this.locate(this.scene.selected);
+    if (chosen) this.above.push(svg("circle", { class: "chosen", cx: chosen[0], cy: chosen[1], r: 15 }));
+  }
+
+  flags() {
+    this.network.buses.forEach(({ section }, index) => {
+      if (this.scene.faulted.has(section)) this.placer.claim(this.locate({ kind: "bus", index }), 8, 8, true);
+    });
+    for (const flag of this.scene.flags) {
+      const at = this.locate(flag);
+      if (!this.placer.onScreen(at)) continue;
+      const text = shorten(flag.text);
+      const width = Math.ceil(measurer.measureText(text).width) + 12;
+      const place = this.placer.beside(at, width, 18, 13, !flag.optional);
+      if (!place) continue;
+      this.below.push(svg("line", { class: "leader", x1: at[0], y1: at[1], x2: place[0], y2: place[1] }));
+      const box = svg("rect", { x: -width / 2, y: -9, width, height: 18, rx: 3 });
+      this.above.push(group(flag, place, classes("flag", flag.tone), box, svg("text", { y: 4 }, text)));
+    }
+  }
+
+  ordinarySymbols() {
+    if (this.namesOnWires) for (const section of this.sections) if (section.kw) this.#node(section);
+    const ordinary = this.switches.filter((item) => !this.#isVital(item));
+    for (const item of ordinary) if (item.kind !== "switch") this.#switch(item, false);
+    for (const item of ordinary) if (item.kind === "switch") this.#switch(item, false);
+  }
+
+  labels() {
+    const unnamed = this.switches.filter(({ index }) => !this.flagged.has(index));
+    const open = unnamed.filter((item) => this.#isVital(item));
+    if (this.roomy || open.length <= 16) for (const item of open) this.#label(item, "open-name", 9);
+    if (!this.roomy) return;
+    for (const item of unnamed) if (!this.#isVital(item)) this.#label(item, "switch-name", 9);
+    for (const section of this.namesOnWires ? [] : this.sections) if (section.kw) this.#label(section, "section-name", 9);
+  }
+
+  #isVital({ index, normally_closed }) {
+    return !normally_closed || this.picture.positions[index] !== "closed" || this.flagged.has(index);
+  }
+
+  #switch(item, always) {
+    const position = this.picture.positions[item.index];
+    const tone = sourceClass(this.picture.supply[item.ends[0]]);
+    const shape = [svg("circle", { class: "reach", r: 8 }), switchSymbol(item, position)];
+    this.#symbol(always ? this.above : this.below, item, `switch ${tone}`, always || this.roomy ? 10 : 14, shape, always);
+  }
+
+  #node(section) {
+    const text = `${section.priority_kw > 0 ? "★ " : ""}${shorten(section.id)}`;
+    const width = Math.ceil(measurer.measureText(text).width) + 6;
+    if (!this.placer.claim(section.at, width + 4, 12)) return;
+    const tone = this.scene.faulted.has(section.index) ? "faulted" : sourceClass(this.picture.supply[section.index]);
+    const box = svg("rect", { x: -width / 2, y: -7, width, height: 14, rx: 2 });
+    this.below.push(group(section.target, section.at, `node ${tone}`, box, svg("text", { y: 4 }, text)));
+  }
+
+  #symbol(layer, { id, at, target }, tone, size, shape, always) {
+    if (!this.placer.claim(at, size, size, always) && !always) return;
+    layer.push(group(target, at, tone, svg("title", {}, `${target.kind} ${id}`), shape));
+  }
+
+  #label({ id, at, target }, tone, gap, always = false) {
+    const text = shorten(id);
+    const place = this.placer.beside(at, measurer.measureText(text).width + 6, 12, gap, always);
+    if (place) this.above.push(group(target, place, `label ${tone}`, svg("text", { y: 4 }, text)));
+  }
+}
+
+function group({ kind, index }, [x, y], tone, ...children) {
+  const transform = `translate(${x.toFixed(1)} ${y.toFixed(1)})`;
+  return svg("g", { class: tone, transform, "data-kind": kind, "data-index": index }, children);
+}

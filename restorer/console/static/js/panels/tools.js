@@ -1,0 +1,65 @@
+// Around the diagram: its buttons, the caption that says what it shows, and the legend.
+
+import { button, h, svg } from "../dom.js";
+import { faultSymbol, prioritySymbol, switchSymbol } from "../marks.js";
+import { network } from "../network.js";
+import { diagram } from "../selection.js";
+import { change, choosePlan, incident, plan, planSet, preview, running, state, wantsPreview } from "../store.js";
+import { count, kw, stepText } from "../words.js";
+import { zoomToIncident } from "./incidents.js";
+import { choices } from "./parts.js";
+
+export const canPreview = () => Boolean(plan() && planSet()?.situation && !running());
+
+export function stepPreview(by) {
+  const done = (wantsPreview() ? state.done : 0) + by;
+  if (canPreview()) choosePlan(plan(), Math.min(Math.max(done, 0), plan().steps.length));
+}
+
+export function tools() {
+  const sheet = (label, name) => button(label, () => change({ sheet: name }), { "aria-pressed": state.sheet === name });
+  const named = (name) => ({ "aria-label": name, title: name });
+  return [
+    choices("Diagram", [sheet(network.has_coordinates ? "Map" : "Buses", "buses"), sheet("Sections", "sections")]),
+    choices("Zoom", [
+      button("−", () => diagram.viewport.zoom(1 / 1.5), named("Zoom out")),
+      button("+", () => diagram.viewport.zoom(1.5), named("Zoom in")),
+      button("All", () => diagram.fit(), { title: "Show the whole network" }),
+      button("Fault", zoomToIncident, { title: "Show the fault and its plan", disabled: !incident() && !planSet() }),
+    ]),
+    h("span", { class: "spacer" }),
+    canPreview() &&
+      choices("Preview", [
+        button("‹", () => stepPreview(-1), named("Previous step")),
+        button("›", () => stepPreview(1), named("Next step")),
+        !state.study && (wantsPreview() ? button("End preview", () => change({ done: null })) : button("Preview", () => choosePlan(plan()))),
+      ]),
+  ];
+}
+
+export function caption() {
+  if (!preview()) return !state.study && h("span", {}, state.health.lost ? "As last known" : "As it is now");
+  const { plan: shown, done, picture } = preview();
+  const where = done ? `after step ${done} of ${shown.steps.length}, ${stepText(shown.steps[done - 1])}` : "before the first step";
+  const dark = `${kw(picture.dark_kw)} and ${count(picture.dark_customers, "customer")} dark in all`;
+  return [h("span", { class: "previewing" }, `PREVIEW of plan ${shown.rank}, ${where}`), h("span", {}, dark)];
+}
+
+export function legend() {
+  const key = (name, width, ...shapes) => h("span", {}, svg("svg", { width, viewBox: `${-width / 2} -8 ${width} 16`, "aria-hidden": true }, shapes), name);
+  const stroke = (tone) => svg("path", { class: tone, d: "M-8 0H8" });
+  const ofSwitch = (name, kind, remote, position) => key(name, 12, switchSymbol({ kind, remote }, position));
+  return [
+    key("live", 18, stroke("wire")),
+    key("dark", 18, stroke("wire dark")),
+    key("fault", 16, svg("g", { transform: "scale(0.7)" }, faultSymbol())),
+    key("restored", 26, stroke("halo restored"), stroke("wire")),
+    key("past a limit", 26, stroke("halo overloaded"), stroke("wire")),
+    ofSwitch("breaker", "breaker", true, "closed"),
+    ofSwitch("remote", "switch", true, "closed"),
+    ofSwitch("manual", "switch", false, "closed"),
+    ofSwitch("open", "switch", true, "open"),
+    key("priority", 14, prioritySymbol()),
+    h("span", {}, h("b", {}, "FI"), "indicator"),
+  ];
+}

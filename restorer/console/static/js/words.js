@@ -1,0 +1,43 @@
+// Numbers and reasons, as an operator reads them.
+
+export const whole = (value) => Math.round(value).toLocaleString("en");
+
+export const kw = (value) => `${whole(value)} kW`;
+
+export const percent = (share) => `${Math.round(100 * share)} %`;
+
+export const count = (number, noun) => `${whole(number)} ${noun}${Math.round(number) === 1 ? "" : "s"}`;
+
+export const minutes = (value) => (value < 1 ? `${Math.round(value * 60)} s` : `${value < 10 ? Number(value.toFixed(1)) : whole(value)} min`);
+
+export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
+
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const shorten = (text) => (text.length > 30 ? `${text.slice(0, 16)}…${text.slice(-12)}` : text);
+
+export const list = (names, most = 4) =>
+  names.length > most ? `${names.slice(0, most).join(", ")} and ${names.length - most} more` : names.join(", ");
+
+export function reading({ kind, element, phase, value, limit, unit }) {
+  const amount = (number) => (unit === "pu" ? number.toFixed(3) : whole(number));
+  return `${kind} ${element}${phase ? ` phase ${phase}` : ""} at ${amount(value)} ${unit} (limit ${amount(limit)})`;
+}
+
+export const stepTarget = (step) => step.switch ?? step.device;
+
+export const stepText = (step) =>
+  step.action === "set" ? `Set ${step.device} to ${step.value}` : `${capitalised(step.action)} ${step.switch}`;
+
+export function whyDark({ cause, tie, limit }) {
+  const reasons = {
+    "faulted zone": "It lies in the faulted zone: no switch that can be opened parts it from the fault.",
+    "kept dark": "It is kept dark, for work or for another fault.",
+    "no tie": "No tie reaches it.",
+    locked: tie ? `Its way to supply, ${tie}, may not be operated.` : "Its ways to supply may not be operated.",
+    phases: `${tie ?? "Its tie"} does not carry all of its phases.`,
+    limit: `${tie ? `Closing ${tie}` : "Feeding it"} would ${limit ? `put ${reading(limit)}` : "break a limit"}.`,
+    "more operations": `It needs more operations than this plan has${tie ? `, through ${tie}` : ""}.`,
+  };
+  return reasons[cause] ?? capitalised(cause);
+}
