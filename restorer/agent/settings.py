@@ -5,12 +5,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from restorer.network.model import Frozen, NonNegative, Positive
+from restorer.network.model import NonNegative, Positive
 from restorer.plans import Options
+from restorer.settings import Section, Settings
 from restorer.wire.messages import Mode
 
 
-class AgentSettings(Frozen):
+class AgentSettings(Section):
     mode: Mode = "advisory"
     state_dir: Path | None = None  # holds the journal; without it, nothing outlives the process
     retention_days: Positive = 90.0
@@ -29,3 +30,7 @@ class AgentSettings(Frozen):
         if self.command_expiry_s >= self.command_timeout_s:
             raise ValueError("command_expiry_s must be under command_timeout_s, or a switch could move once given up")
         return self
+
+
+class ServeSettings(Settings):
+    agent: AgentSettings = AgentSettings()

@@ -11,6 +11,8 @@ HEARTBEAT_S = 1.0
 
 Mode = Literal["advisory", "confirm", "auto"]
 IndicatorState = Literal["fault", "clear", "failed"]
+EventKind = Literal["incident", "field", "plans", "operator", "command", "step", "warning"]
+Phase = Literal["planning", "waiting", "switching", "restored", "returning"]
 Name = Annotated[str, Field(min_length=1, max_length=1000)]
 Text = Annotated[str, Field(max_length=2000)]
 Quantity = Annotated[float, Field(ge=-1e12, le=1e12)]
@@ -280,7 +282,7 @@ class Cause(Payload):
 class IncidentState(Payload):
     id: str
     started: AwareDatetime
-    phase: Literal["planning", "waiting", "switching", "restored", "returning"]
+    phase: Phase
     reason: str = Field(description="What it is doing or waiting for, as a sentence.")
     causes: tuple[Cause, ...]
     certain: bool
@@ -296,10 +298,12 @@ class Event(Payload):
     """A line of the agent's log."""
 
     time: AwareDatetime
-    kind: Literal["incident", "field", "plans", "operator", "command", "step", "warning"]
+    kind: EventKind
     text: str
     incident: str | None = None
     by: str | None = None
+    dark_kw: float | None = Field(None, description="Given when the incident's outage has changed.")
+    dark_customers: int | None = None
 
 
 class Snapshot(Payload):

@@ -7,12 +7,11 @@ from urllib.parse import quote, unquote
 from pydantic import BaseModel, ValidationError
 
 from restorer.errors import InputError
+from restorer.limits import MAX_MESSAGE_BYTES
 from restorer.wire import messages as m
 
 Sender = Literal["field", "operator", "agent"]
 Body = TypeVar("Body", bound=BaseModel)
-
-MAX_INPUT_BYTES = 64 * 1024  # of a payload from the field or an operator
 
 
 class Message(NamedTuple):
@@ -99,6 +98,10 @@ class Topics:
             return topic, unquote(levels[1])
         return (_BY_PATTERN[rest], "") if rest in _BY_PATTERN else None
 
+    def kind(self, message: Message) -> Topic[Any] | None:
+        parsed = self.parse(message.topic)
+        return parsed[0] if parsed else None
+
     def decode(self, message: Message) -> Decoded:
         """Raises InputError, with a reason that is fit to publish."""
         parsed = self.parse(message.topic)
@@ -107,8 +110,8 @@ class Topics:
         topic, id = parsed
         if topic.retained and not message.payload:
             return Decoded(topic, id, None)
-        if topic.sender != "agent" and len(message.payload) > MAX_INPUT_BYTES:
-            raise InputError(f"the payload is over the limit of {MAX_INPUT_BYTES} bytes")
+        if topic.sender != "agent" and len(message.payload) > MAX_MESSAGE_BYTES:
+            raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES} bytes")
         try:
             return Decoded(topic, id, topic.model.model_validate_json(message.payload, strict=True))
         except ValidationError as error:

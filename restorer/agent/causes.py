@@ -1,0 +1,266 @@
+"""Faults, trips and lost sources: how each begins, narrows and ends."""
+
+from dataclasses import replace
+
+from restorer.agent.locate import locate, points_elsewhere
+from restorer.agent.memory import CauseRecord, IncidentRecord
+from restorer.agent.state import State
+from restorer.errors import InputError
+from restorer.limits import MAX_OPEN_FAULTS
+from restorer.plans import Step
+from restorer.wire.messages import IndicatorState
+
+_OLD_FAULTS_KEPT = 2000
+
+Branch = tuple[str, str, str | None]
+
+
+def raise_fault(state: State, id: str, location: str, at: float) -> None:
+    causes, key = state.memory.causes, f"fault:{id}"
+    section = state.section_at(location)
+    old = causes.get(key)
+    if old and old.state == "active" and old.sections == (section,):
+        return
+    if old and old.state != "active" and old.sections != (section,):
+        # The id is used again, but a crew may still be at the old place.
+        causes[f"{key}#{state.next_number()}"], old = old, None
+    if old and old.incident and old.state == "active":
+        _reopen_trips(state, state.memory.incidents[old.incident], section)
+    causes[key] = (
+        replace(old, state="active", location=location, sections=(section,))
+        if old
+        else CauseRecord("fault", id, at, state.now, location=location, sections=(section,))
+    )
+    state.memory.old_faults.pop(id, None)
+    state.note("field", f"fault {id} at {location}", old.incident if old else None)
+    state.retrace()
+
+
+def check_fault(state: State, id: str, location: str | None) -> None:
+    """Raise InputError for a fault that cannot be taken."""
+    if location is not None:
+        state.sections.locate(location)
+    if len(state.memory.causes) >= MAX_OPEN_FAULTS and f"fault:{id}" not in state.memory.causes:
+        raise InputError(f"there are {MAX_OPEN_FAULTS} open faults already, which is the limit")
+
+
+def clear_fault(state: State, id: str, location: str | None) -> None:
+    if f"fault:{id}" in state.memory.causes:
+        clear(state, f"fault:{id}")
+        return
+    if location is not None and id not in state.memory.old_faults:
+        # The first word of a fault may be that it is repaired.
+        section = state.section_at(location)
+        for key, trip in _open_trips(state).items():
+            if trip.state == "active" and section in trip.sections:
+                clear(state, key)
+    _remember_fault(state, id)
+
+
+def clear(state: State, key: str) -> None:
+    cause = state.memory.causes[key]
+    if cause.state == "active":
+        state.memory.causes.change(key, state="cleared")
+        state.note("field", f"{name(cause)} is cleared", cause.incident)
+        state.retrace()
+
+
+def forget(state: State, key: str) -> None:
+    cause = state.memory.causes.pop(key)
+    if key == f"fault:{cause.id}":
+        _remember_fault(state, cause.id)
+
+
+def name(cause: CauseRecord) -> str:
+    return {"fault": "fault {}", "trip": "the trip of {}", "source": "the loss of source {}"}[cause.kind].format(
+        cause.id
+    )
+
+
+def set_source(state: State, id: str, available: bool, at: float) -> None:
+    causes, key = state.memory.causes, f"source:{id}"
+    if available:
+        for other, cause in causes.items():
+            if cause.lost_source == id and cause.kind == "fault":
+                causes.change(other, lost_source=None)
+                state.retrace()
+        if key in causes:
+            clear(state, key)
+    elif key not in causes or causes[key].state != "active":
+        incident = causes[key].incident if key in causes else None
+        causes[key] = CauseRecord("source", id, at, state.now, incident=incident, lost_source=id)
+        state.note("field", f"source {id} is lost", incident)
+        state.retrace()
+
+
+def raise_trip(state: State, switch: str, at: float, *, lockout: bool) -> None:
+    """Record a trip of a switch that is already known to be open."""
+    root = _section_behind(state, switch)
+    if root is None:
+        return
+    tree = _grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
+    trip = CauseRecord("trip", switch, at, state.now, "active" if lockout else "pending")
+    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = _with_tree(state, trip, tree)
+    state.changed = True
+    state.resync_wanted |= lockout
+
+
+def is_reclosing(state: State, switch: str) -> bool:
+    return any(trip.id == switch and trip.state == "pending" for trip in _open_trips(state).values())
+
+
+def lock_out(state: State, switch: str) -> None:
+    for key, trip in _open_trips(state).items():
+        if trip.id == switch and trip.state == "pending":
+            _confirm(state, key)
+
+
+def add_evidence(state: State, switch: str, shows: IndicatorState) -> None:
+    """An indicator that has seen the fault stays evidence, even once it resets."""
+    for key, trip in _open_trips(state).items():
+        in_doubt = any(into == switch and section not in trip.proved for section, into, _ in trip.tree)
+        if in_doubt and trip.evidence.get(switch) != "fault":
+            state.memory.causes.change(key, evidence={**trip.evidence, switch: shows})
+
+
+def drop_proved_trips(state: State) -> None:
+    """A section that has supply again holds no fault. If it does after all, there will be a new trip."""
+    for key, trip in _open_trips(state).items():
+        proved = trip.proved | {section for section, _, _ in trip.tree if not state.is_dark(section)}
+        state.memory.causes.change(key, proved=proved)
+        if proved.issuperset(trip.sections):
+            state.note("field", f"supply is back after {name(trip)}", trip.incident)
+            forget(state, key)
+
+
+def confirm_trips(state: State) -> None:
+    for key, trip in _open_trips(state).items():
+        if trip.state == "pending" and state.now >= trip.seen + state.settings.reclose_s:
+            _confirm(state, key)
+
+
+def review(state: State) -> None:
+    drop_proved_trips(state)
+    for key in _open_trips(state):
+        _narrow(state, key)
+    for key, cause in state.memory.causes.items():
+        if cause.kind == "fault" and cause.state == "active" and not state.is_dark(cause.sections[0]):
+            _imply_trip(state, key)
+
+
+def _open_trips(state: State) -> dict[str, CauseRecord]:
+    causes = state.memory.causes.rows.items()
+    return {key: cause for key, cause in causes if cause.kind == "trip" and cause.state in ("pending", "active")}
+
+
+def _reopen_trips(state: State, incident: IncidentRecord, moved_to: str) -> None:
+    """A fault whose location is corrected to outside the outage no longer explains the trips that began it."""
+    for switch in () if moved_to in incident.outage else sorted(incident.moved):
+        if state.switch(switch).tripped and not state.switch(switch).inferred:
+            raise_trip(state, switch, state.now, lockout=True)
+
+
+def _confirm(state: State, key: str) -> None:
+    state.memory.causes.change(key, state="active")
+    state.changed = state.resync_wanted = True
+
+
+def _remember_fault(state: State, id: str) -> None:
+    old = state.memory.old_faults
+    old[id] = state.now
+    while len(old) > _OLD_FAULTS_KEPT:
+        oldest = next(iter(old.rows))
+        del old[oldest]
+        state.memory.stamps.pop(f"fault/{oldest}", None)
+
+
+def _section_behind(state: State, switch: str) -> int | None:
+    """The side of an open switch that it fed, even if a device before it has tripped too."""
+    dark = [end for end in state.ends(switch) if state.supply[end] < 0]
+    if len(dark) < 2:
+        return dark[0] if dark else None
+    closed = state.closed.copy()
+    for id, record in state.memory.switches.rows.items():
+        closed[state.switch_number(id)] |= record.tripped
+    number = state.switch_number(switch)
+    walk = state.sections.walk(closed, state.sections.of_source.tolist())
+    return next((section for section, via, _ in walk if via == number), None)
+
+
+def _grown(state: State, tree: list[Branch], proved: frozenset[str], at: float) -> list[Branch]:
+    """Add the dark sections that were, or may have been, joined to the tree at the time of the trip."""
+    sections, seen = state.sections, {section for section, _, _ in tree}
+    faulted = {section for cause in state.memory.causes.rows.values() if cause.incident for section in cause.sections}
+    for parent, _, _ in tree:
+        for number, other in () if parent in proved else sections.boundary[sections.index[parent]]:
+            section, switch = sections.names[other], state.network.switches[number].id
+            if section in seen or not state.is_dark(section) or switch == tree[0][1]:
+                continue
+            # A known fault behind a doubtful switch must not be taken for the reason of this trip.
+            if state.closed[number] or (section not in faulted and _may_have_been_closed(state, switch, at)):
+                seen.add(section)
+                tree.append((section, switch, parent))
+    return tree
+
+
+def _may_have_been_closed(state: State, switch: str, at: float) -> bool:
+    record, command = state.switch(switch), state.memory.commands.get(switch)
+    closing = command is not None and isinstance(command.step, Step) and command.sent <= at
+    return closing or record.reported == "unknown" or (record.moved_at > at and not record.tripped)
+
+
+def _with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecord:
+    evidence = dict(trip.evidence)
+    for _, switch, _ in tree[len(trip.tree) :]:
+        if indicator := state.memory.indicators.get(switch):
+            evidence[switch] = "failed" if indicator.spent else indicator.state
+    suspects, doubts = locate(tree, evidence)
+    sections = tuple(section for section in suspects if section not in trip.proved)
+    if not sections:
+        sections = tuple(section for section in trip.sections if section not in trip.proved)
+        doubts = ("the indicators point to a section that has supply",)
+    switches, index = state.network.switches, state.network.switch_index
+    between = [into for section, into, parent in tree if section in sections and parent in sections]
+    if not doubts and any(switches[index[switch]].remote for switch in between):
+        doubts = (f"no indicator says which of {len(sections)} sections beyond {trip.id} holds the fault",)
+    return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts)
+
+
+def _narrow(state: State, key: str) -> None:
+    """Take in new evidence, and let a located fault stand for the trip that it explains."""
+    causes = state.memory.causes
+    trip = causes[key]
+    trip = causes[key] = _with_tree(state, trip, _grown(state, list(trip.tree), trip.proved, trip.at))
+    fed = {section for section, _, _ in trip.tree} - trip.proved
+    faults = {
+        other: cause
+        for other, cause in causes.items()
+        if cause.kind == "fault" and cause.state == "active" and cause.sections[0] in fed
+    }
+    if faults and not points_elsewhere(trip.tree, trip.evidence, {fault.sections[0] for fault in faults.values()}):
+        for other, fault in faults.items():
+            causes.change(other, at=min(fault.at, trip.at), incident=fault.incident or trip.incident)
+        forget(state, key)
+
+
+def _imply_trip(state: State, key: str) -> None:
+    """A fault cannot stay fed: the nearest protective device has tripped, or with none, the source."""
+    fault, sections = state.memory.causes[key], state.sections
+    section = sections.index[fault.sections[0]]
+    while (source := int(state.supply[section])) >= 0:
+        tree = {here: (via, above) for here, via, above in sections.walk(state.closed, [sections.of_source[source]])}
+        via, above = tree[section]
+        while via >= 0 and not state.network.switches[via].protective:
+            via, above = tree[above]
+        if via < 0:
+            if state.memory.causes[key].lost_source:
+                return  # fed by two sources at once, which the planner will report
+            state.memory.causes.change(key, lost_source=state.network.sources[source].id)
+        else:
+            id = state.network.switches[via].id
+            record = state.switch(id)
+            disputed = record.moved_at > fault.seen
+            state.set_switch(id, replace(record, closed=False, tripped=True, inferred=True, disputed=disputed))
+            state.note("field", f"{id} is taken to have tripped for {name(fault)}", fault.incident)
+            state.resync_wanted |= not disputed
+        state.retrace()

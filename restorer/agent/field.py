@@ -1,0 +1,179 @@
+"""What each report from the field does. A report that cannot be used raises InputError before anything changes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from restorer.agent import causes, execution, ordering
+from restorer.agent.memory import IncidentRecord, IndicatorRecord, SwitchRecord, TagRecord
+from restorer.agent.state import State
+from restorer.errors import InputError
+from restorer.network.model import Network
+from restorer.plans import Position, Step
+from restorer.wire import messages as m
+from restorer.wire import topics as t
+
+
+def set_position(state: State, id: str, position: Position, at: float, *, lockout: bool, by_crew: bool) -> None:
+    old = state.switch(id)
+    closed = old.closed if position == "unknown" else position == "closed"
+    new = replace(old, reported=position, closed=closed)
+    if position != "unknown":
+        moved_at = at if closed != old.closed else old.moved_at
+        new = SwitchRecord(closed, position, moved_at, lockout and not closed, old.tripped and not closed)
+    if new != old:
+        _take_position(state, id, old, new, at, by_crew)
+    execution.hear_position(state, id, position, at, lockout=lockout)
+
+
+def _take_position(state: State, id: str, old: SwitchRecord, new: SwitchRecord, at: float, by_crew: bool) -> None:
+    opened = old.closed and not new.closed
+    planned = [incident for incident in state.memory.incidents.values() if opened and _opens(state, incident, id)]
+    protective = state.network.switches[state.switch_number(id)].protective
+    tripped = (new.lockout and not new.tripped) or (opened and protective and not planned and not by_crew)
+    state.set_switch(id, replace(new, tripped=new.tripped or tripped))
+    if new.closed != old.closed or new.lockout != old.lockout or "unknown" in (old.reported, new.reported):
+        state.note("field", f"{id} is {new.reported}{' and locked out' * new.lockout}")
+    if new.closed != old.closed:
+        was_dark = set(state.dark_sections())
+        state.retrace(reclosed=causes.is_reclosing(state, id))
+        causes.drop_proved_trips(state)
+        for incident in state.memory.incidents.values():
+            if incident.covers(id):
+                cut_off = set(state.dark_sections()) - was_dark if incident in planned and not tripped else set()
+                state.memory.incidents.change(
+                    incident.id, moved=incident.moved | {id}, cut_off=incident.cut_off | cut_off
+                )
+    if tripped:
+        causes.raise_trip(state, id, at, lockout=new.lockout)
+    elif new.lockout:
+        causes.lock_out(state, id)
+
+
+def _opens(state: State, incident: IncidentRecord, switch: str) -> bool:
+    """Whether this opening is a step of the incident's, and so no trip."""
+    command = state.memory.commands.get(switch)
+    steps = [incident.step, command.step if command and command.incident == incident.id else None]
+    if incident.progress and switch in state.memory.locks:
+        steps += incident.progress.plan.steps  # its command may have worked after all
+    dead = all(state.supply[end] < 0 for end in state.ends(switch))
+    if incident.plans and (dead or state.mode == "advisory"):
+        steps += [step for plan in incident.plans.plans for step in plan.steps]
+    return any(isinstance(step, Step) and step.switch == switch and step.action == "open" for step in steps)
+
+
+def _admit(state: State, key: str, report: m.Report, content: str) -> bool:
+    stamps = state.memory.stamps
+    verdict, stamps[key] = ordering.admit(stamps.rows.get(key), _time(report), content, state.now)
+    if verdict == "doubtful" and content != stamps[key].content:
+        state.note("warning", f"{key}: a report is very late, or its clock was set back; asking the field again")
+        state.resync_wanted = True
+        state.quiet_until = state.now + state.settings.settle_s
+    return verdict == "fresh"
+
+
+def _time(report: m.Report) -> float | None:
+    return report.time.timestamp() if report.time else None
+
+
+def _when(state: State, report: m.Report) -> float:
+    return ordering.believed(_time(report), state.now)
+
+
+def _on_fault(state: State, id: str, report: m.FaultReport) -> None:
+    causes.check_fault(state, id, report.location)
+    if not _admit(state, f"fault/{id}", report, f"{report.location}" if report.active else ""):
+        return
+    if report.active and report.location is not None:
+        causes.raise_fault(state, id, report.location, _when(state, report))
+    else:
+        causes.clear_fault(state, id, report.location)
+
+
+def _on_status(state: State, id: str, report: m.SwitchStatus) -> None:
+    state.switch_number(id)
+    if _admit(state, f"status/{id}", report, report.position + "!" * report.lockout):
+        set_position(state, id, report.position, _when(state, report), lockout=report.lockout, by_crew=False)
+
+
+def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
+    state.switch_number(id)
+    old = state.memory.indicators.get(id)
+    if _admit(state, f"indicator/{id}", report, report.state) and (old is None or old.state != report.state):
+        state.memory.indicators[id] = IndicatorRecord(report.state, state.now)
+        causes.add_evidence(state, id, report.state)
+        state.changed = True
+        if old or report.state != "clear":
+            state.note("field", f"the indicator at {id} shows {report.state}")
+
+
+def _on_measurement(state: State, id: str, report: m.Measurement) -> None:
+    state.loads.measure(state.switch_number(id), report, _when(state, report), state.closed, state.supply)
+
+
+def _on_tag(state: State, id: str, report: m.Tag) -> None:
+    state.switch_number(id)
+    old = state.memory.tags.get(id)
+    # An operator's tag is not the field's to take off.
+    if not _admit(state, f"tag/{id}", report, str(report.active)) or (old and old.by is not None):
+        return
+    new = TagRecord(report.reason or "") if report.active else None
+    if new != old:
+        state.memory.tags.pop(id, None)
+        state.memory.tags.update({id: new} if new else {})
+        state.note("field", f"{id} is {'tagged' if new else 'no longer tagged'}")
+        state.changed = True
+
+
+def _on_source(state: State, id: str, report: m.SourceStatus) -> None:
+    if id not in state.network.source_index:
+        raise InputError(f"{state.network.name} has no source {id!r}")
+    if _admit(state, f"source/{id}", report, str(report.available)):
+        causes.set_source(state, id, report.available, _when(state, report))
+
+
+def normal_setting(network: Network, device: str) -> float:
+    kind, _, id = device.partition(":")
+    settings = {
+        "transformer": ((unit.id, unit.tap) for unit in network.transformers),
+        "shunt": ((unit.id, unit.step) for unit in network.shunts),
+        "generator": ((unit.id, unit.q_kvar) for unit in network.generators),
+    }
+    value = next((value for unit, value in settings.get(kind, ()) if unit == id), None)
+    if value is None:
+        raise InputError(f"{network.name} has no device {device!r}; write transformer:ID, shunt:ID or generator:ID")
+    return value
+
+
+def _on_device(state: State, id: str, report: m.DeviceStatus) -> None:
+    normal, setpoints = normal_setting(state.network, id), state.memory.setpoints
+    if not _admit(state, f"device/{id}", report, str(report.value)):
+        return
+    if report.value != setpoints.get(id, normal):
+        setpoints.pop(id, None)
+        setpoints.update({} if report.value == normal else {id: report.value})
+        state.changed = True
+    execution.hear_setting(state, id, report.value)
+
+
+def _on_switch_answer(state: State, id: str, report: m.CommandAnswer) -> None:
+    state.switch_number(id)
+    execution.hear_answer(state, id, report)
+
+
+def _on_device_answer(state: State, id: str, report: m.CommandAnswer) -> None:
+    normal_setting(state.network, id)
+    execution.hear_answer(state, id, report)
+
+
+HANDLERS: dict[t.Topic[Any], Callable[[State, str, Any], None]] = {
+    t.FAULT: _on_fault,
+    t.STATUS: _on_status,
+    t.INDICATOR: _on_indicator,
+    t.MEASUREMENT: _on_measurement,
+    t.TAG: _on_tag,
+    t.SOURCE_STATUS: _on_source,
+    t.DEVICE_STATUS: _on_device,
+    t.COMMAND_ANSWER: _on_switch_answer,
+    t.DEVICE_ANSWER: _on_device_answer,
+}

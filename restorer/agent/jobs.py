@@ -1,0 +1,99 @@
+"""A request to the planner, as data, and the work that answers it. The core asks; whoever drives the core works."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from restorer.errors import InputError, RestorerError
+from restorer.planning.planner import Planner
+from restorer.plans import Options, Plan, PlanSet, Situation
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    incident: str
+    number: int  # a later request for the same incident makes this one worthless
+    situation: Situation
+    options: Options
+    need_remote: bool = False  # the set must hold the best plan that needs no crew
+    targets: tuple[dict[str, bool], ...] = ()  # for a return: the states to reach, the most wanted first
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    incident: str
+    number: int
+    situation: Situation
+    plans: PlanSet
+    final: bool
+
+
+def warm_up(planner: Planner, options: Options) -> Planner:
+    planner.warm_up(options)
+    return planner
+
+
+def answer(
+    planner: Planner,
+    request: PlanRequest,
+    deliver: Callable[[PlanResult], None],
+    cancel: threading.Event | None = None,
+) -> None:
+    """Deliver a quick first set where there is one, then the final set."""
+
+    def first(plans: PlanSet) -> None:
+        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=False))
+
+    try:
+        plans = _return(planner, request) if request.targets else _restore(planner, request, first, cancel)
+    except RestorerError as error:
+        deliver(no_plans(request, str(error)))
+    else:
+        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=True))
+
+
+def no_plans(request: PlanRequest, reason: str) -> PlanResult:
+    plans = PlanSet(faults=request.situation.faults, compute_ms=0.0, status="converged", plans=(), notes=(reason,))
+    return PlanResult(request.incident, request.number, request.situation, plans, final=True)
+
+
+def _restore(
+    planner: Planner, request: PlanRequest, first: Callable[[PlanSet], None], cancel: threading.Event | None
+) -> PlanSet:
+    situation, options = request.situation, request.options
+    if options.remote_only or not (request.need_remote and _has_manual_switch(planner, situation)):
+        return planner.plan(situation, options, on_first=first, cancel=cancel)
+    plans = planner.plan(situation, _with(options, options.budget_ms / 2), on_first=first, cancel=cancel)
+    if plans.plans and plans.plans[0].all_remote:
+        return plans
+    left_ms = max(options.budget_ms - plans.compute_ms, options.budget_ms / 4)
+    remote = planner.plan(situation, _with(options, left_ms, remote_only=True), cancel=cancel)
+    ranked = _ranked([*plans.plans, *remote.plans[:1]])
+    return plans.model_copy(update={"plans": ranked, "compute_ms": plans.compute_ms + remote.compute_ms})
+
+
+def _has_manual_switch(planner: Planner, situation: Situation) -> bool:
+    territory = situation.territory
+    return any(not s.remote and (territory is None or s.id in territory) for s in planner.network.switches)
+
+
+def _with(options: Options, budget_ms: float, *, remote_only: bool = False) -> Options:
+    return options.model_copy(update={"budget_ms": budget_ms, "remote_only": remote_only})
+
+
+def _ranked(plans: list[Plan]) -> tuple[Plan, ...]:
+    distinct = {plan.id: plan for plan in reversed(plans)}.values()
+    ordered = sorted(distinct, key=lambda plan: (plan.weighted_unserved_kw, plan.operations, not plan.all_remote))
+    return tuple(plan.model_copy(update={"rank": rank}) for rank, plan in enumerate(ordered, 1))
+
+
+def _return(planner: Planner, request: PlanRequest) -> PlanSet:
+    reasons = []
+    for target in request.targets:
+        try:
+            plan = planner.route(request.situation, target, request.options)
+        except InputError as error:
+            reasons.append(f"no safe way back to normal: {error}")
+        else:
+            return PlanSet(faults=(), compute_ms=0.0, status="converged", plans=(plan,), notes=tuple(reasons[:1]))
+    raise InputError(reasons[-1])

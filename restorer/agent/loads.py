@@ -1,0 +1,114 @@
+"""Scale each feeder's loads to its last measurement before a fault."""
+
+import math
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+import numpy as np
+
+from restorer.arrays import Bools, Ints
+from restorer.errors import DivergedError
+from restorer.flow.full_model import Conditions, Flow
+from restorer.network.sections import buses_of
+from restorer.planning.planner import Planner
+from restorer.wire.messages import Measurement
+
+# Outside this range a reading is of an open feeder or of fault current, and says nothing of load.
+_PLAUSIBLE = (0.02, 4.0)
+_SAMPLES_KEPT = 8
+
+
+class _Feeder(NamedTuple):
+    """What a switch feeds, and what the model expects it to carry."""
+
+    sections: tuple[str, ...]
+    load_kw: float
+    generation_kw: float
+    kw_per_kw: float  # through the switch for each kW of net load, so with losses
+    kw_per_a: float
+
+
+class _Sample(NamedTuple):
+    at: float
+    scale: float
+    sections: tuple[str, ...]
+    breaker: bool
+
+
+class Loads:
+    def __init__(self, planner: Planner, max_age_s: float) -> None:
+        self._sections, self._model, self._max_age_s = planner.sections, planner.model, max_age_s
+        network, count = planner.network, len(planner.sections)
+        self._load_kvar = np.bincount(self._sections.of_load, [load.q_kvar for load in network.loads], count)
+        of_generator = self._sections.of_bus[buses_of(network, network.generators)]
+        self._generation_kw = np.bincount(of_generator, [unit.p_kw for unit in network.generators], count)
+        self._samples: dict[int, deque[_Sample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
+        self._feeders: dict[int, _Feeder | None] = {}
+        self._flows: dict[int, Flow | None] = {}
+        gauges, index = self._model.gauges, network.switch_index
+        self._gauges: dict[int, list[int]] = defaultdict(list)
+        for gauge, (kind, element) in enumerate(zip(gauges.kind, gauges.element, strict=True)):
+            if kind == "switch":
+                self._gauges[index[element]].append(gauge)
+
+    def forget_topology(self) -> None:
+        self._feeders.clear()
+        self._flows.clear()
+
+    def measure(self, switch: int, reading: Measurement, at: float, closed: Bools, supply: Ints) -> None:
+        if switch not in self._feeders:
+            self._feeders[switch] = self._feeder(switch, closed, supply)
+        feeder, samples = self._feeders[switch], self._samples[switch]
+        if feeder is None or (samples and at < samples[-1].at):
+            return
+        if reading.p_kw is None:
+            # A current has no direction, so take the one that means more load.
+            through_kw = (reading.current_a or 0.0) * feeder.kw_per_a
+        else:
+            through_kw = reading.p_kw if feeder.generation_kw else abs(reading.p_kw)
+        scale = (through_kw / feeder.kw_per_kw + feeder.generation_kw) / feeder.load_kw
+        if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
+            breaker = self._sections.network.switches[switch].kind == "breaker"
+            samples.append(_Sample(at, round(scale, 3), feeder.sections, breaker))
+
+    def scale(self, before: float) -> dict[str, float]:
+        """By section, from the head of its feeder: the nearest measured breaker, or else the first measured switch."""
+        latest = []
+        for samples in self._samples.values():
+            latest += [sample for sample in samples if before - self._max_age_s <= sample.at <= before][-1:]
+        scale: dict[str, float] = {}
+        for sample in sorted(latest, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections))):
+            scale.update(dict.fromkeys(sample.sections, sample.scale))
+        return scale
+
+    def _feeder(self, switch: int, closed: Bools, supply: Ints) -> _Feeder | None:
+        sections = self._sections
+        source = int(supply[sections.switch_ends[switch, 0]])
+        if source < 0 or not closed[switch]:
+            return None
+        below: dict[int, None] = {}
+        for section, via, above in sections.walk(closed, [int(sections.of_source[source])]):
+            if via == switch or above in below:
+                below[section] = None
+        members = list(below)
+        load_kw, generation_kw = float(sections.load_kw[members].sum()), float(self._generation_kw[members].sum())
+        if load_kw <= 0:
+            return None
+        network = sections.network
+        kv = network.buses[network.bus_index[network.switches[switch].from_bus]].kv
+        kw_per_a = math.sqrt(3) * kv * load_kw / math.hypot(load_kw, self._load_kvar[members].sum())
+        kw_per_kw = 1.0
+        if (flow := self._flow(source, closed)) and flow.load_kw > 0:
+            kw_per_kw += flow.losses_kw / flow.load_kw
+            amps = flow.values[np.isin(flow.gauges, self._gauges[switch])]
+            if len(amps) and amps.max() > 0 and not generation_kw:
+                kw_per_a = load_kw * kw_per_kw / float(amps.max())
+        return _Feeder(tuple(sections.names[s] for s in members), load_kw, generation_kw, kw_per_kw, kw_per_a)
+
+    def _flow(self, source: int, closed: Bools) -> Flow | None:
+        if source not in self._flows:
+            try:
+                self._flows[source] = self._model.solve(closed, Conditions.normal(self._sections), source)
+            except DivergedError:
+                self._flows[source] = None
+        return self._flows[source]

@@ -1,0 +1,68 @@
+"""Where a fault is, from the device that tripped and the fault indicators beyond it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from restorer.wire.messages import IndicatorState
+
+# A section, the switch into it, and the section before. The first is behind the tripped device; parents come first.
+Tree = Sequence[tuple[str, str, str | None]]
+
+
+class Suspects(NamedTuple):
+    sections: tuple[str, ...]
+    doubts: tuple[str, ...]  # each failed or contradictory indicator that widened the zone
+
+
+def locate(tree: Tree, evidence: Mapping[str, IndicatorState]) -> Suspects:
+    """The fault is beyond the last indicator that all agree on, and not beyond one that is rightly clear."""
+    shows = {section: evidence.get(switch) for section, switch, _ in tree[1:]}
+    switch_into = {section: switch for section, switch, _ in tree}
+    seen_below = _faults_seen_below(tree, shows)
+    start = _last_agreed(tree, shows, seen_below)
+    suspects = {start: None}
+    for section, _, parent in tree:
+        if parent in suspects and (shows[section] != "clear" or seen_below[section]):
+            suspects[section] = None
+
+    beyond = [section for section in suspects if section != start]
+    doubts = [f"the indicator at {switch_into[s]} has failed or has not reset" for s in beyond if shows[s] == "failed"]
+    doubts += [
+        f"the indicator at {switch_into[s]} is clear, but one beyond it saw the fault"
+        for s in beyond
+        if shows[s] == "clear"
+    ]
+    last_to_see = [switch_into[s] for s in beyond if shows[s] == "fault" and seen_below[s] == 1]
+    if len(last_to_see) > 1:
+        doubts.append(f"indicators on different branches saw a fault: {', '.join(last_to_see)}")
+    return Suspects(tuple(suspects), tuple(doubts))
+
+
+def points_elsewhere(tree: Tree, evidence: Mapping[str, IndicatorState], faulted: set[str]) -> bool:
+    """Whether indicators that agree with each other saw fault current that these faults could not have drawn."""
+    on_the_way = set(faulted)
+    for section, _, parent in reversed(tree):
+        if section in on_the_way and parent is not None:
+            on_the_way.add(parent)
+    unexplained = any(evidence.get(switch) == "fault" and section not in on_the_way for section, switch, _ in tree)
+    return unexplained and not locate(tree, {s: state for s, state in evidence.items() if state != "failed"}).doubts
+
+
+def _faults_seen_below(tree: Tree, shows: Mapping[str, IndicatorState | None]) -> dict[str, int]:
+    """For each section, how many indicators saw the fault at its own switch or beyond."""
+    count = {section: int(shows.get(section) == "fault") for section, _, _ in tree}
+    for section, _, parent in reversed(tree):
+        if parent is not None:
+            count[parent] += count[section]
+    return count
+
+
+def _last_agreed(tree: Tree, shows: Mapping[str, IndicatorState | None], seen_below: Mapping[str, int]) -> str:
+    here = agreed = tree[0][0]
+    left = seen_below[here]
+    for section, _, parent in tree:
+        if left and parent == here and seen_below[section] == left and shows[section] != "clear":
+            here = section
+            if shows[section] == "fault":
+                agreed, left = section, left - 1
+    return agreed

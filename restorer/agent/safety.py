@@ -1,0 +1,128 @@
+"""Every check between a plan and a command. Each gives the reason why not, or None."""
+
+from restorer.agent.memory import IncidentRecord, subject
+from restorer.agent.state import State
+from restorer.errors import RestorerError
+from restorer.plans import Plan, SetPoint, Situation, Step
+from restorer.wire.messages import Approve, Request
+
+LONGEST_VALIDITY_S = 300.0
+_CLOCK_SLACK_S = 30.0
+
+
+def request_is_fresh(state: State, request: Request, retained: bool) -> str | None:
+    """Ids are remembered until they expire, so between them these rules stop every replay."""
+    left_s = request.expires.timestamp() - state.now
+    if retained:
+        return "the broker had retained it"
+    if left_s <= 0:
+        return "it has expired"
+    if left_s > LONGEST_VALIDITY_S + _CLOCK_SLACK_S:
+        return f"it expires more than {LONGEST_VALIDITY_S:.0f} s from now"
+    if request.id in state.memory.requests:
+        return "a request with this id has been answered already"
+    return None
+
+
+def approval_is_current(incident: IncidentRecord, approval: Approve) -> str | None:
+    plans = incident.current_plans
+    if plans is None or plans.revision != approval.revision:
+        return f"revision {approval.revision} is outdated"
+    return None
+
+
+def may_command(state: State) -> str | None:
+    if state.mode == "advisory":
+        return "the mode is advisory"
+    if state.standing.role == "standby":
+        return "another agent is in charge"
+    return state.standing.problem
+
+
+def is_in_charge(state: State) -> str | None:
+    if not state.standing.connected:
+        return "the link to the broker is down"
+    if state.standing.role != "holder":
+        return "making sure that no other agent commands"
+    return None
+
+
+def location_is_certain(incident: IncidentRecord) -> str | None:
+    return f"the location is not certain: {'; '.join(incident.doubts)}" if incident.doubts else None
+
+
+def crews_are_clear(state: State, incident: IncidentRecord, plan: Plan, *, approved: bool) -> str | None:
+    """A repaired section gets supply only with a release and an approval, in every mode."""
+    repaired = [
+        cause
+        for cause in state.causes_of(incident.id).values()
+        if cause.state != "active" and (incident.returning or not set(cause.sections).isdisjoint(plan.restored))
+    ]
+    if any(cause.state != "released" for cause in repaired):
+        return "a crew may still be on the line, so it needs a release"
+    if (repaired or incident.returning) and not approved:
+        return "a repaired section gets supply only with an approval"
+    return None
+
+
+def reports_have_settled(state: State, incident: IncidentRecord) -> str | None:
+    """Indicators follow a trip, and a trip may follow a closing, a moment later."""
+    if state.now < max(incident.quiet_until, state.quiet_until):
+        return "waiting for the field's reports to settle"
+    return None
+
+
+def no_command_nearby(state: State, incident: IncidentRecord, step: Step | SetPoint) -> str | None:
+    """A step is checked against the present state, so nothing that it depends on may be moving."""
+    sources = _sources_at(state, step)
+    for name, command in state.memory.commands.items():
+        if command.incident == incident.id or name == subject(step) or sources & _sources_at(state, command.step):
+            return f"waiting for the outcome of the command to {name}"
+    return None
+
+
+def is_not_locked(state: State, step: Step | SetPoint) -> str | None:
+    name = subject(step)
+    if name in state.memory.tags:
+        return f"{name} is tagged"
+    return f"{name} is locked: {state.memory.locks[name]}" if name in state.memory.locks else None
+
+
+def position_is_known(state: State, step: Step | SetPoint) -> str | None:
+    if isinstance(step, Step) and state.position(step.switch) == "unknown":
+        return f"the position of {step.switch} is unknown"
+    return None
+
+
+def is_remote(state: State, step: Step | SetPoint) -> bool:
+    """By the network file as it is now, which may have changed since the plan was made."""
+    return step.remote and (
+        isinstance(step, SetPoint) or state.network.switches[state.switch_number(step.switch)].remote
+    )
+
+
+def nothing_else_changed(planned_for: Situation, now: Situation) -> str | None:
+    """Both are as `situations.essentials` gives them; `planned_for` has followed the plan's own steps."""
+    if (now.faults, now.lost_sources) != (planned_for.faults, planned_for.lost_sources):
+        return "the faults have changed"
+    if locked := sorted(now.locked - planned_for.locked):
+        return f"{', '.join(locked)} has been tagged or locked"
+    if moved := sorted({id for id, _ in now.switches.items() ^ planned_for.switches.items()}):
+        return f"the position of {', '.join(moved)} has changed"
+    if not set(now.keep_dark) <= set(planned_for.keep_dark):
+        return "a section nearby must now stay dark"
+    return None
+
+
+def steps_are_safe(state: State, situation: Situation, steps: tuple[Step | SetPoint, ...]) -> str | None:
+    """The planner's own gate, on the present state: radial, within limits, and nothing faulted or kept dark live."""
+    try:
+        return state.planner.check(situation, steps, state.settings.planning)
+    except RestorerError as error:
+        return str(error)
+
+
+def _sources_at(state: State, step: Step | SetPoint) -> set[int]:
+    if isinstance(step, SetPoint):
+        return set(range(len(state.network.sources)))
+    return {int(state.supply[end]) for end in state.ends(step.switch)} - {-1}

@@ -1,0 +1,179 @@
+"""What starts an incident, and where the agent takes the fault to be."""
+
+import itertools
+import random
+
+import pytest
+
+from restorer.agent.locate import locate
+from tests.agent.rig import Rig, steps
+from tests.support.grids import grid
+
+FEEDER_A = {"A1", "A2", "A3", "A4"}
+
+
+def test_a_located_fault_gets_first_and_final_plans_with_its_trip_implied():
+    rig = Rig(scan=False)
+    rig.fault("A4")
+    published = rig.on(f"plans/{rig.incident['id']}")
+    assert [plans["revision"] for plans in published] == list(range(1, len(published) + 1))
+    assert [plans["final"] for plans in published] == [False] * (len(published) - 1) + [True]
+    assert rig.best == ["open S-A4", "close CB-A"] and rig.state["inferred"] == ["CB-A"]
+
+
+def test_a_trip_that_recloses_starts_nothing():
+    rig = Rig("auto")
+    for _ in range(3):
+        rig.status("CB-A", "open")
+        rig.wait(14)
+        rig.status("CB-A", "closed")
+        rig.wait(0.2)
+    rig.wait(600)
+    assert rig.plan_sets == {} and rig.commands == []
+
+
+def test_a_trip_that_outlasts_the_reclosing_time_starts_an_incident():
+    rig = Rig()
+    rig.status("CB-A", "open")
+    rig.wait(14.9)
+    assert rig.plan_sets == {}
+    rig.wait(0.2)
+    assert rig.suspects == FEEDER_A and not rig.plans["certain"]
+
+
+@pytest.mark.parametrize(
+    ("shown", "suspects", "doubt"),
+    [
+        ({"S-A2": "fault", "S-A3": "clear", "S-A4": "clear"}, {"A2"}, None),
+        ({"S-A2": "clear", "S-A3": "clear", "S-A4": "clear"}, {"A1"}, None),
+        ({"S-A2": "failed", "S-A3": "fault", "S-A4": "clear"}, {"A3"}, None),
+        ({"S-A2": "fault", "S-A3": "failed", "S-A4": "clear"}, {"A2", "A3"}, "S-A3 has failed"),
+        ({"S-A2": "clear", "S-A3": "fault", "S-A4": "clear"}, {"A1", "A2", "A3"}, "S-A2 is clear, but"),
+        ({"S-A2": "fault"}, {"A2", "A3", "A4"}, "no indicator says"),
+    ],
+)
+@pytest.mark.parametrize("indicators_first", [True, False])
+def test_indicators_place_the_fault_and_auto_acts_only_if_it_is_certain(shown, suspects, doubt, indicators_first):
+    rig = Rig("auto")
+    rig.indicators(shown if indicators_first else {})
+    rig.status("CB-A", "open", lockout=True)
+    rig.indicators(shown)
+    rig.wait(5)
+    assert rig.suspects == set(rig.plans["faulted_zone"]) == suspects
+    assert bool(rig.commands) == rig.plans["certain"] == (doubt is None)
+    assert doubt is None or any(doubt in note for note in rig.plans["notes"])
+
+
+def test_an_exact_location_narrows_the_zone_of_the_same_incident():
+    rig = Rig("auto")
+    rig.status("CB-A", "open", lockout=True)
+    id = rig.incident["id"]
+    rig.wait(60)
+    rig.fault("A4")
+    assert (rig.incident["id"], rig.suspects) == (id, {"A4"})
+    assert rig.obey() == ["open S-A4", "close CB-A"]
+
+
+def test_a_location_does_not_explain_fault_current_that_went_further():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault", "S-A3": "fault", "S-A4": "fault"})
+    rig.fault("A1", "CB-A")
+    assert rig.suspects == {"A1", "A4"}
+
+
+def test_the_zone_stays_when_indicators_reset():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault", "S-A3": "fault", "S-A4": "clear"})
+    rig.status("CB-A", "open", lockout=True)
+    rig.indicators({"S-A2": "clear", "S-A3": "clear"})
+    assert rig.suspects == {"A3"}
+
+
+def test_an_indicator_left_over_from_an_earlier_fault_is_not_believed():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault", "S-A3": "clear"})
+    rig.wait(600)
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == {"A1", "A2"}
+
+
+def test_indicators_count_through_a_long_run_of_recloses():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault", "S-A3": "clear"})
+    for _ in range(3):
+        rig.status("CB-A", "open")
+        rig.wait(10)
+        rig.status("CB-A", "closed")
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == {"A2"}
+
+
+def test_a_breaker_that_reports_closed_on_a_fault_keeps_auto_from_acting():
+    rig = Rig("auto")
+    rig.fault("A4")
+    rig.wait(0.5)
+    rig.status("CB-A", "closed")
+    rig.wait(60)
+    assert rig.commands == [] and "CB-A reports closed" in rig.incident["reason"]
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.obey() == ["open S-A4", "close CB-A"]
+
+
+def test_the_loss_of_a_source_is_an_incident():
+    rig = Rig("auto")
+    rig.send("source/EAST/status", {"available": False})
+    assert rig.incident["dark_kw"] == 1800 and rig.plans["lost_sources"] == ["EAST"]
+    assert any(command.startswith("close T") for command in rig.obey())
+    assert rig.incident["dark_kw"] < 1800
+    rig.send("source/EAST/status", {"available": True})
+    assert rig.plans["purpose"] == "return"
+
+
+def test_a_source_that_tripped_for_a_fault_stays_lost_once_the_fault_is_isolated():
+    rig = Rig("auto", grid("S1 -s1- a -s2- b -/t- c -B2- S2", {"a": 100, "b": 100, "c": 100}))
+    rig.fault("a")
+    assert sorted(rig.obey()) == ["close t", "open s1", "open s2"]
+    assert rig.state["lost_sources"] == ["S1.source"]
+
+
+TWO_AREAS = "S1 -B1- a -s1- b -/t1- c -B2- S2, S3 -B3- d -s2- e -/t2- f -B4- S4"
+
+
+def test_faults_that_share_nothing_are_separate_incidents_and_run_side_by_side():
+    rig = Rig("auto", grid(TWO_AREAS, dict.fromkeys("abcdef", 100)))
+    rig.fault("a", "B1", id="f1")
+    rig.fault("d", "B3", id="f2")
+    assert sorted(steps(plans["plans"][0]) for plans in rig.plan_sets.values()) == [
+        ["open s1", "close t1"],
+        ["open s2", "close t2"],
+    ]
+    rig.wait(2)
+    assert rig.commands == ["open s1", "open s2"]
+
+
+def test_faults_that_compete_for_a_feeder_never_count_on_the_same_capacity():
+    # The middle feeder has room for one more 1,000 kW, at 60 A each.
+    text = "S1 -B1- a -s1- b -/t1- m -B2- S2, S3 -B3- d -s2- e -/t2- m"
+    rig = Rig("auto", grid(text, dict.fromkeys("bem", 1000), change={"B2.line": {"max_a": 140}}))
+    rig.fault("a", "B1", id="f1")
+    rig.fault("d", "B3", id="f2")
+    assert len(rig.plan_sets) == 1
+    assert sum(command.startswith("close") for command in rig.obey()) == 1
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_zone_holds_the_fault_if_indicators_fail_or_a_later_one_shows_up_a_false_clear(seed):
+    rng = random.Random(seed)
+    parents = {0: None} | {n: rng.randrange(n) for n in range(1, 9)}
+    tree = [(str(n), f"s{n}", None if parent is None else str(parent)) for n, parent in parents.items()]
+    for fault, failed in itertools.product(parents, [(), *itertools.combinations(range(1, 9), 2)]):
+        path = list(
+            itertools.takewhile(bool, itertools.accumulate(range(9), lambda n, _: parents[n] or 0, initial=fault))
+        )
+        truth = {f"s{n}": "fault" if n in path else "clear" for n in range(1, 9)}
+        suspects = locate(tree, truth | {f"s{n}": "failed" for n in failed})
+        assert str(fault) in suspects.sections
+        assert failed or suspects == ((str(fault),), ())
+        for wrong in path[1:]:
+            suspects = locate(tree, truth | {f"s{wrong}": "clear"})
+            assert str(fault) in suspects.sections and suspects.doubts
