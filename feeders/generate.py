@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from feeders.district import District, Recipe, Row
-from feeders.tutorial import tutorial_tables
+from feeders.tutorial import rural_tables, tutorial_tables
 
 NETWORKS = Path(__file__).with_name("networks")
 SMALLEST = 200
@@ -51,6 +51,9 @@ def bundled() -> dict[str, dict[str, Any]]:
     return {
         "tutorial": _network("tutorial", "three feeders, small enough to follow by hand", tutorial_tables(seed=1)),
         "tutorial-winter": {**winter, "cold_load": {"max_factor": 1.7, "time_constant_min": 10}},
+        "tutorial-rural": _network(
+            "tutorial-rural", "the tutorial with long lines and a capacitor", rural_tables(seed=1)
+        ),
         "town": _network("town", "eight urban feeders with little spare capacity", District(TOWN).tables()),
         "county": _network("county", "eight rural feeders, some below their voltage limit", District(COUNTY).tables()),
     }

@@ -67,3 +67,12 @@ def tutorial_tables(seed: int) -> dict[str, list[Row]]:
     for switch, (a, b) in _TIES.items():
         link(switch, a, b, f"L-{switch}")
     return tables
+
+
+def rural_tables(seed: int) -> dict[str, list[Row]]:
+    """Lines so long that voltage binds before current, above all beyond T1. A capacitor at C3 stands switched off."""
+    tables = tutorial_tables(seed)
+    for line in tables["lines"]:
+        times = 30 if line["id"] == "L-T1" else 4
+        line.update(r_ohm=round(times * line["r_ohm"], 2), x_ohm=round(times * line["x_ohm"], 2))
+    return {**tables, "shunts": [{"id": "CAP-C3", "bus": "C3", "q_kvar": 900, "step": 0, "max_step": 1}]}

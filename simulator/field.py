@@ -5,6 +5,8 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from restorer.errors import InputError
 from restorer.flow.full_model import FullModel
 from restorer.network.sections import Sections
@@ -62,10 +64,10 @@ class Field:
         on_trip = partial(judge.tripped, telemetry=telemetry)
         self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, on_trip, real)
         self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
-        self.watch = Watch()
-        self._people: list[Crews | Operator] = [Crews(self.watch, scenario.field, clock, history, self._by_hand)]
-        if plays_operator:
-            self._people.append(Operator(self.watch, scenario.control, clock, history, time, self._request))
+        self.watch = Watch(sections)
+        self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand)
+        self.operator = Operator(self.watch, scenario.control, clock, history, time, self._request)
+        self.plays_operator = plays_operator
 
         self._next_scan_s = 0.0
         self._commands = 0
@@ -107,9 +109,10 @@ class Field:
         """Raises InputError for a message that cannot be read, and then changes nothing."""
         topic, subject, body = self.topics.decode(message)
         if topic in (t.STATE, t.PLANS, t.AGENT_STATUS):
-            self.watch.see(topic, subject, body)
-            for person in self._people:
-                person.look()
+            self.watch.see(topic, subject, body, message.retain)
+            self._crews.look()
+            if self.plays_operator:
+                self.operator.look()
         elif message.retain:
             return
         match body:
@@ -118,7 +121,7 @@ class Field:
             case m.Resync():
                 self._link.carry(self.scan)
             case m.Release():
-                self.judge.release(self.watch.released_by(body, self.sections))
+                self.judge.release(self.watch.released_by(body))
             case m.InjectFault(location=location, active=active):
                 self.play(s.Fault(location=location) if active else s.Repair(location=location))
             case m.SwitchStatus(position="open" | "closed") if subject in self.real:
@@ -142,6 +145,9 @@ class Field:
                 equipment.tag(self._network.switch_index[event.switch], event.do == "tag", event.reason)
             case s.Failure() | s.IndicatorFailure():
                 self._fail(event)
+            case s.WrongClock(switch=name, ahead_s=ahead_s):
+                log("failure", f"the clock at {name} is off by {ahead_s:,.0f} s")
+                self._telemetry.set_clock(name, ahead_s)
             case s.LinkLoss(for_s=for_s):
                 log("failure", f"the link is lost for {for_s:g} s")
                 self._link.down_until_s = max(self._link.down_until_s, self.clock.now_s + for_s)
@@ -155,6 +161,25 @@ class Field:
                 self.plant.load_factor = factor
                 self.judge.load_changed(equipment.meters)
         self.played.append(event.model_copy(update={"at_s": self.clock.now_s, "after_commands": 0}))
+
+    def put_right(self) -> None:
+        """End every fault, failure and tag, and put each switch back as it was at the start."""
+        sections, plant, switches = self.sections, self.plant, self._network.switches
+        self._link.down_until_s = 0.0
+        self.controls.stuck.clear()
+        self._telemetry.mend()
+        for switch in sorted(self.equipment.tags):
+            self.equipment.tag(switch, False, "")
+        for closed in (False, True):
+            for switch in np.flatnonzero((plant.closed != closed) & (sections.closed_now == closed)).tolist():
+                if switches[switch].id not in self.real:
+                    self.equipment.operate(switch, closed)
+            for damage in list(self.equipment.damage):
+                self.equipment.repair(damage.outage.section)
+        for source in range(len(self._network.sources)):
+            self.equipment.restore_supply(source)
+        plant.load_factor = 1.0
+        self.scan()
 
     def _fail(self, event: s.Failure | s.IndicatorFailure) -> None:
         def show(failed: bool) -> None:
@@ -199,4 +224,4 @@ class Field:
     def _request(self, topic: t.Topic[Any], request: m.Request) -> None:
         self.requests.append(self.topics.encode(topic, request))
         if isinstance(request, m.Release):
-            self.judge.release(self.watch.released_by(request, self.sections))
+            self.judge.release(self.watch.released_by(request))

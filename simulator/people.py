@@ -14,14 +14,17 @@ from simulator.history import History
 from simulator.scenario import Behaviour, ControlRoom
 
 _REQUEST_LASTS = timedelta(seconds=60)
+_QUICKEST_S = 1.0
 _OPERATOR = "simulated operator"
 
 
 class Watch:
     """The latest that the agent has said."""
 
-    def __init__(self) -> None:
-        self.status: m.AgentStatus | None = None
+    def __init__(self, sections: Sections) -> None:
+        self.sections = sections
+        self.heartbeats = 0  # from an agent that is ready; one that the broker had kept proves nothing
+        self.all_test_systems = True  # every agent heard, standbys too
         self.snapshot: m.Snapshot | None = None
         self.plans: dict[str, m.IncidentPlans] = {}
 
@@ -35,17 +38,20 @@ class Watch:
         steps = (step_in_hand(incident) for incident in self.incidents.values())
         return any(i.phase == "planning" for i in self.incidents.values()) or any(s and s.remote for s in steps)
 
-    def see(self, topic: t.Topic[Any], subject: str, body: Any) -> None:
+    def see(self, topic: t.Topic[Any], subject: str, body: Any, retained: bool) -> None:
         if topic is t.STATE:
             self.snapshot = body
         elif topic is t.AGENT_STATUS:
-            self.status = self.status if body and body.standby else body
+            if body and body.state != "offline" and not retained:
+                self.heartbeats += body.state == "ready" and not body.standby
+                self.all_test_systems &= body.test_system
         elif body is None:
             self.plans.pop(subject, None)
         else:
             self.plans[subject] = body
 
-    def released_by(self, release: m.Release, sections: Sections) -> set[int]:
+    def released_by(self, release: m.Release) -> set[int]:
+        sections = self.sections
         if release.location is not None:
             return {sections.locate(release.location)}
         causes = self.incidents[release.incident].causes if release.incident in self.incidents else ()
@@ -99,22 +105,40 @@ class Operator:
     ) -> None:
         self._watch, self._room, self._clock, self._history = watch, room, clock, history
         self._time, self._send = time, send
-        self._noticed: set[tuple[object, ...]] = set()
+        self._thinking: set[tuple[object, str]] = set()
 
     def look(self) -> None:
         for incident in self._watch.incidents.values():
-            if cleared := tuple(cause.id for cause in incident.causes if cause.state == "cleared"):
-                self._notice(self._room.releases_after_s, self._release, incident.id, cleared)
+            if any(cause.state == "cleared" for cause in incident.causes):
+                self._notice(self._room.releases_after_s, self._release, incident.id)
             if plans := self._to_approve(incident.id):
-                returning = plans.purpose == "return" and self._room.releases_after_s is not None
+                returning = plans.purpose == "return"
                 self._notice(
-                    0.0 if returning else self._room.approves_after_s, self._approve, incident.id, plans.revision
+                    self._room.releases_after_s if returning else self._room.approves_after_s,
+                    self._approve,
+                    incident.id,
                 )
 
-    def _notice(self, after_s: float | None, act: Callable[[str], object], incident: str, occasion: object) -> None:
-        if after_s is not None and (incident, occasion) not in self._noticed:
-            self._noticed.add((incident, occasion))
-            self._clock.after(after_s, act, incident)
+    def set_mode(self, mode: m.Mode) -> None:
+        self._send(t.SET_MODE, m.SetMode(**self._heading(), mode=mode))
+
+    def lift_locks(self) -> None:
+        """Those that failed commands have left."""
+        for switch in self._watch.snapshot.locks if self._watch.snapshot else ():
+            self._send(t.SET_TAG, m.SetTag(**self._heading(), switch=switch, active=False))
+
+    def release_all(self) -> None:
+        for incident in self._watch.incidents:
+            self._send(t.RELEASE, m.Release(**self._heading(), incident=incident))
+
+    def _notice(self, after_s: float | None, act: Callable[[str], object], incident: str) -> None:
+        def decide() -> None:
+            self._thinking.discard((act, incident))
+            act(incident)
+
+        if after_s is not None and (act, incident) not in self._thinking:
+            self._thinking.add((act, incident))
+            self._clock.after(max(after_s, _QUICKEST_S), decide)
 
     def _to_approve(self, incident_id: str) -> m.IncidentPlans | None:
         incident, plans = self._watch.incidents.get(incident_id), self._watch.plans.get(incident_id)
@@ -126,14 +150,20 @@ class Operator:
 
     def _approve(self, incident: str) -> None:
         if plans := self._to_approve(incident):
-            self._history.log("people", f"the operator approves the plan to {plans.purpose}, for {incident}")
+            self._history.log("people", f"the operator approves the plan to {plans.purpose}")
             choice = {"incident": incident, "plan": plans.plans[0].id, "revision": plans.revision}
             self._send(t.APPROVE, m.Approve(**self._heading(), **choice))
 
     def _release(self, incident: str) -> None:
-        if incident in self._watch.incidents:
-            self._history.log("people", f"the operator releases what was repaired, for {incident}")
-            self._send(t.RELEASE, m.Release(**self._heading(), incident=incident))
+        """While some of its faults remain, only the places of the others."""
+        causes = self._watch.incidents[incident].causes if incident in self._watch.incidents else ()
+        sections, active = self._watch.sections, [cause for cause in causes if cause.state == "active"]
+        cleared = {name for cause in causes if cause.state == "cleared" for name in cause.sections}
+        cleared.difference_update(*(cause.sections for cause in active))
+        places = [sections.location(sections.index[name]) for name in sorted(cleared)]
+        for place in places if active or not causes else [None]:
+            self._history.log("people", f"the operator releases {place or 'what was repaired'}")
+            self._send(t.RELEASE, m.Release(**self._heading(), incident=incident, location=place))
 
     def _heading(self) -> dict[str, Any]:
         return {"id": secrets.token_hex(8), "by": _OPERATOR, "expires": self._time() + _REQUEST_LASTS}

@@ -51,11 +51,11 @@ class Runner:
         speed: float = 1.0,
         skip_idle: bool = False,
         on_entry: Callable[[Entry], object] = lambda _: None,
-        on_message: Callable[[t.Message], object] = lambda _: None,
     ) -> None:
-        self.field, self.skip_idle, self._speed = field, skip_idle, speed
+        self.field, self.skip_idle, self.speed = field, skip_idle, speed
         self.front_end: FrontEnd | None = None
-        self._on_entry, self._on_message = on_entry, on_message
+        self.on_message: Callable[[], object] = lambda: None  # called once the field has taken a message in
+        self._on_entry = on_entry
         self._link = Link(
             broker, "field", subscribe=field.subscriptions, on_message=self._receive, on_connect=self._resync
         )
@@ -75,8 +75,8 @@ class Runner:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
-    async def run(self, end_s: float) -> None:
-        """Until the scenario's clock reaches `end_s`."""
+    async def run(self, end_s: float, until: Callable[[], object] = lambda: False) -> None:
+        """Until the scenario's clock reaches `end_s`, or the condition holds."""
         clock, self._end_s = self.field.clock, end_s
         if self.front_end:
             for report in self.field.readings():
@@ -84,8 +84,8 @@ class Runner:
             await self.front_end.wait_for_master()
         self._ticked = self._active = monotonic()
         self._catch_up()
-        while clock.now_s < end_s:
-            wait_s = (min(self.field.next_s, end_s) - clock.now_s) / self._speed
+        while clock.now_s < end_s and not until():
+            wait_s = (min(self.field.next_s, end_s) - clock.now_s) / self.speed
             if self.skip_idle and not self.field.watch.busy and self._link.connected:
                 if (rest_s := self._active + QUIET_S - monotonic()) > 0:
                     wait_s = min(wait_s, rest_s)
@@ -97,7 +97,7 @@ class Runner:
         self._ticked = None
 
     async def wait_for(self, condition: Callable[[], object], patience_s: float) -> bool:
-        """Wait for a message that makes the condition true."""
+        """Wait for a message that makes the condition true. The scenario's clock stands still."""
         deadline = monotonic() + patience_s
         while not condition() and monotonic() < deadline:
             await self._nap(deadline - monotonic())
@@ -130,7 +130,7 @@ class Runner:
             self._active = monotonic()
         try:
             self.act(lambda: self.field.receive(message))
-            self._on_message(message)
+            self.on_message()
         except InputError as error:
             _log.warning("message ignored", topic=message.topic[:200], cause=str(error))
 
@@ -145,7 +145,7 @@ class Runner:
     def _catch_up(self) -> None:
         field, now = self.field, monotonic()
         if self._ticked is not None:
-            field.advance(min(field.clock.now_s + (now - self._ticked) * self._speed, self._end_s))
+            field.advance(min(field.clock.now_s + (now - self._ticked) * self.speed, self._end_s))
             self._ticked = now
         for report in field.reports:
             if not (self.front_end and self.front_end.carry(report)):

@@ -66,6 +66,12 @@ class IndicatorFailure(Timed):
     for_s: Seconds = MAX_SCENARIO_S
 
 
+class WrongClock(Timed):
+    do: Literal["wrong_clock"] = "wrong_clock"
+    switch: Id
+    ahead_s: Annotated[float, Field(ge=-1e9, le=1e9)]
+
+
 class LinkLoss(Timed):
     do: Literal["lose_link"] = "lose_link"
     for_s: Seconds
@@ -81,7 +87,7 @@ class LoadLevel(Timed):
     factor: Annotated[float, Field(ge=0, le=10)]  # of every load in the model
 
 
-Event = Fault | Repair | Move | Tag | Failure | IndicatorFailure | LinkLoss | Supply | LoadLevel
+Event = Fault | Repair | Move | Tag | Failure | IndicatorFailure | WrongClock | LinkLoss | Supply | LoadLevel
 
 
 class Behaviour(Frozen):

@@ -53,6 +53,7 @@ class Telemetry:
         self.lost: set[str] = set()  # switches
         self._notices: dict[Point, m.Report] = {}
         self._stamped: dict[Point, datetime] = {}
+        self._ahead: dict[str, timedelta] = {}  # by switch
         self._numbers = itertools.count()
 
     def read(self, topic: t.Topic[Any], subject: str, reading: m.Report) -> None:
@@ -72,6 +73,16 @@ class Telemetry:
         (self.lost.add if lost else self.lost.discard)(switch)
         for topic in _LOST:
             self.poll(topic, switch)
+
+    def set_clock(self, switch: str, ahead_s: float) -> None:
+        self._ahead[switch] = timedelta(seconds=ahead_s)
+        self._stamped = {point: time for point, time in self._stamped.items() if point[1] != switch}
+
+    def mend(self) -> None:
+        for switch in self._ahead:
+            self.set_clock(switch, 0.0)
+        self.lost.clear()
+        self._false_readings.clear()
 
     def notify(self, topic: t.Topic[Any], subject: str, notice: m.Report) -> None:
         """Something that a person has entered. Scans repeat it with its first time."""
@@ -103,7 +114,7 @@ class Telemetry:
 
     def _stamp(self, point: Point, message: m.Report) -> m.Report:
         """Two reports on one point never share a time, so that their order can be told."""
-        time = self._time()
+        time = self._time() + (self._ahead.get(point[1], timedelta()) if point in self.readings else timedelta())
         if point in self._stamped:
             time = max(time, self._stamped[point] + timedelta(milliseconds=1))
         self._stamped[point] = time

@@ -134,6 +134,12 @@ def test_the_link_drops_repeats_and_delays_at_the_stated_rates_and_by_its_seed()
     assert delivered(delay=0.2) == delivered(delay=0.2) != delivered(delay=0.2, seed=1) != clean
 
 
+def test_a_wrong_clock_stamps_only_its_own_switch():
+    field = run(field_of(event(1, "wrong_clock", switch="T1", ahead_s=-3600)), 60)
+    times = [reports(field, t.STATUS, switch)[0].message.time.timestamp() - EPOCH_S for switch in ("T1", "T2")]
+    assert times == [60 - 3600, 60]
+
+
 def test_measurements_follow_the_load():
     field = run(field_of(event(1, "load", factor=0.5)), 60)
     [report] = reports(field, t.MEASUREMENT, "CB-A")

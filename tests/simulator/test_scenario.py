@@ -22,7 +22,7 @@ BUNDLED = bundled("scenarios") | bundled("drills")
 
 def test_version_1_still_opens_and_is_written_back_the_same():
     read = read_scenario(SAMPLE)
-    assert (read.name, len(read.events), read.events[1].located_after_s) == ("every event", 13, None)
+    assert (read.name, len(read.events), read.events[1].located_after_s) == ("every event", 14, None)
     assert build_scenario(json.loads(scenario_text(read)), "again") == read
 
 
