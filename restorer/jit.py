@@ -17,6 +17,7 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from restorer\.([\w.]+) import", re.MULTILINE)
+_USES_NUMBA = re.compile(r"^(from|import) (numba|restorer\.jit)\b", re.MULTILINE)
 # NaN and infinity keep their meaning: divergence is found through them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"arcp", "contract", "nsz"}}
 
@@ -62,7 +63,7 @@ def _fingerprint(path: Path) -> str:
 
 
 def _holds_kernels(path: Path) -> bool:
-    return path.is_file() and (path.name == "jit.py" or "jit" in _IMPORT.findall(path.read_text(encoding="utf-8")))
+    return path.is_file() and bool(_USES_NUMBA.search(path.read_text(encoding="utf-8")))
 
 
 @cache

@@ -31,10 +31,11 @@ class Planner:
     def __init__(self, network: Network) -> None:
         self._basis = Basis(network)
         self.network, self.sections, self.model = network, self._basis.sections, self._basis.model
+        self.grid = self._basis.grid
 
     def warm_up(self, options: Options = _DEFAULTS) -> None:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
-        gate = self._gate(Situation(), options)
+        gate = self.gate(Situation(), options)
         Search(gate, options).warm_up()
         describe(Replay(gate), options)
         gate.protection_refusal(gate.outage.closed, 0)
@@ -65,7 +66,7 @@ class Planner:
 
     def route(self, situation: Situation, target: Mapping[str, bool], options: Options = _DEFAULTS) -> Plan:
         """Checked steps that bring these switches to these positions (true: closed)."""
-        gate = self._gate(situation, options)
+        gate = self.gate(situation, options)
         gate.inherit(self.sections.normally_closed)
         switches = {self.sections.switch(name): closed for name, closed in target.items()}
         differing = [switch for switch, closed in switches.items() if gate.outage.closed[switch] != closed]
@@ -90,7 +91,7 @@ class Planner:
         if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
             return None
         after = situation.model_copy(update={"setpoints": dict(replay.settled.conditions.setpoints)})
-        return describe(replay, options, Search(self._gate(after, options), options))
+        return describe(replay, options, Search(self.gate(after, options), options))
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
@@ -114,11 +115,12 @@ class Planner:
         """The state after the trip, from which plans start."""
         return Outage(self._basis.topology, self._basis.devices, situation, options)
 
-    def _gate(self, situation: Situation, options: Options) -> Gate:
+    def gate(self, situation: Situation, options: Options = _DEFAULTS) -> Gate:
+        """The limits and conditions that plans for this situation are held to."""
         return Gate(self._basis, self.outage(situation, options), options)
 
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
-        replay = Replay(self._gate(situation, options))
+        replay = Replay(self.gate(situation, options))
         if not (situation.faults or situation.lost_sources):  # on the way back, the normal state is good enough
             replay.gate.inherit(self.sections.normally_closed)
         for number, step in enumerate(steps, 1):

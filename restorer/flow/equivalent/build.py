@@ -42,6 +42,7 @@ class Equivalent:
         self.arc_of_switch: Ints = np.full(len(grid.network.switches), -1, np.int64)
         switched = np.flatnonzero(self.arrays.arcs["switch"] >= 0)
         self.arc_of_switch[self.arrays.arcs["switch"][switched]] = switched
+        self.approximate = reduction.moved_load or reduction.lost_a_loop or grid.unbalanced or bool(grid.regulators)
         # More load never mends a limit. Bounds may then prove a plan best.
         self.monotone = not welded and not reduction.lost_a_loop and self._only_absorbs()
 
@@ -60,10 +61,10 @@ class Equivalent:
                 switches.append((a, b, switch, lanes))
         for bus in [*grid.source_bus.tolist(), *(end for link in switches for end in link[:2])]:
             reduction.buses[reduction.home(bus)].terminals += 1
+        links = [_with_lead_ins(reduction, *link) for link in switches]
         reduction.reduce()
         for bus, load_pu in zip(grid.source_bus.tolist(), source_pu, strict=True):
             reduction.stiffen(bus, load_pu)
-        links = [_with_lead_ins(reduction, *link) for link in switches]
         return reduction, [(reduction.home(a), reduction.home(b), switch, lanes) for a, b, switch, lanes in links]
 
     def _points(self) -> Iterator[list[Point]]:

@@ -25,7 +25,7 @@ class Reduction:
 
     def __init__(self, buses: Iterable[Bus]) -> None:
         self.buses = dict(enumerate(buses))
-        self.lost_a_loop = False
+        self.lost_a_loop = self.moved_load = False
         self._moved_to = list(range(len(self.buses)))
 
     def home(self, bus: int) -> int:
@@ -74,11 +74,15 @@ class Reduction:
         if here.terminals != 1 or len(here.corridors) != 1 or any(p.load or p.shunt or p.dip for p in here.lanes):
             return None
         ((far, lanes),) = here.corridors.items()
-        if not all(map(_plain, lanes)):
+        if not all(map(_plain, lanes)) or not self._as_strict(far, bus):
             return None
         self.buses[far].terminals += 1
         self._remove(bus, far)
         return far, lanes
+
+    def _as_strict(self, bus: int, other: int) -> bool:
+        pairs = zip(self.buses[bus].lanes, self.buses[other].lanes, strict=True)
+        return all(one.floor >= two.floor and one.ceiling <= two.ceiling for one, two in pairs)
 
     def _fold_laterals(self) -> None:
         queue = list(self.buses)
@@ -126,6 +130,7 @@ class Reduction:
     def _remove(self, bus: int, home: int) -> Bus:
         gone = self.buses.pop(bus)
         self._moved_to[bus] = home
+        self.moved_load |= any(point.load or point.shunt for point in gone.lanes)
         for far in gone.corridors:
             del self.buses[far].corridors[bus]
         return gone

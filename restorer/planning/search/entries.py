@@ -16,7 +16,8 @@ from restorer.jit import inner_kernel, kernel
 from restorer.planning.search.archive import Archive, offer
 from restorer.planning.search.enumeration import Enumeration, begin, go_on
 from restorer.planning.search.first import first_solution
-from restorer.planning.search.forest import Forest, flip, is_closed, move_to
+from restorer.planning.search.forest import Forest, flip, is_closed, move_to, plant
+from restorer.planning.search.reference import by_reference
 from restorer.planning.search.relief import worst_lane
 from restorer.planning.search.tabu import Tabu, iterate
 from restorer.planning.search.verdict import (
@@ -35,11 +36,12 @@ MOST_MARGIN = 16.0
 
 
 @kernel
-def advance(forest: Forest, archive: Archive, tabu: Tabu, walk: Enumeration, task: int, count: int, work: int) -> bool:
+def advance(state: Forest, found: Archive, memory: Tabu, stack: Enumeration, task: int, count: int, work: int) -> bool:
     """Do about that much work on a task. True if it is finished. `count` is a depth, or the last iteration to run.
 
     One entry point serves them all, because each one compiles the whole search anew.
     """
+    forest, archive, tabu, walk = by_reference(state), by_reference(found), by_reference(memory), by_reference(stack)
     until_work = forest.tally[0].work + work
     if task in (FIRST_SOLUTION, BEGIN_DEPTH):
         move_to(forest, forest.operated[:0])
@@ -57,20 +59,28 @@ def advance(forest: Forest, archive: Archive, tabu: Tabu, walk: Enumeration, tas
 
 
 @kernel
-def judge(forest: Forest, operated: Ints) -> float:
+def start(state: Forest) -> None:
+    plant(by_reference(state))
+
+
+@kernel
+def judge(state: Forest, operated: Ints) -> float:
     """Go to a state, and give the sum of its excesses. 0 means that it is feasible."""
+    forest = by_reference(state)
     move_to(forest, operated)
     return violation(forest, False)[0]
 
 
 @kernel
-def imbalance(forest: Forest) -> float:
+def imbalance(state: Forest) -> float:
+    forest = by_reference(state)
     return third_objective(forest, BALANCE)
 
 
 @kernel
-def try_tie(forest: Forest, tie: int) -> tuple[float, int, float]:
+def try_tie(state: Forest, tie: int) -> tuple[float, int, float]:
     """Close a tie for a moment. Gives (worst excess, its gauge, the reading less the limit: in pu, or as a share)."""
+    forest = by_reference(state)
     net = forest.net
     flip(forest, tie)
     arc = net.arcs[forest.switches[tie].arc]
@@ -93,8 +103,9 @@ def try_tie(forest: Forest, tie: int) -> tuple[float, int, float]:
 
 
 @kernel
-def loading_margin(forest: Forest, nodes: Ints) -> float:
+def loading_margin(state: Forest, nodes: Ints) -> float:
     """The multiple of all load at which a feeder that holds one of these nodes, or its source, reaches a limit."""
+    forest = by_reference(state)
     members, trees, tally = forest.members, forest.trees, forest.tally[0]
     margin = MOST_MARGIN
     tally.visit += 1
@@ -139,8 +150,9 @@ def _source_margin(forest: Forest, source: int) -> float:
 
 
 @kernel
-def inherit(forest: Forest) -> None:
+def inherit(state: Forest) -> None:
     """Widen each limit that the present state breaks, so that it just holds."""
+    forest = by_reference(state)
     net = forest.net
     for source in range(len(net.sources)):
         row = net.sources[source]

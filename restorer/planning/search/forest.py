@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from restorer.arrays import Ints, Records, record
 from restorer.flow.equivalent.feeder_flow import Reduced
-from restorer.jit import inner_kernel, kernel
+from restorer.jit import inner_kernel
 
 MOST_OPERATIONS = 200
 
@@ -42,7 +42,7 @@ class Forest(NamedTuple):
     banned: Ints  # hashes of feeders and of whole states that the full model has refused
 
 
-@kernel
+@inner_kernel
 def plant(forest: Forest) -> None:
     """Label every node from the switch positions."""
     net, members, trees, tally = forest.net, forest.members, forest.trees, forest.tally[0]

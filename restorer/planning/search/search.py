@@ -19,6 +19,7 @@ _SLICE = 100_000
 _QUICK_WORK = 150_000
 _WORK_PER_BUDGET_MS = 30_000
 _QUIET_ITERATIONS = 24
+_ROUNDING_PU = 3e-6
 
 
 class Found(NamedTuple):
@@ -35,7 +36,9 @@ class Search:
             outage.isolated, loops, options.emergency_ratings, outage.situation.setpoints
         )
         inherit = bool(gate.allowed.inherited) or not self._equivalent.monotone
-        self._forest = setup.new_forest(self._equivalent, outage, options, basis.model.tolerance_pu, inherit)
+        exact = not (self._equivalent.approximate or basis.model.slow)
+        tolerance_pu = _ROUNDING_PU if exact else basis.model.tolerance_pu
+        self._forest = setup.new_forest(self._equivalent, outage, options, tolerance_pu, inherit)
         self._most = min(MOST_OPERATIONS if options.max_operations is None else options.max_operations, MOST_OPERATIONS)
         self._archive = setup.new_archive(options, self._most)
         self._tabu = setup.new_tabu(self._forest, self._archive, options)

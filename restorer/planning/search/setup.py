@@ -9,7 +9,7 @@ from restorer.planning.outage import Outage
 from restorer.planning.search import entries
 from restorer.planning.search.archive import ENTRY, GOAL, Archive
 from restorer.planning.search.enumeration import DESCENT, LEVEL, Enumeration
-from restorer.planning.search.forest import MEMBER, MOST_OPERATIONS, TALLY, TREE, VERDICT, Forest, plant
+from restorer.planning.search.forest import MEMBER, MOST_OPERATIONS, TALLY, TREE, VERDICT, Forest
 from restorer.planning.search.relief import CUT
 from restorer.planning.search.tabu import COURSE, FIRST_TENURE, SEEN, Tabu
 from restorer.planning.search.verdict import BALANCE, LOAD, LOSSES
@@ -131,4 +131,4 @@ def _plant(forest: Forest, closed: Bools, sources_on: Bools) -> None:
     forest.switches["closed"] = forest.switches["was_closed"] = closed
     forest.members["source"] = -1
     forest.members["source"][forest.net.sources["node"][sources_on]] = np.flatnonzero(sources_on)
-    plant(forest)
+    entries.start(forest)
