@@ -119,7 +119,7 @@ def inner_optimal_flow(seed):
     for size, (reference, _, taps, steps) in FIREWORKS.items():
         inner = ByOptimalFlow(State.normal(systems.fireworks_system(size), POWER).circuit(), 0)
         tap_of = dict(zip(systems.FIREWORKS_TAPS[size].split(), taps, strict=True))
-        setting = [tap_of[device.partition(":")[2]] for device in inner.controls.devices[: len(taps)]] + steps
+        setting = [tap_of[device.partition(":")[2]] for (device,) in inner.controls.devices[: len(taps)]] + steps
         cost = inner.score(np.array(setting, float))
         yield near(f"voltvar: {size} buses at the reference setting", reference, cost, 5e-6 * reference)
 
@@ -147,6 +147,16 @@ def rts_dispatch(seed):
         yield figure(f"dispatch: RTS-96 {found.model}, cost", published, found.cost_per_h, passed, **beside)
 
 
+def rts_single_areas(seed):
+    state = State.normal(systems.rts96(), POWER)
+    for index, published in enumerate((1480.93, 1514.83, 1388.91)):
+        name = str(index + 1)
+        area = dispatch(state, Size(300, 500), Effort(seed), [name], systems.RTS_EXPORTS_KW).areas[index]
+        miss_kw = round(abs(area.export_kw - area.agreed_kw), 1)
+        passed = area.cost_per_h <= published and miss_kw <= 500
+        yield figure(f"dispatch: RTS-96 area {name} alone, cost", published, area.cost_per_h, passed, miss_kw=miss_kw)
+
+
 def three_118s_dispatch(seed):
     """Nothing is published for it. It passes with no violation and a lower cost than it starts from."""
     state = State.normal(systems.three_118s(), POWER)
@@ -163,4 +173,4 @@ def _worst_miss_kw(found):
 
 
 QUICK = (five_bus_margins, thirty_bus_dispatch, collapse_of_one_line, single_bus_headroom, inner_optimal_flow)
-LONG = (joint_headroom, fireworks_searches, rts_dispatch, three_118s_dispatch)
+LONG = (joint_headroom, fireworks_searches, rts_dispatch, rts_single_areas, three_118s_dispatch)

@@ -28,7 +28,7 @@ class Settings:
 
     output: Complexes  # by generator; one that holds its voltage finds its own reactive power
     held: Floats  # by holder
-    tap: Floats  # by transformer
+    tap: Floats  # by transformer; in a bank, its leader's counts
     step: Floats  # by shunt
     load_factor: float = 1.0
     by_hand: frozenset[int] = frozenset()  # the transformers that do not regulate, beside those with a set-point
@@ -68,6 +68,7 @@ class Circuit:
             *(g for g, on in zip(self.generators, self.holds, strict=True) if on),
         ]
         self._connect(reactive_limits, rated)
+        self.leader = _bank_leaders(self.transformers)
         self._regulators = self.grid.regulators
         self.settings = self._present_settings(conditions)
         self._to_generator_buses, self._to_shunt_buses = self._scatter(self.generators), self._scatter(self.shunts)
@@ -81,7 +82,7 @@ class Circuit:
     def inputs(self, settings: Settings) -> Inputs:
         output, held, tap, step = map(np.atleast_2d, (settings.output, settings.held, settings.tap, settings.step))
         ratio = np.ones((len(tap), len(self.branches)))
-        ratio[:, self.transformer_branches] = self.ratio_at_zero / (1 + tap * self.tap_step)
+        ratio[:, self.transformer_branches] = (self.ratio_at_zero / (1 + tap * self.tap_step))[:, self.leader]
         power = (self._to_generator_buses @ output.T).T - settings.load_factor * self.load
         shunt = (self._to_shunt_buses @ (step * self.shunt_step).T).T
         return Inputs(np.ascontiguousarray(power), np.ascontiguousarray(shunt), ratio, np.ascontiguousarray(held))
@@ -151,10 +152,11 @@ class Circuit:
             complex(g.p_kw, 0 if holds else given.get(f"generator:{g.id}", g.q_kvar)) / BASE_KVA
             for g, holds in zip(self.generators, self.holds, strict=True)
         ]
+        tap = np.array([given.get(f"transformer:{unit.id}", unit.tap) for unit in self.transformers], np.float64)
         return Settings(
             output=np.array(output, np.complex128),
             held=np.array([getattr(self.holding[unit], "v_pu", 1.0) for unit in self.first_holding], np.float64),
-            tap=np.array([given.get(f"transformer:{unit.id}", unit.tap) for unit in self.transformers], np.float64),
+            tap=np.rint(np.bincount(self.leader, tap)[self.leader] / np.bincount(self.leader)[self.leader]),
             step=np.array([given.get(f"shunt:{shunt.id}", shunt.step) for shunt in self.shunts], np.float64),
         )
 
@@ -162,7 +164,8 @@ class Circuit:
         """Move the out-of-band regulators nearest the source. One that is fed backwards keeps its tap."""
         automatic, tap, moves = self._regulators, settings.tap.copy(), []
         for index, branch in enumerate(self.transformer_branches.tolist()):
-            if (unit := automatic.get(int(self.branches[branch]))) and index not in settings.by_hand:
+            unit = automatic.get(int(self.branches[branch]))
+            if unit and self.leader[index] == index and index not in settings.by_hand:
                 near, far = self.topology.node[self.topology.ends[branch]]
                 wanted = _next_tap(unit, int(tap[index]), float(values[far]))
                 if self._hops[far] >= self._hops[near] and wanted != tap[index]:
@@ -184,6 +187,13 @@ class Circuit:
 
 def per_unit_range(low: float | None, high: float | None) -> tuple[float, float]:
     return -math.inf if low is None else low / BASE_KVA, math.inf if high is None else high / BASE_KVA
+
+
+def _bank_leaders(transformers: Sequence[Transformer]) -> Ints:
+    """Units on different phases between two buses are a bank. Balanced, they are in parallel, so they share a tap."""
+    first: dict[object, int] = {}
+    banks = [index if t.phases == "abc" else (t.from_bus, t.to_bus) for index, t in enumerate(transformers)]
+    return np.array([first.setdefault(bank, index) for index, bank in enumerate(banks)], np.int64)
 
 
 def _next_tap(unit: Transformer, now: int, v_pu: float) -> int:

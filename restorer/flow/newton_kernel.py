@@ -13,7 +13,8 @@ from restorer.arrays import Bools, Complexes, Floats, Ints
 from restorer.jit import allocating_kernel, kernel
 
 CURRENT, POWER, POWER_SENT = 0, 1, 2  # what a branch rating limits
-_LAST_STEP = 1e-6  # the error after it is about its square
+# The error after a step is about its square. A generator's reactive power is far more sensitive to it than the rest.
+_LAST_STEP, _LAST_STEP_WITH_GENERATORS = 1e-4, 1e-6
 _MAX_ITERATIONS = 25
 _MAX_LIMIT_ROUNDS = 20
 _LONGEST_STEP = 0.7
@@ -134,6 +135,7 @@ def _gather(
 
 @kernel
 def _iterate(topology: Topology, held: Floats, pinned: Ints, voltage: Complexes, work: _Work) -> bool:
+    last_step = _LAST_STEP if topology.slack.all() else _LAST_STEP_WITH_GENERATORS
     for _ in range(_MAX_ITERATIONS):
         _linearise(topology, voltage, work)
         _hold(topology, pinned, work)
@@ -152,7 +154,7 @@ def _iterate(topology: Topology, held: Floats, pinned: Ints, voltage: Complexes,
             if not pinned[holder]:
                 node = topology.node[topology.holders[holder]]
                 voltage[node] *= held[holder] / _size(voltage[node])
-        if longest < _LAST_STEP:
+        if longest < last_step:
             return True
     return False
 

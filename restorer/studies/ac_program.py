@@ -17,6 +17,8 @@ from restorer.studies.units import Units
 Symbol = Any  # a casadi expression
 Range = tuple[Floats | float, Floats | float]
 _QUIET = {"print_level": 0, "sb": "yes", "max_iter": 300, "tol": 1e-9, "bound_relax_factor": 0.0}
+# Short lines put the tolerance below the rounding error, and IPOPT then stops with the last of these.
+_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 _WARM = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-6,
@@ -83,7 +85,7 @@ class AcProgram:
             attempts.insert(0, (self._warm, {f"{key}0": near.raw[key] for key in ("x", "lam_x", "lam_g")}))
         for solver, start in attempts:
             raw = solver(**given, **start)
-            if solver.stats()["success"]:
+            if solver.stats()["return_status"] in _SOLVED:
                 values = _split(self.variables, raw["x"]) | _split(self.rows, raw["g"])
                 multipliers = _split(self.variables, raw["lam_x"]) | _split(self.rows, raw["lam_g"])
                 return Optimum(float(raw["f"]), values, multipliers, raw)
@@ -139,8 +141,9 @@ class AcProgram:
         buses, branches, (near, far) = len(circuit.buses), len(circuit.branches), topology.ends.T
         v, angle = (self._pick(x[name], topology.node) for name in ("v", "angle"))
         gain = np.ones(branches)
-        gain[circuit.transformer_branches] = 1 / circuit.ratio_at_zero
-        gain = gain * (1 + self._sum(circuit.transformer_branches, branches, circuit.tap_step * x["tap"]))
+        gain[circuit.transformer_branches] = 1 / circuit.ratio_at_zero[circuit.leader]
+        boost = self._pick(circuit.tap_step * x["tap"], circuit.leader)
+        gain = gain * (1 + self._sum(circuit.transformer_branches, branches, boost))
         v_near, v_far = self._pick(v, near), self._pick(v, far)
         across = self._pick(angle, near) - self._pick(angle, far) - np.angle(topology.shift)
         self.sent = self._flow(gain * v_near, v_far, across)

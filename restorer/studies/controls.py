@@ -27,7 +27,8 @@ class Controls:
 
     def __init__(self, circuit: Circuit, settled: Settings, *, generators: bool = False) -> None:
         self._circuit, self._settled = circuit, settled
-        self.taps: Ints = np.flatnonzero([t.tap_min < t.tap_max and t.tap_step_pu for t in circuit.transformers])
+        movable = np.flatnonzero([t.tap_min < t.tap_max and t.tap_step_pu for t in circuit.transformers])
+        self.taps: Ints = movable[circuit.leader[movable] == movable]
         self.shunts: Ints = np.flatnonzero([shunt.max_step and shunt.q_kvar for shunt in circuit.shunts])
         ranges = [(circuit.transformers[i].tap_min, circuit.transformers[i].tap_max) for i in self.taps]
         ranges += [(0, circuit.shunts[i].max_step) for i in self.shunts]
@@ -37,9 +38,11 @@ class Controls:
             if low is not None and high is not None and low <= now <= high > low and not circuit.holds[index]:
                 step = self._kvar_steps[index] = (high - low) / _REACTIVE_STEPS
                 ranges.append((-int((now - low) / step), int((high - now) / step)))
-        self.devices = [f"transformer:{circuit.transformers[i].id}" for i in self.taps]
-        self.devices += [f"shunt:{circuit.shunts[i].id}" for i in self.shunts]
-        self.devices += [f"generator:{circuit.generators[i].id}" for i in self._kvar_steps]
+        # The units of a bank move together, so an entry may stand for several devices.
+        banks = [np.flatnonzero(circuit.leader == i) for i in self.taps]
+        self.devices = [[f"transformer:{circuit.transformers[i].id}" for i in bank] for bank in banks]
+        self.devices += [[f"shunt:{circuit.shunts[i].id}"] for i in self.shunts]
+        self.devices += [[f"generator:{circuit.generators[i].id}"] for i in self._kvar_steps]
         self.box = Box(*np.array(ranges, np.float64).reshape(-1, 2).T)
         self.present: Floats = np.r_[settled.tap[self.taps], settled.step[self.shunts], [0.0] * len(self._kvar_steps)]
 
@@ -54,7 +57,7 @@ class Controls:
 
     def moves(self, vector: Floats) -> tuple[Move, ...]:
         moves = zip(self.devices, self._values(self.present), self._values(vector), strict=True)
-        return tuple(Move(device=device, was=was, value=value) for device, was, value in moves if was != value)
+        return tuple(Move(device=one, was=was, value=to) for bank, was, to in moves if was != to for one in bank)
 
     def _values(self, vector: Floats) -> list[float]:
         values: list[float] = (vector[: len(self.taps) + len(self.shunts)] + 0).tolist()

@@ -11,7 +11,9 @@ from restorer.studies.search.effort import Effort
 from restorer.studies.search.pareto import POWER, SHUNT, TAP, VOLTAGE, Genome, search
 
 # What a miss of the agreed active and reactive exchange costs, in multiples of the price of power.
-_EXCHANGE_PRICE = (10, 1)
+_EXCHANGE_PRICE = (50, 1)
+_NEIGHBOURS_SHARE = 0.25
+_BROKEN_ALREADY = 0.01  # what such a limit counts, so that no sound one is broken to ease it
 _VIOLATION_WEIGHT = 100  # against the worth of all the load, which counts 1
 
 
@@ -35,6 +37,7 @@ class AreaSearch:
         meter, circuit = system.meter(self._balancing), system.circuit
         inside = system.touches(self._mine)[meter.watched]
         self._meter = meter.tolerating(self._start.solution.values[0], ~inside)
+        self._weight = np.where(self._meter.excess(self._start.solution.values[0]) > 0, _BROKEN_ALREADY, 1)
         counted = inside | ~system.touches(later)[meter.watched]
         stops = [circuit.v_values.stop, circuit.s_values.stop, circuit.p_values.stop]
         kind = np.searchsorted(stops, meter.watched, side="right")
@@ -101,12 +104,13 @@ class AreaSearch:
 
     def _judge(self, population: Floats) -> Floats:
         run = self._run(population)
-        cost, excess = self._system.units.merit.cost(run.schedule.p), self._meter.excess(run.solution.values)
+        cost = self._system.units.merit.cost(run.schedule.p)
+        excess = self._weight * self._meter.excess(run.solution.values)
         if self._area is not None:
             # An area's choices change its neighbours' losses, and so their exchanges too.
             miss = run.exports - self._agreed.exports
             weighed = _EXCHANGE_PRICE[0] * abs(miss.real) + _EXCHANGE_PRICE[1] * abs(miss.imag)
-            cost += self._system.units.price * weighed.sum(axis=1)
+            cost += self._system.units.price * (weighed[:, self._area] + _NEIGHBOURS_SHARE * weighed.sum(axis=1))
         scores = np.column_stack([cost, *(excess[:, limits].max(axis=1, initial=0) for limits in self._classes)])
         scores[np.isnan(run.solution.losses)] = np.inf
         return scores

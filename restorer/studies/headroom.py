@@ -9,10 +9,11 @@ from restorer.arrays import Floats, Ints
 from restorer.errors import InputError
 from restorer.flow.grid import BASE_KVA
 from restorer.network.model import Frozen
-from restorer.studies.intake import UNLIMITED, Intake
+from restorer.studies.intake import Intake
 from restorer.studies.meter import Limit
 from restorer.studies.search.effort import Effort
 from restorer.studies.search.evolution import Method, Packing, evolve
+from restorer.studies.search.secant import UNLIMITED
 from restorer.studies.state import State
 
 _MOST_GENES = 32  # the joint search of an island shares generation among so many buses

@@ -13,10 +13,8 @@ from restorer.arrays import Bools, Floats, Ints
 from restorer.flow.newton import Circuit
 from restorer.flow.newton_kernel import Solution
 from restorer.studies.meter import Limit, Meter
+from restorer.studies.search.secant import Secant
 
-UNLIMITED = 1e6  # MW
-_PRECISION, _SMALLEST = 1e-5, 1e-5  # relative, and in MW
-_GROWTH = 16
 _MOST_ROUNDS = 80
 
 
@@ -88,7 +86,7 @@ class Intake:
         """The most that fits at each of these buses alone, beside what is placed already, and the limit that binds."""
         placed = placed or {}
         before = self.beside(placed, buses[:1], np.zeros(1))
-        search = _Secant(len(buses), before.excess, 0.05 * (np.abs(self.circuit.load).sum() or 1))
+        search = Secant(len(buses), before.excess, 0.05 * (np.abs(self.circuit.load).sum() or 1))
         binding: list[Limit | None] = [None] * len(buses)
         starts = before.solutions
         for _ in range(_MOST_ROUNDS):
@@ -128,41 +126,6 @@ class Intake:
             self.unsolvable.append(name)
         else:
             self._cases.append(_Case(name, ratio, solution, self.meter.tolerating(solution.values[0])))
-
-
-class _Secant:
-    """Finds, for many buses side by side, where the first limit is reached. Each limit has its own secant."""
-
-    def __init__(self, count: int, excess_at_zero: Floats, first: float) -> None:
-        self.within, self._past = np.zeros(count), np.full(count, np.inf)
-        self.rows, self.next = np.arange(count), np.full(count, first)  # the searches that go on
-        self._last, self._last_excess = np.zeros(count), np.repeat(excess_at_zero, count, axis=0)
-
-    def learn(self, excess: Floats) -> tuple[Bools, Ints]:
-        """Take in the excess at `next`. Returns which searches end, and their nearest limit (-1: none)."""
-        rows, tried, worst = self.rows, self.next, excess.max(axis=1)
-        fits, solved = worst <= 0, np.isfinite(worst)
-        within = self.within[rows] = np.where(fits, tried, self.within[rows])
-        past = self._past[rows] = np.where(fits, self._past[rows], tried)
-        slope = (excess - self._last_excess) / (tried - self._last)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            distance = np.where(slope > 1e-12, -excess / slope, np.inf)
-        nearest = distance.argmin(axis=1)
-        crossing = tried + distance[np.arange(len(rows)), nearest]
-
-        tolerance = _PRECISION * within + _SMALLEST
-        arrived = fits & (crossing - tried <= tolerance) & (abs(tried - self._last) <= 0.3 * tried)
-        ended = arrived | (past - within <= tolerance) | (within >= UNLIMITED)
-        # Where the secant leaves the bracket, or the power flow diverges, bisect.
-        aim = np.clip(crossing - tolerance / 2, within + tolerance / 2, _GROWTH * tried)
-        bisection = np.where(past > 4 * within, np.maximum(past / 4, 2 * within), (within + past) / 2)
-        trusted = solved & (crossing >= within) & (crossing <= past) & (aim < past)
-        goes_on = ~ended
-        self.rows, self.next = rows[goes_on], np.where(trusted, aim, bisection)[goes_on]
-        self._last = np.where(solved, tried, self._last)[goes_on]
-        excess[~solved] = self._last_excess[~solved]
-        self._last_excess = excess[goes_on]
-        return ended, np.where(solved & (abs(crossing - tried) <= 100 * tolerance), nearest, -1)
 
 
 def _restart(last: Solution, present: Solution, rows: Bools) -> Solution:

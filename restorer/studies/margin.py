@@ -55,7 +55,7 @@ def loading_margin(state: State, effort: Effort) -> Margin:
     lasting: Bools = np.all([meter.excess(point.values) > 0 for point in (start, *lighter)], axis=0)
     collapse = round(heavier[-1].factor, 6) if heavier[-1].factor < _NO_END else None
     factor, binding = _first_limit(meter, lighter, heavier, ~lasting) or (collapse, None)
-    weakest = int(heavier[-1].values[circuit.topology.node].argmin())
+    weakest = int(heavier[-1].values[circuit.topology.node].round(10).argmin())
     node = circuit.topology.node[weakest]
 
     units, dispatched, notes = Units(circuit), None, state.notes()
@@ -134,4 +134,4 @@ def _first_limit(
         if not (middle := _at(meter.circuit, (within.factor + past.factor) / 2, within)):
             break
         within, past = (within, middle) if excess(middle).max() > 0 else (middle, past)
-    return round(within.factor, 6), meter.limit(int(excess(past).argmax()), past.values)
+    return round(within.factor, 6), meter.limit(int(excess(past).round(12).argmax()), past.values)

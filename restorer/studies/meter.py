@@ -36,7 +36,10 @@ class Meter:
     def __init__(self, circuit: Circuit, ranges: tuple[Floats, Floats] | None = None) -> None:
         self.circuit = circuit
         self.low, self.high = ranges or usual_ranges(circuit)
-        lows, highs = np.flatnonzero(np.isfinite(self.low)), np.flatnonzero(np.isfinite(self.high))
+        # In the network's order, so that of two buses at one voltage the same is always named.
+        places = np.arange(len(self.low))
+        places[circuit.v_values] = np.argsort(np.unique(circuit.topology.node, return_index=True)[1])
+        lows, highs = places[np.isfinite(self.low[places])], places[np.isfinite(self.high[places])]
         self.watched: Ints = np.r_[lows, highs]
         self.bound: Floats = np.r_[self.low[lows], self.high[highs]]
         # Excess is in pu of voltage, in shares of a rating, or, for a unit's output, in shares of the load.
@@ -60,7 +63,7 @@ class Meter:
         return meter
 
     def worst(self, values: Floats, among: Ints, count: int = 10) -> tuple[Limit, ...]:
-        order = among[np.argsort(-self.excess(values)[among], kind="stable")]
+        order = among[np.argsort(-self.excess(values)[among].round(10), kind="stable")]
         return tuple(self.limit(index, values) for index in order[:count].tolist())
 
     def broken(self, values: Floats) -> tuple[Limit, ...]:

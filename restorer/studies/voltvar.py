@@ -58,12 +58,11 @@ class VoltVar(Outcome):
 class ByPowerFlow:
     """Scores violations first, then losses and moves. It is worst to break a limit that holds now."""
 
-    def __init__(self, circuit: Circuit, move_share: float, tolerated: Meter | None = None) -> None:
-        """`tolerated` gives the limits, where they are not the usual ones."""
+    def __init__(self, circuit: Circuit, move_share: float) -> None:
         self._circuit, self._move_share = circuit, move_share
         settled, self._present = circuit.settle(circuit.settings)
         self.controls = Controls(circuit, settled, generators=True)
-        self._meter = tolerated or Meter(circuit)
+        self._meter = Meter(circuit)
         self._no_worse = self._meter.tolerating(self._present.values[0])
 
     def score(self, vector: Floats) -> float:
