@@ -24,7 +24,19 @@ fuzz = settings(
     derandomize=True, database=None, deadline=None, max_examples=EXAMPLES, suppress_health_check=list(HealthCheck)
 )
 
-WORDS = [*"[](){}:;,=^*/-.'\"%<>\n\t\0 01", "1e308", "1e-320", "Inf", "NaN", "end", "if", "...", "[]", "1,234", "9" * 400]
+WORDS = [
+    *"[](){}:;,=^*/-.'\"%<>\n\t\0 01",
+    "1e308",
+    "1e-320",
+    "Inf",
+    "NaN",
+    "end",
+    "if",
+    "...",
+    "[]",
+    "1,234",
+    "9" * 400,
+]
 pieces = st.sampled_from(WORDS).map(str.encode) | st.binary(max_size=3)
 text_edits = st.lists(st.tuples(st.integers(0, 10_000), st.integers(0, 2), pieces), min_size=1, max_size=3)
 VALUES = [None, True, False, 0, -1, 1, 2, 0.5, 1e308, 1e-320, 10**400, float("nan"), "", "1", "*", "\ud800", "head"]

@@ -131,5 +131,7 @@ def test_what_is_not_understood_is_refused_with_its_line(statement):
 
 def test_faulty_rows_are_named(tmp_path):
     (tmp_path / "bad.m").write_text(SAMPLE.read_text() + "mpc.branch(2, 1) = 9; mpc.bus(3, 3) = NaN;")
-    with pytest.raises(InputError, match=r"(?s)bus, row 3: PD: should be a finite.*branch, row 2: F_BUS: unknown bus 9"):
+    with pytest.raises(
+        InputError, match=r"(?s)bus, row 3: PD: should be a finite.*branch, row 2: F_BUS: unknown bus 9"
+    ):
         load_network(tmp_path / "bad.m")

@@ -48,7 +48,10 @@ def test_an_overlay_of_version_1_changes_what_it_names_and_no_more():
         (False, False, "switch"),
         (True, True, "breaker"),
     ]
-    assert [(load.priority, load.customers, load.p_kw) for load in network.loads] == [(False, None, 300), (True, 40, 200)]
+    assert [(load.priority, load.customers, load.p_kw) for load in network.loads] == [
+        (False, None, 300),
+        (True, 40, 200),
+    ]
 
 
 @pytest.mark.parametrize(
