@@ -1,11 +1,14 @@
 """What `check`, `flow` and `convert` print for people."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from restorer.formats.draft import listing
 from restorer.network.model import TABLES, Network
 from restorer.network.sections import Sections
-from restorer.studies.normal_state import NormalFlow
+
+if TYPE_CHECKING:
+    from restorer.studies.normal_state import NormalFlow
 
 _MOST_VIOLATIONS = 10
 
@@ -38,7 +41,7 @@ def note_lines(network: Network) -> Iterator[str]:
             yield from ("", heading, *texts)
 
 
-def flow_lines(flow: NormalFlow) -> Iterator[str]:
+def flow_lines(flow: "NormalFlow") -> Iterator[str]:
     yield f"  load             {flow.load_kw:,.2f} kW"
     yield f"  generation       {flow.generation_kw:,.2f} kW"
     yield f"  losses           {flow.losses_kw:,.2f} kW"
@@ -51,7 +54,7 @@ def flow_lines(flow: NormalFlow) -> Iterator[str]:
         yield "  (--json lists the rest)"
 
 
-def check_lines(sections: Sections, flow: NormalFlow | None, no_tie: dict[str, float]) -> Iterator[str]:
+def check_lines(sections: Sections, flow: "NormalFlow | None", no_tie: dict[str, float]) -> Iterator[str]:
     network = sections.network
     yield f"Read {network.name}"
     yield from (f"  {name.replace('_', ' '):<22}{count:>7,}" for name, count in counts(sections).items() if count)

@@ -42,6 +42,7 @@ class _Transformer(Frozen):
 
 class _Switch(Frozen):
     kind: Literal["switch", "breaker", "recloser", "fuse"] = "switch"
+    normally_closed: bool = True
     remote: bool = False
     operable: bool = True
     load_break: bool = True

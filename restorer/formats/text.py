@@ -115,6 +115,8 @@ def _check_shape(text: str, origin: str) -> None:
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > MAX_ELEMENTS:
+        raise InputError(f"an object has more than the limit of {MAX_ELEMENTS:,} keys")
     entries = dict(pairs)
     if len(entries) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
@@ -125,6 +127,9 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def model_findings(error: ValidationError) -> Iterator[Finding]:
     """What pydantic found, each with the path to its field. Positions in a list count from 1."""
+    if error.error_count() > MAX_ELEMENTS:  # to list them would fill the memory
+        yield Finding("", "", f"has {error.error_count():,} faulty fields; is it the right kind of file?")
+        return
     for entry in error.errors(include_url=False)[:MAX_FINDINGS]:
         field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in entry["loc"])
         known = {

@@ -1,6 +1,5 @@
 """A network before any fault: its power flow, the limits that it breaks, and what no tie backs up."""
 
-import networkx as nx
 import numpy as np
 
 from restorer.flow.full_model import Flow, FullModel, Gauges
@@ -82,6 +81,8 @@ def _violations(flow: Flow, gauges: Gauges) -> tuple[Reading, ...]:
 
 def beyond_ties(sections: Sections) -> dict[str, float]:
     """The load of each section that has no way to a source but the switch that feeds it now, or none at all."""
+    import networkx as nx
+
     supply = len(sections)  # stands for every source at once
     graph = nx.MultiGraph()
     graph.add_nodes_from(range(supply + 1))

@@ -37,7 +37,7 @@ def test_check_says_what_was_read_assumed_broken_and_beyond_ties():
 
 def test_sections_beyond_ties():
     network = grid(
-        "S1 -B1- a -s1- b -/t1- c -B2- S2, a -s2- spur -s3- end, b -s4- d -/welded- c, b -s5- e -s6- f -/t2- e, x =l= y",
+        "S1 -B1- a -s1- b -/t1- c -B2- S2, a -s2- spur -s3- end,b -s4- d -/welded- c, b -s5- e -s6- f -/t2- e, x =l= y",
         {"spur": 10, "end": 20, "e": 5},
         change={"welded": {"operable": False}},
     )

@@ -37,7 +37,7 @@ def csv_sheet(path: Path, model: type[BaseModel]) -> Sheet:
     separator = max(_USUAL_DECIMAL, key=best_header)
     if text.count(separator) + text.count("\n") > MAX_VALUES:
         raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
-    return Sheet.of(path.name, _records(text, separator, path), _USUAL_DECIMAL[separator])
+    return Sheet.of(path.parent, path.name, _records(text, separator, path), _USUAL_DECIMAL[separator])
 
 
 def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -25,14 +26,15 @@ class Sheet:
     usual_decimal: str = ""  # the mark to go by when no number shows it; empty if there is no usual one
 
     @classmethod
-    def of(cls, name: str, rows: Iterable[Sequence[object]], usual_decimal: str = "") -> "Sheet":
+    def of(cls, path: Path, name: str, rows: Iterable[Sequence[object]], usual_decimal: str = "") -> "Sheet":
         kept, cells = {}, 0
         for number, row in enumerate(rows, 1):
             if any(not _blank(cell) for cell in row):
                 kept[number] = row
-            cells += max(len(row), 1)
+            cells += max(len(row), 8)  # empty rows take time too
             if len(kept) > MAX_ELEMENTS or cells > MAX_VALUES:
-                raise InputError(f"{name}: has more than the limit of {MAX_ELEMENTS:,} rows or {MAX_VALUES:,} cells")
+                limit = f"{MAX_ELEMENTS:,} rows or {MAX_VALUES:,} cells"
+                raise InputError(f"{path}: {name}: has more than the limit of {limit}")
         return cls(name, kept, usual_decimal)
 
 

@@ -31,7 +31,7 @@ def workbook_sheets(path: Path) -> list[Sheet]:
             )
             budget = iter(range(MAX_VALUES))
             return [
-                Sheet.of(f"sheet {sheet.title}", _rows(sheet, formulas[sheet.title], budget, path), ".")
+                Sheet.of(path, f"sheet {sheet.title}", _rows(sheet, formulas[sheet.title], budget, path), ".")
                 for sheet in values.worksheets
             ]
     except RestorerError:
@@ -62,7 +62,7 @@ def _rows(values: Any, formulas: Any, budget: Iterator[int], path: Path) -> Iter
     values.reset_dimensions()
     formulas.reset_dimensions()
     for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        if next(islice(budget, len(cells), None), None) is None:
+        if next(islice(budget, max(len(cells), 8), None), None) is None:
             raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
         for cell, formula in zip(cells, written, strict=True):
             if cell.data_type == "e" or (formula.data_type == "f" and cell.value is None and cell.data_type == "n"):
