@@ -156,4 +156,4 @@ def test_plans_hold_in_pandapower_and_restore_what_a_tie_allows(name):
         best, *_ = [referee.replay(plan, section, start) for plan in plan_set.plans]
         assert list(referee.closings_that_restore_more(best, section, start)) == []
         restored_kw += referee.dark_kw(start, section) - referee.dark_kw(best, section)
-    assert restored_kw > 0 or name.startswith("cigre")
+    assert restored_kw > 0
