@@ -1,0 +1,141 @@
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from restorer.cli.common import (
+    BudgetOption,
+    IterationsOption,
+    JsonOption,
+    NetworkArgument,
+    OverlayOption,
+    SeedOption,
+    open_network,
+)
+from restorer.errors import InputError
+
+if TYPE_CHECKING:
+    from restorer.studies.contingency.weak_spots import Outcome, WeakSpots
+
+_Item = TypeVar("_Item")
+_ROWS_SHOWN = 10
+
+
+def study(
+    network: NetworkArgument,
+    cases: Annotated[Path | None, typer.Option(help="A file of cases, one JSON object a line.")] = None,
+    pairs: Annotated[bool, typer.Option("--pairs", help="Fault every pair of sections.")] = False,
+    budget_ms: BudgetOption = 250,
+    priority_weight: Annotated[float, typer.Option(help="How many times a priority load counts.")] = 20.0,
+    max_operations: Annotated[int | None, typer.Option(help="At most this many, beyond isolation.")] = None,
+    remote_only: Annotated[bool, typer.Option("--remote-only", help="Operate no manual switch.")] = False,
+    emergency_ratings: Annotated[bool, typer.Option("--emergency-ratings", help="Load up to them.")] = False,
+    seed: SeedOption = 0,
+    max_iterations: IterationsOption = None,
+    threads: Annotated[int, typer.Option(min=1, max=256, help="How many cases to plan at once.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Plan on this Dask cluster.")] = None,
+    resume: Annotated[Path | None, typer.Option(help="Keep finished cases in this file, and skip those in it.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write a row for each case to this file.")] = None,
+    html: Annotated[Path | None, typer.Option(help="Write a report with charts to this file.")] = None,
+    overlay: OverlayOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Plan for a fault in every section, or for each case of a file, and sum up the weak spots."""
+    from restorer.cli.tables import plain, ready_planner
+    from restorer.formats.text import validate
+    from restorer.network.sections import Sections
+    from restorer.plans import Options
+    from restorer.studies.contingency import report
+    from restorer.studies.contingency.cases import Sweep, read_cases
+    from restorer.studies.contingency.resume import open_resume_file
+    from restorer.studies.contingency.run import run_study
+    from restorer.studies.contingency.weak_spots import WeakSpots
+    from restorer.studies.contingency.workers import dask_workers, local_workers
+
+    if cases and pairs:
+        raise InputError("give --cases or --pairs, not both")
+    if scheduler and threads > 1:
+        raise InputError("give --threads or --scheduler, not both: a cluster's workers have their own threads")
+    _check_outputs([path for path in (resume, csv, html) if path], [Path(network), cases, overlay])
+    settings = {
+        "budget_ms": budget_ms,
+        "priority_weight": priority_weight,
+        "max_operations": max_operations,
+        "remote_only": remote_only,
+        "emergency_ratings": emergency_ratings,
+        "seed": seed,
+        "max_iterations": max_iterations,
+    }
+    options = validate(settings, Options, "the command line")
+    model = open_network(network, overlay)
+    sections = Sections(model)
+    chosen = read_cases(cases, sections) if cases else Sweep(sections, 2 if pairs else 1)
+    spots = WeakSpots(sections)
+    with ExitStack() as stack:
+        finished = stack.enter_context(open_resume_file(resume, model, options)) if resume else None
+        workers = stack.enter_context(
+            dask_workers(scheduler, model, options)
+            if scheduler
+            else local_workers(ready_planner(model, options), options, threads)
+        )
+        for case, plan_set in _with_progress(run_study(chosen, workers, finished), len(chosen)):
+            outcome = spots.add(case, plan_set)
+            print(plan_set.model_dump_json() if as_json else plain(_line(outcome)), flush=True)
+    if csv:
+        report.write_outcomes(csv, spots)
+    if html:
+        report.write_report(html, spots, options)
+    if not as_json:
+        _print_weak_spots(spots)
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
+    """Before the study, so that hours of it are not lost to a slip in a path."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in outputs:
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder")
+        if path.resolve() in taken:
+            raise InputError(f"{path}: is named twice, and would be overwritten")
+        taken.add(path.resolve())
+
+
+def _with_progress(items: Iterable[_Item], total: int) -> Iterator[_Item]:
+    """The bar is drawn between cases. A thread that drew it would take time from the searches."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    progress = Progress(
+        "Cases",
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True, soft_wrap=True),
+        auto_refresh=False,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    with progress:
+        yield from progress.track(items, total)
+
+
+def _line(outcome: "Outcome") -> str:
+    why = f" ({outcome.limit or outcome.cause})" if outcome.cause else ""
+    return (
+        f"{outcome.case}: {outcome.operations} operation{'s' * (outcome.operations != 1)},"
+        f" {outcome.restored_kw:,.0f} kW restored, {outcome.unserved_kw:,.0f} kW dark{why}"
+    )
+
+
+def _print_weak_spots(spots: "WeakSpots") -> None:
+    from restorer.cli.tables import print_table
+    from restorer.reports.page import shown
+    from restorer.studies.contingency.report import headline, rankings
+
+    print("", *(f"{label}: {shown(value)}" for label, value in headline(spots).items()), sep="\n")
+    for title, header, rows in rankings(spots):
+        more = f" (the first {_ROWS_SHOWN} of {len(rows):,})" if len(rows) > _ROWS_SHOWN else ""
+        print()
+        print_table(title + more, header, [list(map(shown, row)) for row in rows[:_ROWS_SHOWN]])

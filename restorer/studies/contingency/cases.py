@@ -1,0 +1,71 @@
+"""The cases of a study: from a file, for every section, or for every pair of sections."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats.text import read_json_lines
+from restorer.network.model import Frozen, Id
+from restorer.network.sections import Sections
+from restorer.plans import Position, Situation
+
+
+class Case(Frozen):
+    id: Id
+    faults: Annotated[tuple[Id, ...], Field(min_length=1)]
+    switches: dict[str, Position] = {}
+    locked: tuple[str, ...] = ()
+
+    @property
+    def situation(self) -> Situation:
+        return Situation(faults=self.faults, switches=self.switches, locked=frozenset(self.locked))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A fault in every section, or in every two. Cases are made as they are needed, since pairs run to millions."""
+
+    sections: Sections
+    faults: Literal[1, 2] = 1
+
+    def __len__(self) -> int:
+        return comb(len(self.sections), self.faults)
+
+    def __iter__(self) -> Iterator[Case]:
+        for faulted in combinations(range(len(self.sections)), self.faults):
+            name = " + ".join(self.sections.names[section] for section in faulted)
+            yield Case(id=name, faults=tuple(map(self.sections.location, faulted)))
+
+
+def read_cases(path: Path, sections: Sections) -> list[Case]:
+    """All of a file's cases, checked against the network before any is planned."""
+    cases = read_json_lines(path, Case)
+    if not cases:
+        raise InputError(f"{path}: holds no case")
+    counts = Counter(case.id for case in cases)
+    findings = [
+        Finding(f"case {name!r}", "id", f"is repeated: {n} cases have it") for name, n in counts.items() if n > 1
+    ]
+    findings += [finding for case in cases for finding in _unknown_ids(case, sections)]
+    if findings:
+        raise FindingsError(str(path), findings)
+    return cases
+
+
+def _unknown_ids(case: Case, sections: Sections) -> Iterator[Finding]:
+    for location in case.faults:
+        try:
+            sections.locate(location)
+        except InputError as error:
+            yield Finding(f"case {case.id!r}", "faults", str(error))
+    for field, switches in (("switches", case.switches), ("locked", case.locked)):
+        for switch in switches:
+            if switch not in sections.network.switch_index:
+                yield Finding(f"case {case.id!r}", field, f"unknown switch {switch!r}")
