@@ -11,7 +11,7 @@ from restorer.studies.search.effort import Effort
 from restorer.studies.search.pareto import POWER, SHUNT, TAP, VOLTAGE, Genome, search
 
 # What a miss of the agreed active and reactive exchange costs, in multiples of the price of power.
-_EXCHANGE_PRICE = (50, 1)
+_EXCHANGE_PRICE = (150, 1)
 _NEIGHBOURS_SHARE = 0.25
 _BROKEN_ALREADY = 0.01  # what such a limit counts, so that no sound one is broken to ease it
 _VIOLATION_WEIGHT = 100  # against the worth of all the load, which counts 1

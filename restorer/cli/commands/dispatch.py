@@ -1,0 +1,65 @@
+import math
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from restorer.cli.common import BudgetOption, JsonOption, NetworkArgument, OverlayOption, SeedOption, open_network
+from restorer.cli.studying import (
+    AssumeTapsOption,
+    FaultOption,
+    LoadOption,
+    LockOption,
+    OpenOption,
+    PlanOption,
+    choose_subject,
+    effort_shown,
+)
+from restorer.errors import InputError
+
+
+def dispatch(
+    network: NetworkArgument,
+    overlay: OverlayOption = None,
+    faults: FaultOption = None,
+    plan: PlanOption = None,
+    opened: OpenOption = None,
+    locked: LockOption = None,
+    load_factor: LoadOption = 1.0,
+    assume_taps: AssumeTapsOption = False,
+    areas: Annotated[
+        list[str] | None, typer.Option("--area", metavar="NAME...", help="Move this area alone, or these in turn.")
+    ] = None,
+    successive: Annotated[bool, typer.Option("--successive", help="Move every area in turn.")] = False,
+    exports: Annotated[
+        list[str] | None,
+        typer.Option("--export", metavar="AREA=KW", help="An agreed net export, if not the present one."),
+    ] = None,
+    population: Annotated[int, typer.Option(min=4, max=10_000, help="The size of the search's population.")] = 100,
+    generations: Annotated[int, typer.Option(min=0, help="Each search ends after so many, or at the budget.")] = 400,
+    budget_ms: BudgetOption = 10000,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """How to set the generators at least cost: all at once, or area by area with agreed exchanges."""
+    from restorer.cli.study_text import print_dispatch
+    from restorer.studies import dispatch as study
+    from restorer.studies.controls import with_assumed_taps
+    from restorer.studies.dispatch_search import Size
+
+    size, exports_kw = Size(population, generations), dict(map(_export, exports or ()))
+    loaded = open_network(network, overlay, radial=bool(faults))
+    subject = choose_subject(
+        with_assumed_taps(loaded) if assume_taps else loaded, faults, plan, opened, locked, load_factor
+    )
+    with effort_shown(seed, budget_ms) as effort:
+        result = study.dispatch(subject.state, size, effort, areas or ("each" if successive else None), exports_kw)
+    subject.show(result, as_json, print_dispatch)
+
+
+def _export(text: str) -> tuple[str, float]:
+    area, _, number = text.rpartition("=")
+    with suppress(ValueError):
+        if area and math.isfinite(kw := float(number)):
+            return area, kw
+    raise InputError(f"--export {text!r}: write the area and its net export in kW, such as 2=-1500")
