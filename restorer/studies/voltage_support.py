@@ -24,7 +24,7 @@ from restorer.studies.state import State
 from restorer.studies.voltvar import ByPowerFlow
 
 _SWITCHING_SHARE = 0.5  # of the budget
-_MOVE_SHARE = 1e3  # no move is made for the losses alone
+_MOVE_SHARE = 1.0  # no move is made for the losses alone
 
 
 def warm_up(planner: Planner) -> None:

@@ -28,7 +28,8 @@ def dispatch(
     load_factor: LoadOption = 1.0,
     assume_taps: AssumeTapsOption = False,
     areas: Annotated[
-        list[str] | None, typer.Option("--area", metavar="NAME...", help="Move this area alone, or these in turn.")
+        list[str] | None,
+        typer.Option("--area", metavar="NAME", help="Move this area alone; repeat for several in turn."),
     ] = None,
     successive: Annotated[bool, typer.Option("--successive", help="Move every area in turn.")] = False,
     exports: Annotated[

@@ -23,7 +23,7 @@ def headroom(
     locked: LockOption = None,
     load_factor: LoadOption = 1.0,
     buses: Annotated[
-        list[str] | None, typer.Option("--bus", metavar="ID...", help="Connect at these buses alone.")
+        list[str] | None, typer.Option("--bus", metavar="ID", help="Connect here alone; may be repeated.")
     ] = None,
     outages: Annotated[bool, typer.Option("--outages", help="Hold the limits with any one branch out (N-1).")] = False,
     displace: Annotated[bool, typer.Option("--displace", help="Turn running generators down to make room.")] = False,
