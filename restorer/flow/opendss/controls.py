@@ -1,17 +1,21 @@
 """Regulators and capacitors, put back before each solve as they stand in the normal state."""
 
 import cmath
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 from restorer.arrays import Bools, Complexes
 from restorer.formats.opendss.circuit import Element
-from restorer.formats.opendss.engine import each, enable
+from restorer.formats.opendss.engine import each, enable, number, solve_snapshot
 from restorer.formats.opendss.translation import Translation
 
 # A voltage so much lower and later draws power towards it through any transformer, at any tap.
 _PULL = cmath.rect(0.5, -0.5)
+_ROUGH_PU = 1e-3
+_TOGETHER_S = 3.0
+_MOST_ROUNDS = 60  # beyond these, the controls are hunting
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Controls:
         self._translation, self._circuit, self._dss = translation, translation.circuit, translation.circuit.dss
         self._regulators = translation.regulators
         self._capacitors = self._read_capacitors()
+        self._merge_delays()
         # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
         self._facing = {unit: self._normal_way(unit) for unit, r in self._regulators.items() if r.reversible}
 
@@ -60,6 +65,28 @@ class Controls:
             states = capacitor.states if steps is None else [int(i < steps) for i in range(len(capacitor.states))]
             acts = steps is None and supplied[wiring.live(capacitor.element, 0)].all()
             self._set_capacitor(capacitor, states, bool(acts))
+
+    def settle(self) -> str | None:
+        """Solve until no control would act. The answer is why that failed, or None."""
+        solution = self._dss.Solution
+        tolerance = solution.Convergence()
+        solution.Convergence(_ROUGH_PU)  # enough to move taps by, and a third of the work
+        failure = solve_snapshot(self._dss, _MOST_ROUNDS)
+        solution.Convergence(tolerance)
+        return failure or solve_snapshot(self._dss, _MOST_ROUNDS)
+
+    def _merge_delays(self) -> None:
+        """Scripts set the phases of a bank a second apart, which costs each its own power flows. They act together."""
+        dss, settings = self._dss, []
+        for control in self._all_controls():
+            self._circuit.select(control)
+            names = ("delay", "delayoff") if control.startswith("capcontrol") else ("delay",)
+            settings += [(number(dss, name), name, control) for name in names]
+        merged = -math.inf
+        for delay_s, name, control in sorted(settings):
+            merged = merged if delay_s - merged <= _TOGETHER_S else delay_s
+            dss.Text.Command(f'edit "{control}" {name}={merged}')
+        self.settle()
 
     def _all_controls(self) -> list[str]:
         regulators = [f"regcontrol.{regulator.control}" for regulator in self._regulators.values()]

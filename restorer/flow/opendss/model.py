@@ -14,7 +14,6 @@ from restorer.flow.opendss.injections import Generators, Loads
 from restorer.flow.opendss.meters import Meters
 from restorer.formats.opendss.circuit import Circuit, Element
 from restorer.formats.opendss.devices import set_position
-from restorer.formats.opendss.engine import solve_snapshot
 from restorer.formats.opendss.translation import Translation
 from restorer.network.model import TABLES
 from restorer.network.sections import Sections
@@ -63,7 +62,7 @@ class OpenDssModel:
             v = self._circuit.voltages()
             v[:] = self._translation.normal_v * supplied
             self._circuit.dss.YMatrix.SystemYChanged(True)
-            failure = solve_snapshot(self._circuit.dss)
+            failure = self._controls.settle()
             if failure or not np.isfinite(v).all():
                 name = sections.network.sources[source].id
                 raise DivergedError(f"the power flow from source {name!r} diverges: {failure or 'no finite voltage'}")

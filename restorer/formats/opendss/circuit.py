@@ -35,7 +35,7 @@ _HELD_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatche
 _MAX_SWITCH_OHM = 0.02
 _CONVERGENCE_PU = 1e-5  # a tenth of what an inherited violation may grow by, so that rounding cannot fail a plan
 _ERROR_SHARE = 0.6  # of a voltage error, corrected in each iteration; stable on a feed three times as weak
-_REUSE_FACTORS = 2  # a tap change then updates the matrix in place, and keeps its symbolic factors
+_REUSE_FACTORS = 3  # a tap change then updates the matrix in place, and keeps its pivots
 _ANCHOR, _ANCHOR_OHM = "restorer_anchor_", 1e8
 
 
@@ -71,7 +71,7 @@ class Circuit:
             self.devices = self._put_in_normal_state()
             self._anchor_islands()
             self._damp_generators()
-            self._solve()
+            self.loading = self._settle()  # by branch: the greatest share of its rating that it normally carries
             self._list_elements()
         except self.dss.DSSException as error:
             raise InputError(f"{master}: {reason(error)}") from error
@@ -166,14 +166,29 @@ class Circuit:
             if factor * gain > _ERROR_SHARE:
                 dss.Text.Command(f'edit "generator.{name}" pvfactor={_ERROR_SHARE / gain}')
 
+    def _settle(self) -> dict[str, float]:
+        """Solve the normal state, with a look at it while the generators are off, as they are after an outage."""
+        dss = self.dss
+        dss.YMatrix.SolverOptions(_REUSE_FACTORS)
+        self._solve()  # at the script's own tolerance, so that the controls end where the user has seen them
+        percent = dss.PDElements.AllPctNorm(False)
+        if units := [f"{kind}.{name}" for kind in GENERATORS for name in each(dss, kind)]:
+            for unit in units:
+                enable(dss, unit, False)
+            dss.YMatrix.SolutionInitialized(False)
+            dss.Solution.SolveNoControl()
+            if dss.Solution.Converged():
+                percent = np.maximum(percent, dss.PDElements.AllPctNorm(False))
+            for unit in units:
+                enable(dss, unit, True)
+        dss.Solution.Convergence(min(dss.Solution.Convergence(), _CONVERGENCE_PU))
+        self._solve()
+        return {name.lower(): share / 100 for name, share in zip(dss.PDElements.AllNames(), percent, strict=False)}
+
     def _solve(self) -> None:
-        # An earlier solve, or new buses at the ties, may have left voltages that are no use as a start.
+        # An earlier solve, or buses that have come or gone, may have left voltages that are no use as a start.
         self.dss.YMatrix.SolutionInitialized(False)
-        self.dss.YMatrix.SolverOptions(_REUSE_FACTORS)
-        # The controls settle at the script's own tolerance, so that they end where the user has seen them.
-        failure = solve_snapshot(self.dss)
-        self.dss.Solution.Convergence(min(self.dss.Solution.Convergence(), _CONVERGENCE_PU))
-        if failure := failure or solve_snapshot(self.dss):
+        if failure := solve_snapshot(self.dss):
             raise InputError(f"{self.master}: OpenDSS cannot solve the normal state: {failure}")
 
     def _list_elements(self) -> None:

@@ -65,13 +65,13 @@ def controls_act(dss: Engine) -> bool:
     return bool(dss.Solution.ControlMode() != _CONTROLS_OFF)
 
 
-def solve_snapshot(dss: Engine) -> str | None:
+def solve_snapshot(dss: Engine, control_rounds: int = _ITERATIONS) -> str | None:
     """Solve until the controls rest. The answer is why that failed, or None."""
     solution = dss.Solution
     if controls_act(dss):
         solution.ControlMode(_STATIC_CONTROLS)
     solution.MaxIterations(_ITERATIONS)
-    solution.MaxControlIterations(_ITERATIONS)
+    solution.MaxControlIterations(control_rounds)
     try:
         solution.Solve()
     except dss.DSSException as error:

@@ -35,9 +35,9 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
     rating_a = active.NormalAmps()
     if rating_a <= 0:
         return False
-    loading = active.CurrentsMagAng()[: 2 * element.phases : 2].max() / rating_a
-    if loading > 1 and any(levels[terminal.bus].service for terminal in element.terminals):
-        text = "the ratings of services that are overloaded in the normal state, which switching cannot relieve"
+    loading = circuit.loading[str(element)]
+    if loading > _FULL and any(levels[terminal.bus].service for terminal in element.terminals):
+        text = "the ratings of services that are full normally or with generators off, which switching cannot relieve"
         notes.add("ignored", text, str(element))
         return False
     if element.kind == "line" and rating_a == _DEFAULT_RATING_A and not _rating_is_stated(circuit):
