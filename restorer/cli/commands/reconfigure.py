@@ -6,6 +6,7 @@ from restorer.cli.common import (
     OverlayOption,
     SeedOption,
     open_network,
+    options_of,
 )
 
 
@@ -21,11 +22,9 @@ def reconfigure(
     from json import dumps
 
     from restorer.cli.tables import plain, print_table, ready_planner, step_text
-    from restorer.formats.text import validate
-    from restorer.plans import Options, Situation
+    from restorer.plans import Situation
 
-    settings = {"budget_ms": budget_ms, "seed": seed, "max_iterations": max_iterations}
-    options = validate(settings, Options, "the command line")
+    options = options_of(budget_ms=budget_ms, seed=seed, max_iterations=max_iterations)
     planner = ready_planner(open_network(network, overlay))
     plan_set = planner.reconfigure(Situation(), options)
     best, now = plan_set.plans[0], plan_set.plans[-1]

@@ -8,12 +8,17 @@ import typer
 
 from restorer.cli.common import (
     BudgetOption,
+    EmergencyOption,
     IterationsOption,
     JsonOption,
     NetworkArgument,
+    OperationsOption,
     OverlayOption,
+    PriorityWeightOption,
+    RemoteOnlyOption,
     SeedOption,
     open_network,
+    options_of,
 )
 from restorer.errors import InputError
 
@@ -29,10 +34,10 @@ def study(
     cases: Annotated[Path | None, typer.Option(help="A file of cases, one JSON object a line.")] = None,
     pairs: Annotated[bool, typer.Option("--pairs", help="Fault every pair of sections.")] = False,
     budget_ms: BudgetOption = 250,
-    priority_weight: Annotated[float, typer.Option(help="How many times a priority load counts.")] = 20.0,
-    max_operations: Annotated[int | None, typer.Option(help="At most this many, beyond isolation.")] = None,
-    remote_only: Annotated[bool, typer.Option("--remote-only", help="Operate no manual switch.")] = False,
-    emergency_ratings: Annotated[bool, typer.Option("--emergency-ratings", help="Load up to them.")] = False,
+    priority_weight: PriorityWeightOption = 20.0,
+    max_operations: OperationsOption = None,
+    remote_only: RemoteOnlyOption = False,
+    emergency_ratings: EmergencyOption = False,
     seed: SeedOption = 0,
     max_iterations: IterationsOption = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="How many cases to plan at once.")] = 1,
@@ -41,13 +46,11 @@ def study(
     csv: Annotated[Path | None, typer.Option(help="Write a row for each case to this file.")] = None,
     html: Annotated[Path | None, typer.Option(help="Write a report with charts to this file.")] = None,
     overlay: OverlayOption = None,
-    as_json: JsonOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Plan for a fault in every section, or for each case of a file, and sum up the weak spots."""
     from restorer.cli.tables import plain, ready_planner
-    from restorer.formats.text import validate
     from restorer.network.sections import Sections
-    from restorer.plans import Options
     from restorer.studies.contingency import report
     from restorer.studies.contingency.cases import Sweep, read_cases
     from restorer.studies.contingency.resume import open_resume_file
@@ -60,16 +63,15 @@ def study(
     if scheduler and threads > 1:
         raise InputError("give --threads or --scheduler, not both: a cluster's workers have their own threads")
     _check_outputs([path for path in (resume, csv, html) if path], [Path(network), cases, overlay])
-    settings = {
-        "budget_ms": budget_ms,
-        "priority_weight": priority_weight,
-        "max_operations": max_operations,
-        "remote_only": remote_only,
-        "emergency_ratings": emergency_ratings,
-        "seed": seed,
-        "max_iterations": max_iterations,
-    }
-    options = validate(settings, Options, "the command line")
+    options = options_of(
+        budget_ms=budget_ms,
+        priority_weight=priority_weight,
+        max_operations=max_operations,
+        remote_only=remote_only,
+        emergency_ratings=emergency_ratings,
+        seed=seed,
+        max_iterations=max_iterations,
+    )
     model = open_network(network, overlay)
     sections = Sections(model)
     chosen = read_cases(cases, sections) if cases else Sweep(sections, 2 if pairs else 1)
@@ -83,12 +85,12 @@ def study(
         )
         for case, plan_set in _with_progress(run_study(chosen, workers, finished), len(chosen)):
             outcome = spots.add(case, plan_set)
-            print(plan_set.model_dump_json() if as_json else plain(_line(outcome)), flush=True)
+            print(plan_set.model_dump_json() if json else plain(_line(outcome)), flush=True)
     if csv:
         report.write_outcomes(csv, spots)
     if html:
         report.write_report(html, spots, options)
-    if not as_json:
+    if not json:
         _print_weak_spots(spots)
 
 
