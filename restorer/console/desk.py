@@ -1,6 +1,7 @@
 """What the console works out by itself, on its own planner. Nothing here can publish, and all may run on any thread."""
 
 import hashlib
+import statistics
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any
@@ -70,33 +71,18 @@ class Desk:
         return {**plan_set.model_dump(), "situation": situation, "notes": [f"Studied from {start}.", *plan_set.notes]}
 
     def headroom(self, asked: Preview) -> dict[str, Any]:
-        """For each feeder that the plan touches: the generation that fits at its weakest and its strongest bus."""
-        picture = self.preview(asked)
+        """How much generation fits, at each bus alone, on the feeders that the plan touches."""
+        picture, buses = self.preview(asked), self._network.buses
         feeder_of_bus = np.array(picture["feeder_of"])[self._sections.of_bus]
-        buses = {
-            picture["feeders"][feeder]["name"]: [
-                self._network.buses[bus].id for bus in np.flatnonzero(feeder_of_bus == feeder)
-            ]
-            for feeder in picture["touched"]
-            if picture["feeders"][feeder]["head"] is not None
-        }
-        state = StudiedState(self._grid, *self._after(asked))
-        found = bus_headroom(state, Rules(buses=[bus for ids in buses.values() for bus in ids]))
-        rows = []
-        for feeder, ids in buses.items():
-            if room := {bus: found.kw_by_bus[bus] for bus in ids if bus in found.kw_by_bus}:
+        state, rows = StudiedState(self._grid, *self._after(asked)), []
+        for feeder in picture["touched"]:
+            found = bus_headroom(state, Rules([buses[bus].id for bus in np.flatnonzero(feeder_of_bus == feeder)]))
+            if room := found.kw_by_bus:
                 weakest = min(room, key=room.__getitem__)
-                limit = found.binding_by_bus.get(weakest)
-                rows.append(
-                    {
-                        "feeder": feeder,
-                        "least_kw": room[weakest],
-                        "most_kw": max(room.values()),
-                        "bus": weakest,
-                        "limit": limit,
-                    }
-                )
-        return {"feeders": rows, "notes": found.notes}
+                figures = {"least_kw": room[weakest], "median_kw": statistics.median_low(room.values())}
+                where = {"bus": weakest, "limit": found.binding_by_bus.get(weakest)}
+                rows.append({"feeder": picture["feeders"][feeder]["name"], **figures, **where})
+        return {"feeders": rows, "notes": state.notes()}
 
     @cached_property
     def _grid(self) -> Grid:

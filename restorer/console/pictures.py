@@ -45,7 +45,8 @@ class Painter:
         rows = self._rows(feeders, feeder_of, values, state.conditions)
 
         touched = [index for index in dict.fromkeys(feeder_of[list(around)].tolist()) if index >= 0]
-        shown = touched or sorted(range(len(rows)), key=lambda index: rows[index]["v_min_pu"] or np.inf)[:4]
+        touched = [index for index in touched if feeders[index].head is not None] or touched
+        shown = touched or sorted(range(len(rows)), key=lambda index: rows[index]["v_min_pu"] or np.inf)[:3]
         voltages = self._bus_voltages(values)
         traces = [self._feeders.profile(feeders[i], feeder_of == i, closed, voltages) for i in shown[:_MOST_TRACES]]
         dark = (supply < 0) & (sections.load_kw > 0)

@@ -72,7 +72,7 @@ export function voltageChart(traces, limits, { width, height }) {
   const { x, y, grid } = axes({
     width,
     height,
-    right: 56,
+    right: 30,
     xTicks: ticks(0, Math.max(...traces.map((trace) => trace.reach_ohm), 0.01), 5),
     yTicks,
     xName: "pu, by ohms of line from the source",
@@ -80,7 +80,7 @@ export function voltageChart(traces, limits, { width, height }) {
   });
   const bounds = [limits.v_min_pu, limits.v_max_pu].filter((limit) => limit >= yTicks[0] && limit <= yTicks.at(-1));
   const limitLines = bounds.map((limit) => [
-    svg("line", { class: "limit", x1: LEFT, x2: width - 48, y1: y(limit), y2: y(limit) }),
+    svg("line", { class: "limit", x1: LEFT, x2: width - 22, y1: y(limit), y2: y(limit) }),
     svg("text", { class: "limit-name", x: LEFT + 2, y: y(limit) - 2 }, "limit"),
   ]);
   let lastNameY = -Infinity;
@@ -90,8 +90,9 @@ export function voltageChart(traces, limits, { width, height }) {
       const point = (ohms, pu) => `${x(ohms).toFixed(1)} ${y(pu).toFixed(1)}`;
       const d = segments.map(([x1, v1, x2, v2]) => `M${point(x1, v1)}L${point(x2, v2)}`).join("");
       lastNameY = Math.max(y(end_pu) + 4, lastNameY + 11);
-      const label = svg("text", { class: "trace-name", x: x(reach_ohm) + 4, y: lastNameY }, shorten(name));
-      return svg("g", { class: sourceClass(source) }, svg("path", { class: "trace", d }), label);
+      const text = shorten(name);
+      const label = svg("text", { class: `trace-name ${sourceClass(source)}`, x: Math.min(x(reach_ohm) + 4, width - 6.2 * text.length), y: lastNameY }, text);
+      return [svg("path", { class: `trace ${sourceClass(source)}`, d }), label];
     });
-  return svg("svg", { class: "chart", role: "img", "aria-label": "Voltage along the feeders" }, grid, limitLines, lines);
+  return svg("svg", { class: "chart", role: "img", "aria-label": "Voltage along the feeders" }, grid, limitLines, lines.map(([path]) => path), lines.map(([, label]) => label));
 }

@@ -7,6 +7,7 @@ import { shorten } from "./words.js";
 const BOLT = "M2 -7L-4.5 1.2H-0.6L-2 7L4.5 -1.6H0.6Z";
 const STAR = "M0 -6L1.7 -2L6 -1.8L2.7 1L3.7 5.2L0 2.9L-3.7 5.2L-2.7 1L-6 -1.8L-1.7 -2Z";
 export const READABLE_PX = 80; // ordinary names appear once sections stand this far apart, or few are in view
+const CLEAR_OF_DISC_PX = 18;
 const FEW = 24;
 const NODE_PX = 15; // the least spacing at which the section view writes names on its wires
 const measurer = document.createElement("canvas").getContext("2d");
@@ -46,7 +47,12 @@ class Marks {
   constructor(network, sheet, scene, viewport) {
     Object.assign(this, { network, scene, picture: scene.picture });
     this.placer = new Placer(viewport.width, viewport.height);
-    this.locate = (target) => viewport.toScreen(sheet.pointOf(target));
+    this.onScreen = (target) => viewport.toScreen(sheet.pointOf(target));
+    // By section: the large symbol that its switches must stand clear of.
+    this.discs = new Map([
+      ...[...scene.faultSites].map((index) => [index, { kind: "section", index }]),
+      ...network.sources.map(({ section }, index) => [section, { kind: "source", index }]),
+    ]);
     const visible = (kind, rows) =>
       rows
         .map((row, index) => ({ ...row, target: { kind, index }, index, at: this.locate({ kind, index }) }))
@@ -61,16 +67,26 @@ class Marks {
     measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
   }
 
+  locate(target) {
+    const [x, y] = this.onScreen(target);
+    const disc = target.kind === "switch" && this.#discBeside(target);
+    if (!disc) return [x, y];
+    const [cx, cy] = this.onScreen(disc);
+    const stretch = Math.max(1, CLEAR_OF_DISC_PX / (Math.hypot(x - cx, y - cy) || Infinity));
+    return [cx + (x - cx) * stretch, cy + (y - cy) * stretch];
+  }
+
   vitalSymbols() {
     for (const source of this.sources) {
       const tone = sourceClass(this.picture.supply[source.section] < 0 ? -1 : source.index);
-      this.#symbol(this.above, source, tone, 20, sourceSymbol(), true);
+      this.#symbol(this.above, source, tone, 16, sourceSymbol(), true);
     }
     for (const item of this.switches) if (this.#isVital(item)) this.#switch(item, true);
+    for (const item of this.switches) if (!this.#isVital(item) && this.#discBeside(item)) this.#switch(item, false);
     for (const section of this.sections) {
       if (this.scene.faultSites.has(section.index)) this.#symbol(this.above, section, "fault", 22, faultSymbol(), true);
     }
-    for (const source of this.sources) this.#label(source, "source-name", 13, true);
+    for (const source of this.sources) this.#label(source, "source-name", 14, true);
     for (const section of this.namesOnWires ? [] : this.sections) {
       const wanted = section.priority_kw > 0 && (this.roomy || this.picture.supply[section.index] < 0);
       if (wanted) this.#symbol(this.above, section, "priority", 12, prioritySymbol(), false);
@@ -86,9 +102,10 @@ class Marks {
     for (const flag of this.scene.flags) {
       const at = this.locate(flag);
       if (!this.placer.onScreen(at)) continue;
-      const text = shorten(flag.text);
-      const width = Math.ceil(measurer.measureText(text).width) + 12;
-      const place = this.placer.beside(at, width, 18, 13, !flag.optional);
+      const brief = !this.roomy && flag.brief;
+      const text = brief || shorten(flag.text);
+      const width = Math.ceil(measurer.measureText(text).width) + (brief ? 9 : 12);
+      const place = this.placer.beside(at, width, 18, brief ? 9 : 13, !flag.optional);
       if (!place) continue;
       this.below.push(svg("line", { class: "leader", x1: at[0], y1: at[1], x2: place[0], y2: place[1] }));
       const box = svg("rect", { x: -width / 2, y: -9, width, height: 18, rx: 3 });
@@ -98,7 +115,7 @@ class Marks {
 
   ordinarySymbols() {
     if (this.namesOnWires) for (const section of this.sections) if (section.kw) this.#node(section);
-    const ordinary = this.switches.filter((item) => !this.#isVital(item));
+    const ordinary = this.switches.filter((item) => !this.#isVital(item) && !this.#discBeside(item));
     for (const item of ordinary) if (item.kind !== "switch") this.#switch(item, false);
     for (const item of ordinary) if (item.kind === "switch") this.#switch(item, false);
   }
@@ -112,6 +129,11 @@ class Marks {
     for (const section of this.namesOnWires ? [] : this.sections) if (section.kw) this.#label(section, "section-name", 9);
   }
 
+  #discBeside({ index }) {
+    const [a, b] = this.network.switches[index].ends;
+    return this.discs.get(a) ?? this.discs.get(b);
+  }
+
   #isVital({ index, normally_closed }) {
     return !normally_closed || this.picture.positions[index] !== "closed" || this.flagged.has(index);
   }
@@ -120,7 +142,7 @@ class Marks {
     const position = this.picture.positions[item.index];
     const tone = sourceClass(this.picture.supply[item.ends[0]]);
     const shape = [svg("circle", { class: "reach", r: 8 }), switchSymbol(item, position)];
-    this.#symbol(always ? this.above : this.below, item, `switch ${tone}`, always || this.roomy ? 10 : 14, shape, always);
+    this.#symbol(always ? this.above : this.below, item, `switch ${tone}`, always || this.roomy || this.#discBeside(item) ? 8 : 14, shape, always);
   }
 
   #node(section) {

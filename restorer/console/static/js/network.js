@@ -28,6 +28,12 @@ export const locationOf = (sectionId) => network.sections[indexOf("section", sec
 export const total = (sectionIds, field) =>
   sectionIds.reduce((sum, id) => sum + (network.sections[indexOf("section", id)]?.[field] ?? 0), 0);
 
+/** Of these sections, those that have load; all of them if none has. */
+export function withLoad(sectionIds) {
+  const loaded = sectionIds.filter((id) => total([id], "kw") > 0);
+  return loaded.length ? loaded : sectionIds;
+}
+
 /** Elements whose id holds the text: whole matches first, then those that start with it. */
 export function search(text, most) {
   const wanted = text.trim().toLowerCase();

@@ -28,7 +28,7 @@ export class Placer {
 
   /** The centre of a free box beside a point, or null. With `always` it looks farther, and never gives null. */
   beside([x, y], width, height, gap, always = false) {
-    const places = (always ? [gap, gap + 12, gap + 26, gap + 44] : [gap]).flatMap((distance) => {
+    const places = (always ? [gap, gap + 12, gap + 26, gap + 44, gap + 66] : [gap]).flatMap((distance) => {
       const [dx, dy] = [width / 2 + distance, height / 2 + distance];
       const [cx, cy] = [width / 2 + distance * 0.6, height / 2 + distance * 0.6];
       const offsets = [[0, -dy], [0, dy], [cx, -cy], [cx, cy], [-cx, -cy], [-cx, cy]];

@@ -25,7 +25,7 @@ export function scene() {
     faultSites: new Set([...sectionSet(active.filter(isLocated).flatMap((cause) => cause.sections)), ...studied]),
     restored: sectionSet(inPlay?.plan.restored ?? []),
     planned: new Set((inPlay ? plan().steps : []).map((step) => indexOf("switch", step.switch))),
-    flags: [...stepFlags(inPlay), ...sectionFlags(), ...switchFlags(shown), ...limitFlags(shown)].filter(({ kind }) => kind),
+    flags: [...stepFlags(inPlay).sort((a, b) => !a.brief - !b.brief), ...sectionFlags(), ...switchFlags(shown), ...limitFlags(shown)].filter(({ kind }) => kind),
   };
 }
 
@@ -35,6 +35,7 @@ function stepFlags(inPlay) {
   return (inPlay?.plan.steps ?? []).map((step, index) => ({
     ...(find("switch", step.switch) ?? find("transformer", step.device?.replace("transformer:", ""))),
     text: `${index + 1}  ${capitalised(step.action)} ${stepTarget(step)}`,
+    brief: index === (running() ? inPlay.done : inPlay.done - 1) ? null : String(index + 1),
     tone: index < inPlay.done ? "solid" : "",
   }));
 }

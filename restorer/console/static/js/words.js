@@ -8,7 +8,10 @@ export const percent = (share) => `${Math.round(100 * share)} %`;
 
 export const count = (number, noun) => `${whole(number)} ${noun}${Math.round(number) === 1 ? "" : "s"}`;
 
-export const minutes = (value) => (value < 1 ? `${Math.round(value * 60)} s` : `${value < 10 ? Number(value.toFixed(1)) : whole(value)} min`);
+export function minutes(value) {
+  const [amount, unit] = value < 1 ? [value * 60, "s"] : value < 99.5 ? [value, "min"] : [value / 60, "h"];
+  return `${amount < 10 ? Number(amount.toFixed(1)) : whole(amount)} ${unit}`;
+}
 
 export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
 

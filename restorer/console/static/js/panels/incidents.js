@@ -93,5 +93,5 @@ export function eventLog() {
       h("time", { class: "quiet" }, clock(time)),
       h("span", { class: kind === "warning" && "warning" }, text, by && h("span", { class: "quiet" }, ` · ${by}`)),
     );
-  return [heading("Events"), h("ol", { class: "events" }, (state.snapshot?.events ?? []).toReversed().map(line))];
+  return [heading("Events"), h("ol", { class: "events" }, (state.snapshot?.events ?? []).filter(({ kind }) => kind !== "plans").toReversed().map(line))];
 }

@@ -2,7 +2,7 @@
 
 import { abort, actionButton, approve, markRepaired, recordPosition, release } from "../actions.js";
 import { button, chip, facts, h } from "../dom.js";
-import { total } from "../network.js";
+import { total, withLoad } from "../network.js";
 import { printOrder, saveOrder } from "../order.js";
 import { findHeadroom } from "../queries.js";
 import { link } from "../selection.js";
@@ -17,7 +17,7 @@ export function planDetail() {
   return [
     title(
       running() ? `Running plan ${chosen.rank}` : `Plan ${chosen.rank} of ${set.plans.length}`,
-      about && h("span", { class: "quiet" }, `${about.id}, revision ${revision}`),
+      about && h("span", { class: "quiet" }, `revision ${revision}`),
     ),
     figures([
       ["restored", kw(chosen.restored_kw)],
@@ -62,14 +62,14 @@ function steps(chosen) {
     heading("Steps", progress ? `${done} of ${chosen.steps.length} done, by ${progress.by ?? "the agent"}` : "choose one to preview it"),
     h("div", { class: "rows steps" }, chosen.steps.map(stepRow)),
     chosen.interrupted.length > 0 &&
-      notice(`Interrupts ${count(total(chosen.interrupted, "customers"), "customer")} with supply now, in ${list(chosen.interrupted)}.`),
+      notice(`Interrupts ${count(total(chosen.interrupted, "customers"), "customer")} with supply now, in ${list(withLoad(chosen.interrupted))}.`),
   ];
 }
 
 function darkAreas({ dark }) {
   const area = (each) => [
     h("strong", {}, kw(each.kw)),
-    ` in ${list(each.sections)}`,
+    ` in ${list(withLoad(each.sections))}`,
     total(each.sections, "priority_kw") > 0 && h("span", { class: "warning" }, " ★ priority"),
     quiet(whyDark(each)),
   ];
@@ -103,13 +103,14 @@ function headroomOffer() {
 
 function headroom() {
   const { answer } = headroomAnswer();
-  const line = ({ feeder, least_kw, most_kw, bus, limit }) => [
+  const line = ({ feeder, least_kw, median_kw, bus, limit }) => [
     `${feeder}: `,
-    h("strong", {}, `${whole(Math.floor(least_kw))} to ${kw(Math.floor(most_kw))}`),
+    h("strong", {}, kw(Math.floor(least_kw))),
+    ` anywhere, ${whole(Math.floor(median_kw))} at half of its buses`,
     quiet("Least at ", link("bus", bus), `, held by ${limit ? reading(limit) : "voltage collapse"}.`),
   ];
   return answer && [
-    heading("Headroom", "generation that fits at any one bus"),
+    heading("Headroom", "generation that fits at one bus"),
     answer.feeders.length ? notes(answer.feeders.map(line)) : quiet("The plan touches no live feeder."),
     answer.notes.map((note) => quiet(capitalised(note))),
   ];

@@ -20,7 +20,7 @@ export function feederTable() {
     .map((feeder, index) => ({ ...feeder, index, was: moved(feeder) ? (now.get(keyOf(feeder))?.loading ?? 0) : null }))
     .filter((feeder) => feeder.head !== null || feeder.loading !== null || !shown.feeders.some((other) => other.source === feeder.source && other.head !== null))
     .sort((a, b) => shown.touched.includes(b.index) - shown.touched.includes(a.index) || (b.loading ?? 0) - (a.loading ?? 0));
-  const head = [h("h2", {}, "Feeders"), h("span", {}, "modelled"), number("of rating"), number("kW"), number("min pu")];
+  const head = [h("h2", {}, "Feeders, modelled"), h("span"), number("of rating"), number("kW"), number("min pu")];
   const rows = feeders.slice(0, MOST_ROWS).map((feeder) => feederRow(feeder, lowVoltage.has(feeder.index)));
   return h("div", { class: "rows feeders" }, h("div", { class: "row head" }, head), rows);
 }
@@ -59,7 +59,7 @@ export function voltageProfile() {
   const { profile } = picture();
   const { width, height } = innerSize(byId("profile"));
   return [
-    heading("Voltage", preview() ? "feeders that the plan touches" : "feeders that sag most"),
+    heading("Voltage", preview() ? "where the plan acts" : "where it sags most"),
     profile.length ? voltageChart(profile, network.limits, { width, height: height - 26 }) : quiet("No line is live."),
   ];
 }

@@ -1,0 +1,306 @@
+"""The page in Chromium. Expected loads are sums from the drawing in `feeders/tutorial.py`."""
+
+import json
+import re
+import signal
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from restorer.planning.planner import Planner
+from tests.support.brokers import program
+from tests.support.grids import grid
+from tests.support.processes import PATIENCE_S, free_port
+
+PREFIX = "restorer/v1/tutorial/"
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program("chromium"))
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """`visit(url)` gives a page. In the end it must have logged no error, and asked nothing of another server."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    context.set_default_timeout(PATIENCE_S * 1000)
+    complaints = []
+
+    def open_page(url, *, tolerate=None):
+        def logged(message):
+            if message.type in ("error", "warning") and not (tolerate and re.search(tolerate, message.text)):
+                complaints.append(message.text)
+
+        page = context.new_page()
+        page.on("console", logged)
+        page.on("pageerror", lambda error: complaints.append(error.stack))
+        page.on("request", lambda request: request.url.startswith(url) or complaints.append(request.url))
+        page.goto(url)
+        return page
+
+    yield open_page
+    seen = list(complaints)  # the servers may have stopped by now, and the page will say so as it closes
+    context.close()
+    assert seen == []
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=isinstance(name, str)).click()
+
+
+def confirm(page):
+    page.locator("dialog .primary").click()
+    expect(page.locator("dialog")).to_be_hidden()
+
+
+def find(page, id):
+    page.get_by_role("combobox").fill(id)
+    page.keyboard.press("Enter")
+
+
+def wait_until_live(page):
+    expect(page.locator("#agent")).to_contain_text("field heard")
+    expect(page.locator("#detail")).to_contain_text("every switch in its normal position")
+
+
+def click_wire(page, section):
+    """Clicks as a person does, on the screen, where the section's longest wire runs."""
+    x, y = page.evaluate(
+        """(name) => {
+          const wire = [...document.querySelectorAll("#diagram .halo")].find((each) => each.textContent === name);
+          const point = wire.getPointAtLength(0.3 * wire.getTotalLength()).matrixTransform(wire.getScreenCTM());
+          return [point.x, point.y];
+        }""",
+        f"section {section}",
+    )
+    page.mouse.click(x, y)
+
+
+def tab_to(page, name):
+    """Reaches a control by Tab alone."""
+    for _ in range(150):
+        if page.evaluate(
+            "(name) => document.activeElement.matches('button') && document.activeElement.textContent.startsWith(name)",
+            name,
+        ):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"Tab never reaches {name!r}")
+
+
+def key_in(page, name, verb, text=None):
+    """Takes an action and confirms it, by keyboard."""
+    expect(page.get_by_role("button", name=name)).to_be_enabled()
+    tab_to(page, name)
+    page.keyboard.press("Enter")
+    expect(page.locator("dialog")).to_be_visible()
+    if text:
+        page.keyboard.type(text)
+    tab_to(page, verb)
+    page.keyboard.press("Enter")
+    expect(page.locator("dialog")).to_be_hidden()
+
+
+def test_a_fault_goes_through_preview_and_approval_to_restored_supply_and_back(room, visit, record, mosquitto):
+    control, heard = room(), record(mosquitto)
+    page = visit(control.url)
+    wait_until_live(page)
+    click_wire(page, "A2")
+    press(page, "Fault it in the simulator…")
+    confirm(page)
+    expect(page.locator("#incidents")).to_contain_text("2,200 kW")  # all of feeder A
+    expect(page.locator("#diagram")).to_contain_text("LOCKOUT CB-A")
+    expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
+
+    page.locator(".plans button").first.click()
+    expect(page.locator("#caption")).to_contain_text(re.compile(r"PREVIEW of plan 1.*500 kW"))  # A2 alone
+    expect(page.locator("#profile .trace-name").first).to_be_visible()
+    press(page, "Work it out")
+    expect(page.locator("#detail")).to_contain_text(re.compile(r"CB-A: [\d,]+ kW anywhere"))
+    page.locator(".steps button").first.click()
+    expect(page.locator("#caption")).to_contain_text(re.compile(r"after step 1 .*2,200 kW"))
+    page.locator(".plans button").last.click()
+    expect(page.locator("#detail")).to_contain_text("Why load stays dark")
+    assert heard.heard(f"{PREFIX}switch/+/command") == []
+
+    page.locator(".plans button").first.click()
+    press(page, "Approve plan 1…")
+    approved = page.locator("dialog li").all_text_contents()
+    confirm(page)
+    expect(page.locator("#incidents .chip")).to_have_text("restored")
+    expect(page.locator("#incidents")).to_contain_text("500 kW")
+    expect(page.locator("#diagram .wire.dark")).to_have_count(0)
+    commands = heard.heard(f"{PREFIX}switch/+/command")
+    sent = [f"{each.data['action'].capitalize()} {each.topic.split('/')[-2]}" for each in commands]
+    assert list(dict.fromkeys(sent)) == approved
+
+    find(page, "A2")
+    press(page, "Repair it in the simulator…")
+    confirm(page)
+    press(page, "Release A2…")
+    confirm(page)
+    expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
+    press(page, "Approve plan 1…")
+    confirm(page)
+    wait_until_live(page)
+    assert [entry for entry in control.field_log if entry.kind == "violation"] == []
+
+
+def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(room, visit, users_file):
+    control = room(mode="advisory", demo=False, users=users_file)
+    page = visit(control.url)
+    page.get_by_label("Name").press_sequentially("desk")
+    page.keyboard.press("Tab")
+    page.keyboard.type("desk-password\n")
+    wait_until_live(page)
+
+    view = page.locator("#diagram > g").first
+    for key in ("ArrowLeft", "+", "0"):
+        before = view.get_attribute("transform")
+        page.locator("#diagram").press(key)
+        expect(view).not_to_have_attribute("transform", before)
+
+    key_in(page, "Confirm", "Change to")
+    page.keyboard.type("/s-a4\n")
+    key_in(page, "Tag…", "Tag it", "crew on the pole")
+    expect(page.locator("#diagram")).to_contain_text("TAG S-A4")
+    key_in(page, "Take tag off…", "Take it off")
+    page.keyboard.press("Escape")
+
+    key_in(page, "Enter a fault…", "Enter the fault", "C1")  # the way round it needs a crew at S-C2
+    expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
+    page.keyboard.press("]")
+    expect(page.locator("#caption")).to_contain_text("after step 1")
+    key_in(page, "Approve plan 1…", "Run")
+    expect(page.locator(".steps .current")).to_contain_text("waits for the crew")
+    key_in(page, "Abort…", "Abort the plan")
+    expect(page.locator("#detail")).to_contain_text("aborted by desk")
+    page.keyboard.type("/S-C2\n")
+    key_in(page, "Record open…", "It is open")
+    expect(page.locator("#inspector dd").first).to_have_text("open")
+
+    journal = control.operators_journal()
+    assert {by for by, _ in journal} == {"desk"}
+    expected = ["mode set", "S-A4 tagged", "taken off", "entered at C1", "approved", "aborted", "S-C2 recorded"]
+    assert [part in text for part, (_, text) in zip(expected, journal, strict=True)] == [True] * 7
+
+
+def test_an_approval_that_is_overtaken_while_its_dialog_is_open_cannot_be_sent(room, visit, record, mosquitto):
+    page, field = visit(room().url), record(mosquitto)
+    wait_until_live(page)
+    field.publish(f"{PREFIX}simulator/fault", {"location": "A2"})
+    press(page, "Approve plan 1…")
+    field.publish(f"{PREFIX}switch/S-A3/tag", {"active": True})
+    expect(page.locator("dialog")).to_contain_text("The plans have changed")
+    expect(page.locator("dialog .primary")).to_be_disabled()
+
+
+def test_study_mode_plans_looks_different_and_sends_nothing(room, visit, record, mosquitto):
+    page, heard = visit(room(mode="auto", demo=False).url), record(mosquitto)
+    wait_until_live(page)
+    background = "getComputedStyle(document.body).backgroundColor"
+    live = page.evaluate(background)
+    press(page, "Study")
+    expect(page.locator("#banner")).to_contain_text("STUDY MODE")
+    assert page.evaluate(background) != live
+
+    click_wire(page, "A4")
+    expect(page.locator(".steps button")).to_have_text([re.compile("Open S-A4"), re.compile("Close CB-A")])
+    expect(page.locator("#caption")).to_contain_text("400 kW")
+    with page.expect_download() as saving:
+        press(page, "Save")
+    order = saving.value.path().read_text()
+    assert re.match(r"STUDY ONLY.*\n1 +OPEN +S-A4.*\n2 +CLOSE +CB-A", order, re.DOTALL)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    expect(page.locator("#order tbody tr")).to_have_count(2)
+    expect(page.locator("#diagram")).to_be_hidden()
+    page.emulate_media(media="screen")
+
+    find(page, "T1")
+    expect(page.locator("#inspector")).to_contain_text("Switch T1")
+    expect(page.get_by_role("button", name=re.compile("…|Auto"))).to_have_count(0)  # nothing asks for a confirmation
+    press(page, "Live")
+    expect(page.locator("#diagram .wire.faulted, #diagram .wire.dark")).to_have_count(0)
+    assert heard.heard(f"{PREFIX}operator/#") + heard.heard(f"{PREFIX}switch/+/command") == []
+
+
+def test_a_lost_agent_broker_or_server_is_shown_and_disables_the_controls(start, visit, mosquitto):
+    port, broker = free_port(), ("--broker", mosquitto.url)
+    agent = start("serve", "tutorial", *broker)
+    console = start("console", "tutorial", *broker, "--port", port)
+    console.wait_for_output(f"http://127.0.0.1:{port}/")
+    page = visit(f"http://127.0.0.1:{port}/", tolerate="net::ERR_")
+    banner, control = page.locator("#banner"), page.get_by_role("button", name="Enter a fault…")
+
+    control.click()
+    agent.popen.send_signal(signal.SIGSTOP)  # it hangs, so the broker sends no will
+    expect(banner).to_contain_text("The agent has been silent")
+    expect(page.locator("dialog .primary")).to_be_disabled()
+    press(page, "Cancel")
+    expect(control).to_be_disabled()
+    agent.popen.send_signal(signal.SIGCONT)
+    expect(control).to_be_enabled()
+
+    mosquitto.stop()
+    expect(banner).to_contain_text("no link to the broker")
+    mosquitto.start()
+    expect(banner).to_be_empty()
+
+    agent.kill()
+    expect(banner).to_contain_text("The agent is offline")
+    expect(control).to_be_disabled()
+    assert console.stop() == 0
+    expect(banner).to_contain_text("lost the console's server")
+    assert "Traceback" not in console.stderr
+
+
+def test_a_viewer_sees_the_plans_and_cannot_approve(room, visit, record, mosquitto, users_file):
+    control, field = room(users=users_file), record(mosquitto)
+    page = visit(control.url, tolerate="status of 403")
+    page.get_by_label("Name").fill("guest")
+    page.get_by_label("Password").fill("guest-password")
+    press(page, "Log in")
+    wait_until_live(page)
+    field.publish(f"{PREFIX}simulator/fault", {"location": "A4"})
+    expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
+    expect(page.get_by_role("button", name="Approve plan 1…")).to_be_disabled()
+    expect(page.locator("#why-not")).to_contain_text("viewer")
+
+    plans = field.heard(f"{PREFIX}plans/+")[-1].data
+    fields = {"incident": plans["incident"], "revision": plans["revision"], "plan": plans["plans"][0]["id"]}
+    status = page.evaluate(
+        """(body) => fetch("api/act", {method: "POST", headers: {"Content-Type": "application/json"}, body})
+          .then((response) => response.status)""",
+        json.dumps({"action": "approve", "fields": fields}),
+    )
+    assert status == 403
+    assert field.heard(f"{PREFIX}operator/#") == []
+    press(page, "Log out")
+    expect(page.get_by_label("Password")).to_be_visible()
+
+
+def test_markup_in_names_and_messages_stays_text(room, visit, record, mosquitto):
+    bus, switch, reason = "<img/src=x/onerror=alert(1)>", "B<u>&amp;", "<b>bold</b>"
+    network = grid(f"S -{switch}- {bus} -constructor- b -/t- S2", {bus: 100, "b": 50}, name="<i>net")
+    page, field = visit(room(Planner(network)).url), record(mosquitto)
+    wait_until_live(page)
+    expect(page.locator("h1")).to_contain_text("<i>net")
+    find(page, "constructor")
+    press(page, "Tag…")
+    page.get_by_label("Reason").fill(reason)
+    confirm(page)
+    expect(page.locator("#inspector")).to_contain_text(reason)
+
+    field.publish("restorer/v1/%3Ci%3Enet/simulator/fault", {"location": bus})
+    expect(page.locator("#incidents")).to_contain_text(bus)
+    press(page, "All")
+    expect(page.locator("#diagram")).to_contain_text(f"LOCKOUT {switch}")
+    find(page, "<img")
+    expect(page.locator("#inspector h2")).to_have_text(f"Section {bus}")
+    expect(page.locator("img, u, i, #inspector b, #events b")).to_have_count(0)
