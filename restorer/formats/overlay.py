@@ -56,7 +56,7 @@ class _Load(Frozen):
 
 
 class Overlay(Frozen):
-    """Only the fields that the file gives count. Each table is by id or by pattern, and a later entry wins."""
+    """Only the fields that the file gives count. Each table is by id or by pattern."""
 
     format: Literal["restorer-overlay/1"]
     name: Id | None = None
@@ -95,12 +95,13 @@ def _change(rows: list[Row], table: str, entries: dict[str, Row]) -> list[Findin
     if len(patterns) > MAX_PATTERNS:
         return [Finding(table, "", f"has more than the limit of {MAX_PATTERNS} patterns")]
     findings = []
-    for key, fields in entries.items():
+    # An id wins over a pattern, and a longer pattern over a shorter one, whatever their order in the file.
+    for key in sorted(entries, key=lambda key: (key in by_id, len(key), key)):
         matches = [by_id[key]] if key in by_id else []
         if key in patterns:
             matches = [row for row in rows if fnmatchcase(row["id"], key.replace("[", "[[]"))]
         if not matches:
             findings.append(Finding(table, f"{key!r:.60}", f"the network has no such id among its {table}"))
         for row in matches:
-            row |= fields
+            row |= entries[key]
     return findings

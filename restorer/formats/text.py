@@ -69,9 +69,17 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        if encoding:
-            raise InputError(f"{path}: line {line}: is not valid {encoding.upper()} text: {error.reason}") from error
+        if encoding or _mostly_utf8(content):
+            name = (encoding or "utf-8").upper()
+            raise InputError(f"{path}: line {line}: is not valid {name} text: {error.reason}") from error
         return _decode_legacy(content, f"{path}: line {line}")
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    """Read as a code page, every sound letter of such a file would be spoilt for the sake of a stray byte."""
+    text = content.decode("utf-8", "replace")
+    faulty, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return faulty < beyond_ascii / 3 and "RESTORER_CODE_PAGE" not in os.environ
 
 
 def _decode_legacy(content: bytes, place: str) -> str:

@@ -3,14 +3,13 @@ import sys
 from copy import deepcopy
 
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 from restorer.errors import InputError
 from restorer.formats.load import load_network
 from restorer.network.sections import Sections
 from restorer.studies.normal_state import normal_flow
-from tests.support.oracle import disagreement, imported, runpp
+from tests.support.oracle import disagreement, imported, library_net, runpp
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
@@ -24,12 +23,12 @@ def assert_agrees(net, network):
 
 @pytest.mark.parametrize("name", ["case33bw", "mv_oberrhein", "create_cigre_network_mv", "create_cigre_network_lv"])
 def test_named_networks_agree_with_pandapower(name):
-    assert_agrees(getattr(pn, name)(), load_network(f"pandapower:{name}"))
+    assert_agrees(library_net(name), load_network(f"pandapower:{name}"))
 
 
 @pytest.mark.parametrize("name", ["case14", "example_multivoltage"])
 def test_meshed_networks_agree_with_pandapower(name):
-    net = getattr(pn, name)()
+    net = library_net(name)
     assert disagreement(net, imported(net, radial=False))[1] < 1e-5
 
 
@@ -37,7 +36,7 @@ def test_meshed_networks_agree_with_pandapower(name):
 def test_simbench_grids_agree_with_pandapower(code, monkeypatch):
     import simbench
 
-    net = simbench.get_simbench_net(code)
+    net = library_net(code)
     monkeypatch.setattr(simbench, "get_simbench_net", {code: net}.get)  # it takes seconds
     assert_agrees(net, load_network(f"simbench:{code}"))
 

@@ -7,16 +7,16 @@ import os
 from functools import cache
 
 import networkx as nx
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from pandapower import LoadflowNotConverged
 
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation
-from tests.support.oracle import imported, runpp
+from tests.support.oracle import imported, library_net, runpp
 
 pytestmark = pytest.mark.filterwarnings("ignore")
+TABLES = {"b": "bus", "l": "line", "t": "trafo"}
 SLACK = 2e-4  # the contract's 1e-4, and as much again between two solvers
 
 
@@ -124,29 +124,15 @@ class Referee:
                     pass
 
 
-TABLES = {"b": "bus", "l": "line", "t": "trafo"}
+# Every so many sections are faulted.
+STRIDES = {"mv_oberrhein": 45, "mv_oberrhein generation": 110, "create_cigre_network_mv all": 1, "1-MV-rural--0-sw": 60}
 
 
-def simbench_rural():
-    import simbench
-
-    return simbench.get_simbench_net("1-MV-rural--0-sw")
-
-
-NETWORKS = {
-    "mv_oberrhein": (pn.mv_oberrhein, 45),
-    "mv_oberrhein, generating": (lambda: pn.mv_oberrhein("generation"), 110),
-    "cigre with generation": (lambda: pn.create_cigre_network_mv("all"), 1),
-    "simbench rural": (simbench_rural, 60),
-}
-
-
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", STRIDES)
 def test_plans_hold_in_pandapower_and_restore_what_a_tie_allows(name):
-    make, stride = NETWORKS[name]
-    referee = Referee(make())
+    referee = Referee(library_net(*name.split()))
     planner, restored_kw = Planner(imported(referee.net)), 0
-    for section in referee.sections()[:: 1 if os.environ.get("RESTORER_EVERY_FAULT") else stride]:
+    for section in referee.sections()[:: 1 if os.environ.get("RESTORER_EVERY_FAULT") else STRIDES[name]]:
         print(location := referee.location(section))
         plan_set = planner.plan(Situation(faults=(location,)), Options(max_iterations=300))
         if (start := referee.after_trip(section)) is None:

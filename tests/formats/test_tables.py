@@ -68,11 +68,18 @@ def test_a_table_as_people_save_it_is_the_clean_one(tmp_path, text, encoding):
         (CLEAN.replace("priority", "P_KW"), "row 1: column p_kw: is given twice"),
         (CLEAN.replace("8,b", '8,"b'), "row 3: is not valid CSV"),
         ("1,2,3\n", "no row is a header"),
+        ("\n", "is empty"),
+        ("id,bus,p_kw,q_kvar,customers\na,b,1,2,\nc,b,1,5,2,\n", "row 3: has more cells than its header"),
     ],
 )
 def test_what_is_unclear_gets_its_file_row_and_column(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"loads\.csv.*{cause}"):
         loads_in(tmp_path, text)
+
+
+def test_a_column_of_the_users_own_is_passed_over_with_a_warning(tmp_path, caplog):
+    assert loads_in(tmp_path, CLEAN.replace("\n", ",Remarks\n")) == LOADS
+    assert "not read: Remarks" in caplog.text
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -31,6 +31,12 @@ def test_a_code_page_is_never_guessed_in_silence(tmp_path, caplog, monkeypatch):
     assert read_text(tmp_path / "file") == "\nŁęka"
 
 
+def test_a_stray_byte_does_not_spoil_the_rest(tmp_path):
+    (tmp_path / "file").write_bytes("Süd, Mühle, Höhe\n".encode() + b"\xe9")
+    with pytest.raises(InputError, match="line 2: is not valid UTF-8"):
+        read_text(tmp_path / "file")
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

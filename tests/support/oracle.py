@@ -1,12 +1,27 @@
 """pandapower as the judge of networks that came from it."""
 
 import warnings
+from copy import deepcopy
+from functools import cache
 
 from restorer.formats.load import finish_network
 from restorer.formats.pandapower.net import from_object
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.network.sections import Sections
 from restorer.studies.normal_state import normal_flow
+
+
+@cache
+def _made(name, *arguments):
+    import pandapower.networks
+    import simbench
+
+    return simbench.get_simbench_net(name) if "-" in name else getattr(pandapower.networks, name)(*arguments)
+
+
+def library_net(name, *arguments):
+    """A function of pandapower.networks or a SimBench code. Each takes seconds, so it is made once."""
+    return deepcopy(_made(name, *arguments))
 
 
 def imported(net, **options):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -15,29 +16,31 @@ from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet, Table, know
 from restorer.formats.text import Model, read_text, write_bytes
 from restorer.limits import MAX_VALUES
 
-# By separator. It counts only where no number shows its mark.
-_USUAL_DECIMAL = {",": ".", ";": ",", "\t": ".", "|": "."}
-
 
 def read_csv(path: Path, model: type[Model]) -> list[Model]:
     """A table whose columns are the fields of a model. An empty cell takes the field's default."""
-    rows, findings = Table(csv_sheet(path, model), model).read()
+    table = Table(csv_sheet(path, model), model)
+    rows, findings = table.read()
     if findings:
         raise FindingsError(str(path), findings)
+    for warning in table.warnings():
+        logging.getLogger(__name__).warning("warning: %s", warning)
     return [model.model_validate(row) for row in rows]
 
 
 def csv_sheet(path: Path, model: type[BaseModel]) -> Sheet:
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: is empty; even a table with no rows has a header")
     top = list(islice(filter(str.strip, text[:100_000].split("\n")), HEADER_WITHIN_ROWS))
 
     def best_header(separator: str) -> int:
         return max((known_columns(line.split(separator), model) for line in top), default=0)
 
-    separator = max(_USUAL_DECIMAL, key=best_header)
+    separator = max(",;\t|", key=best_header)
     if text.count(separator) + text.count("\n") > MAX_VALUES:
         raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
-    return Sheet.of(path.parent, path.name, _records(text, separator, path), _USUAL_DECIMAL[separator])
+    return Sheet.of(path.parent, path.name, _records(text, separator, path), separator)
 
 
 def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:

@@ -82,6 +82,7 @@ def _read(sheets: list[tuple[str, Sheet]], others: list[str], path: Path) -> Rea
         for field, usual in USUAL_LIMITS.items()
         if field not in settings
     ]
+    notes += [Note(kind="warning", text=text) for table in tables.values() for text in table.warnings()]
     if others:
         notes.append(Note(kind="warning", text=f"not read: {listing(others)}; the tables are {', '.join(_MODELS)}"))
     return _unflattened(settings, path) | data, notes

@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from restorer.errors import Finding, InputError
+from restorer.formats.draft import listing
 from restorer.formats.tables.cells import Spelling, as_flag, as_number, as_text
 from restorer.formats.text import model_findings
 from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS, MAX_VALUES
@@ -23,10 +24,10 @@ _NOTHING = {"-", "na", "n/a", "none", "null"}
 class Sheet:
     name: str
     rows: Mapping[int, Sequence[object]]  # by the number that a spreadsheet shows, without the empty ones
-    usual_decimal: str = ""  # the mark to go by when no number shows it; empty if there is no usual one
+    separator: str = ""  # of a CSV file
 
     @classmethod
-    def of(cls, path: Path, name: str, rows: Iterable[Sequence[object]], usual_decimal: str = "") -> "Sheet":
+    def of(cls, path: Path, name: str, rows: Iterable[Sequence[object]], separator: str = "") -> "Sheet":
         kept, cells = {}, 0
         for number, row in enumerate(rows, 1):
             if any(not _blank(cell) for cell in row):
@@ -35,7 +36,7 @@ class Sheet:
             if len(kept) > MAX_ELEMENTS or cells > MAX_VALUES:
                 limit = f"{MAX_ELEMENTS:,} rows or {MAX_VALUES:,} cells"
                 raise InputError(f"{path}: {name}: has more than the limit of {limit}")
-        return cls(name, kept, usual_decimal)
+        return cls(name, kept, separator)
 
 
 def plain(name: object) -> str:
@@ -74,6 +75,15 @@ class Table:
         self._body = {
             number: row for number, row in sheet.rows.items() if number > self._header_row and row != self._header
         }
+        self._width = max(len(self._header), min(map(len, self._body.values()), default=0))
+
+    def unknown_columns(self) -> list[str]:
+        columns = zip(self._header, self._fields, strict=True)
+        return [str(cell).strip() for cell, field in columns if not field and not _blank(cell)]
+
+    def warnings(self) -> list[str]:
+        unknown = self.unknown_columns()
+        return [f"{self.sheet.name}: columns that are not known, and not read: {listing(unknown)}"] if unknown else []
 
     def number_cells(self) -> Iterator[object]:
         for row in self._body.values():
@@ -85,7 +95,8 @@ class Table:
         """The rows as plain data, and what is wrong. `nearby` is how the tables beside this one spell numbers."""
         spelling = Spelling.shown_by(self.number_cells())
         if not spelling.decimal:
-            spelling = nearby if nearby and nearby.decimal else Spelling(frozenset(self.sheet.usual_decimal))
+            usual = Spelling(frozenset("," if self.sheet.separator == ";" else "."))
+            spelling = nearby if nearby and nearby.decimal else usual
         rows: list[dict[str, Any]] = []
         findings = list(islice(self._header_findings(), MAX_FINDINGS))
         for number, cells in () if findings else self._body.items():
@@ -104,11 +115,11 @@ class Table:
         if self.sheet.rows and not any(self._fields):
             yield Finding(self.sheet.name, "", f"no row is a header; the columns are {', '.join(fields)}")
             return
-        for cell, field in zip(self._header, self._fields, strict=True):
-            if not field and not _blank(cell):
-                near = get_close_matches(str(cell).strip().casefold()[:60], fields, 1)
-                advice = f"did you mean {near[0]}?" if near else f"the columns are {', '.join(fields)}"
-                yield self._finding(self._header_row, f"{cell!r:.60}", f"is not a known column; {advice}")
+        absent = {plain(field): field for field in fields if field not in self._fields}
+        for column in self.unknown_columns():
+            if near := get_close_matches(plain(column)[:60], absent, 1, cutoff=0.75):
+                problem = f"is not a known column; did you mean {absent[near[0]]}?"
+                yield self._finding(self._header_row, f"{column!r:.60}", problem)
         for name, info in fields.items():
             if self._fields.count(name) > 1:
                 yield self._finding(self._header_row, name, "is given twice")
@@ -119,21 +130,31 @@ class Table:
         row: dict[str, Any] = {}
         problems: dict[str, str] = {}
         for position, cell in enumerate(cells):
-            field = self._fields[position] if position < len(self._fields) else None
             if _blank(cell):
                 continue
-            if not field:
+            if position >= len(self._header) or _blank(self._header[position]):
                 return row, {str(position + 1): f"holds {cell!r:.60} but has no header; is a separator out of place?"}
+            if not (field := self._fields[position]):
+                continue
             try:
                 if (value := self._value(field, cell, spelling)) is not None:
                     row[field] = value
             except ValueError as error:
                 problems[field] = str(error)
+        if self._may_be_shifted(cells):
+            return row, {"": "has more cells than its header; is a decimal comma not in quotes?"}
         try:
             self.model.model_validate(row)
         except ValidationError as error:
             problems = {found.field: found.problem for found in model_findings(error)} | problems
         return row, problems
+
+    def _may_be_shifted(self, cells: Sequence[object]) -> bool:
+        """An unquoted 1,5 moves the rest of its row along, and shows only as a spare empty cell at the end."""
+        if self.sheet.separator != "," or len(cells) <= self._width:
+            return False
+        neighbours = zip(self._fields, cells, cells[1:], strict=False)
+        return any(field and float in self._types[field] and f"{a}{b}".isdigit() and b for field, a, b in neighbours)
 
     def _is_number(self, field: str) -> bool:
         return any(kind in (int, float) or type(kind) is int for kind in self._types[field])

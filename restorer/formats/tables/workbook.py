@@ -31,7 +31,7 @@ def workbook_sheets(path: Path) -> list[Sheet]:
             )
             budget = iter(range(MAX_VALUES))
             return [
-                Sheet.of(path, f"sheet {sheet.title}", _rows(sheet, formulas[sheet.title], budget, path), ".")
+                Sheet.of(path, f"sheet {sheet.title}", _rows(sheet, formulas[sheet.title], budget, path))
                 for sheet in values.worksheets
             ]
     except RestorerError:
