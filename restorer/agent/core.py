@@ -6,7 +6,7 @@ is what replay, drills and property tests rest on. Times are seconds since 1970.
 
 from typing import Any
 
-from restorer.agent import causes, execution, field, incidents, operator, situations
+from restorer.agent import causes, execution, field, incidents, operator, silence, situations
 from restorer.agent.jobs import PlanResult
 from restorer.agent.memory import Memory
 from restorer.agent.settings import AgentSettings
@@ -23,9 +23,9 @@ _QUOTED = 1000
 
 
 class Agent:
-    def __init__(self, planner: Planner, settings: AgentSettings, memory: Memory | None = None, name: str = "") -> None:
-        """`memory` is an earlier agent's, as `refit` gives it. `name` tells processes apart."""
-        self.memory = memory or Memory()
+    def __init__(self, planner: Planner, settings: AgentSettings, memory: Memory, name: str = "") -> None:
+        """`memory` comes from `refit`. `name` tells processes apart."""
+        self.memory = memory
         self.state = State(planner, settings, self.memory)
         self._name = name
         self._resynced_at = 0.0
@@ -42,7 +42,7 @@ class Agent:
                 operator.handle(state, topic, body, retained=message.retain)
             elif topic in field.HANDLERS:
                 field.HANDLERS[topic](state, id, body)
-                state.field_heard = now
+                silence.hear_field(state, id if topic is t.STATUS else None)
         except InputError as error:
             self.reject(message.topic, str(error))
 
@@ -73,6 +73,8 @@ class Agent:
             state.note("warning", "on standby: another agent is in charge")
         if standing.connected and standing.role != "standby" and (not old.connected or old.role == "standby"):
             self._rejoin()
+        # After a broker's restart, the field may not have been back in time for the first request.
+        state.resync_wanted |= standing.role == "holder" and old.role != "holder" and state.mode != "advisory"
 
     def advance(self, now: float) -> Output:
         """Act on all that has come in, and on what is due by now."""
@@ -83,6 +85,8 @@ class Agent:
             causes.confirm_trips(state)
             execution.give_up_late_commands(state)
         self._review()
+        if due:
+            situations.refresh(state)
         if due or self._reviewed or state.output.events:
             self._proceed()
             self._show()
@@ -95,6 +99,7 @@ class Agent:
         """When `advance` must next be called, if nothing comes in before."""
         state, memory = self.state, self.memory
         times = [c.seen + state.settings.reclose_s for c in memory.causes.rows.values() if c.state == "pending"]
+        times += [time for each in memory.incidents.rows.values() if (time := situations.refresh_due(state, each))]
         if state.standing.connected:
             times += [command.give_up_at for command in memory.commands.rows.values()]
             times += [self._resynced_at + state.settings.settle_s] * state.resync_wanted

@@ -1,10 +1,10 @@
 """Run a plan one step at a time: check it, command it, and wait for the field to confirm it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from restorer.agent import causes, safety
+from restorer.agent import causes, safety, silence
 from restorer.agent.memory import CommandRecord, IncidentRecord, describe, subject
 from restorer.agent.state import State
 from restorer.plans import Plan, Position, SetPoint, Situation, Step
@@ -30,11 +30,14 @@ def why_not_by_itself(state: State, incident: IncidentRecord, plan: Plan) -> str
     )
 
 
-def why_wait(state: State, incident: IncidentRecord, step: Step | SetPoint) -> str | None:
+def why_wait(state: State, incident: IncidentRecord, steps: Sequence[Step | SetPoint]) -> str | None:
+    """Why the first of the steps that are left must wait."""
     return (
         safety.is_in_charge(state)
+        or safety.field_is_heard(state)
         or safety.reports_have_settled(state, incident)
-        or safety.no_command_nearby(state, incident, step)
+        or safety.no_command_nearby(state, incident, steps[0])
+        or safety.no_plan_nearby(state, incident, steps)
     )
 
 
@@ -70,7 +73,7 @@ def proceed(state: State, id: str, situation_of: Callable[[str], Situation]) -> 
         if (
             plan
             and plan.steps
-            and not (why_not_by_itself(state, incident, plan) or why_wait(state, incident, plan.steps[0]))
+            and not (why_not_by_itself(state, incident, plan) or why_wait(state, incident, plan.steps))
         ):
             start(state, id, plan, None)
             incident = state.memory.incidents[id]
@@ -79,11 +82,11 @@ def proceed(state: State, id: str, situation_of: Callable[[str], Situation]) -> 
         return
     if reason := safety.may_command(state) or _needs_approval(state, incident, progress):
         stop(state, id, reason)
-    elif not (incident.crew_called or why_wait(state, incident, step)):
+    elif not (incident.crew_called or why_wait(state, incident, incident.steps_left)):
         reason = (
             safety.is_not_locked(state, step)
             or safety.position_is_known(state, step)
-            or safety.steps_are_safe(state, situation_of(id), progress.plan.steps[progress.done :])
+            or safety.steps_are_safe(state, situation_of(id), incident.steps_left)
         )
         if reason:
             _set_back(state, incident, f"cannot {describe(step)}: {reason}")
@@ -130,6 +133,7 @@ def give_up_late_commands(state: State) -> None:
             continue
         _fail(state, command, f"no confirmation of the command to {describe(command.step)}")
         if isinstance(command.step, Step) and not command.unmoved:
+            silence.note_time_out(state, name, command)
             state.set_switch(name, replace(state.switch(name), reported="unknown"))
         elif command.lockout and command.step.action == "close":
             causes.raise_trip(state, name, command.sent, lockout=True)
@@ -188,6 +192,7 @@ def _confirm(state: State, done: Step | SetPoint) -> None:
     command = state.memory.commands.get(subject(done))
     if command and _same(command.step, done):
         del state.memory.commands[subject(done)]
+        state.memory.unanswered.pop(subject(done), None)
         state.changed = True
     for incident in state.memory.incidents.values():
         if incident.progress and incident.basis and _same(incident.step, done):

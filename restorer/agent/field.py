@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from restorer.agent import causes, execution, ordering
-from restorer.agent.memory import IncidentRecord, IndicatorRecord, SwitchRecord, TagRecord
+from restorer.agent.memory import IncidentRecord, IndicatorRecord, SwitchRecord, TagRecord, subject
 from restorer.agent.state import State
 from restorer.errors import InputError
 from restorer.network.model import Network
@@ -28,7 +28,7 @@ def set_position(state: State, id: str, position: Position, at: float, *, lockou
 
 def _take_position(state: State, id: str, old: SwitchRecord, new: SwitchRecord, at: float, by_crew: bool) -> None:
     opened = old.closed and not new.closed
-    planned = [incident for incident in state.memory.incidents.values() if opened and _opens(state, incident, id)]
+    planned = [incident.id for incident in state.memory.incidents.values() if opened and _opens(state, incident, id)]
     protective = state.network.switches[state.switch_number(id)].protective
     tripped = (new.lockout and not new.tripped) or (opened and protective and not planned and not by_crew)
     state.set_switch(id, replace(new, tripped=new.tripped or tripped))
@@ -38,16 +38,22 @@ def _take_position(state: State, id: str, old: SwitchRecord, new: SwitchRecord, 
         was_dark = set(state.dark_sections())
         state.retrace(reclosed=causes.is_reclosing(state, id))
         causes.drop_proved_trips(state)
-        for incident in state.memory.incidents.values():
-            if incident.covers(id):
-                cut_off = set(state.dark_sections()) - was_dark if incident in planned and not tripped else set()
-                state.memory.incidents.change(
-                    incident.id, moved=incident.moved | {id}, cut_off=incident.cut_off | cut_off
-                )
+        cut_off = set() if tripped else set(state.dark_sections()) - was_dark
+        for incident in _movers(state, id):
+            more = cut_off if incident.id in planned else set()
+            state.memory.incidents.change(incident.id, moved=incident.moved | {id}, cut_off=incident.cut_off | more)
     if tripped:
         causes.raise_trip(state, id, at, lockout=new.lockout)
     elif new.lockout:
         causes.lock_out(state, id)
+
+
+def _movers(state: State, switch: str) -> list[IncidentRecord]:
+    """The incidents that answer for a movement: the one whose step it is, or else those on whose ground it lies."""
+    incidents, command = list(state.memory.incidents.values()), state.memory.commands.get(switch)
+    stepping = [each for each in incidents if each.step and subject(each.step) == switch]
+    commanding = [each for each in incidents if command and command.incident == each.id]
+    return commanding or stepping or [each for each in incidents if each.covers(switch)]
 
 
 def _opens(state: State, incident: IncidentRecord, switch: str) -> bool:
@@ -149,11 +155,22 @@ def _on_device(state: State, id: str, report: m.DeviceStatus) -> None:
     normal, setpoints = normal_setting(state.network, id), state.memory.setpoints
     if not _admit(state, f"device/{id}", report, str(report.value)):
         return
-    if report.value != setpoints.get(id, normal):
+    if report.value != (old := setpoints.get(id, normal)):
+        _remember_setting(state, id, old, report.value)
         setpoints.pop(id, None)
         setpoints.update({} if report.value == normal else {id: report.value})
         state.changed = True
     execution.hear_setting(state, id, report.value)
+
+
+def _remember_setting(state: State, device: str, old: float, new: float) -> None:
+    """A return puts back what the incident's own plans have set."""
+    for incident in state.memory.incidents.values():
+        plans = incident.plans.plans if incident.plans else ()
+        if device in incident.settings_before or any(subject(s) == device for plan in plans for s in plan.steps):
+            before = {device: old} | incident.settings_before
+            still = {name: value for name, value in before.items() if (name, value) != (device, new)}
+            state.memory.incidents.change(incident.id, settings_before=still)
 
 
 def _on_switch_answer(state: State, id: str, report: m.CommandAnswer) -> None:

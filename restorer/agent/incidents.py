@@ -36,7 +36,9 @@ def review(state: State) -> None:
 def targets(state: State, incident: IncidentRecord) -> tuple[dict[str, bool], ...]:
     """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
     others = {id for other in state.memory.incidents.values() if other.id != incident.id for id in other.moved}
-    switches = state.network.switches
+    # What an open fault's incident has moved stays, or the two would undo each other's work.
+    taken = {id for other in state.memory.incidents.values() if not other.returning for id in other.moved}
+    switches = [switch for switch in state.network.switches if switch.id not in taken]
     own = [switch for switch in switches if switch.id in incident.moved]
     near = [s for s in switches if s.id in incident.moved or (incident.covers(s.id) and s.id not in others)]
     wanted = [
@@ -134,6 +136,7 @@ def _merge(state: State, into: str, other: str) -> None:
         moved=kept.moved | gone.moved,
         territory=None if kept.territory is None or gone.territory is None else kept.territory | gone.territory,
         load_scale=gone.load_scale | kept.load_scale,
+        settings_before=gone.settings_before | kept.settings_before,
         held=kept.held or gone.held,
         basis=None,
     )
@@ -221,7 +224,9 @@ def _is_over(state: State, incident: IncidentRecord) -> bool:
     switches = [state.network.switches[state.switch_number(id)] for id in incident.moved]
     normal = all(state.switch(switch.id).closed == switch.normally_closed for switch in switches)
     as_before = all(state.switch(id).closed == _was_closed(state, incident, id) for id in incident.moved)
-    return (normal or as_before) and not incident.outage
+    if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
+        return normal and all(cause.state == "released" for cause in state.causes_of(incident.id).values())
+    return normal or as_before
 
 
 def _end(state: State, id: str, how: str) -> None:

@@ -15,7 +15,7 @@ class InlineAgent:
 
     def __init__(self, planner: Planner, settings: AgentSettings) -> None:
         self._planner, self._settings = planner, settings
-        self.agent = Agent(planner, settings)
+        self.agent = Agent(planner, settings, refit([], planner.sections))
 
     def connect(self, now: float) -> list[Message]:
         self.agent.stand(Standing(connected=True, role="holder"), now)

@@ -1,12 +1,14 @@
 """A request to the planner, as data, and the work that answers it. The core asks; whoever drives the core works."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from restorer.errors import InputError, RestorerError
 from restorer.planning.planner import Planner
-from restorer.plans import Options, Plan, PlanSet, Situation
+from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
+from restorer.studies import voltage_support
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class PlanRequest:
     options: Options
     need_remote: bool = False  # the set must hold the best plan that needs no crew
     targets: tuple[dict[str, bool], ...] = ()  # for a return: the states to reach, the most wanted first
+    resets: tuple[SetPoint, ...] = ()  # for a return: the settings to put back
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class PlanResult:
 
 def warm_up(planner: Planner, options: Options) -> Planner:
     planner.warm_up(options)
+    if options.voltage_support:
+        voltage_support.warm_up(planner)
     return planner
 
 
@@ -62,12 +67,16 @@ def _restore(
 ) -> PlanSet:
     situation, options = request.situation, request.options
     if options.remote_only or not (request.need_remote and _has_manual_switch(planner, situation)):
-        return planner.plan(situation, options, on_first=first, cancel=cancel)
-    plans = planner.plan(situation, _with(options, options.budget_ms / 2), on_first=first, cancel=cancel)
+        return voltage_support.plan_with_support(planner, situation, options, on_first=first, cancel=cancel)
+    plans = voltage_support.plan_with_support(
+        planner, situation, _with(options, options.budget_ms / 2), on_first=first, cancel=cancel
+    )
     if plans.plans and plans.plans[0].all_remote:
         return plans
     left_ms = max(options.budget_ms - plans.compute_ms, options.budget_ms / 4)
-    remote = planner.plan(situation, _with(options, left_ms, remote_only=True), cancel=cancel)
+    remote = voltage_support.plan_with_support(
+        planner, situation, _with(options, left_ms, remote_only=True), cancel=cancel
+    )
     ranked = _ranked([*plans.plans, *remote.plans[:1]])
     return plans.model_copy(update={"plans": ranked, "compute_ms": plans.compute_ms + remote.compute_ms})
 
@@ -88,12 +97,25 @@ def _ranked(plans: list[Plan]) -> tuple[Plan, ...]:
 
 
 def _return(planner: Planner, request: PlanRequest) -> PlanSet:
-    reasons = []
+    reasons: list[str] = []
+    began = time.perf_counter()
     for target in request.targets:
         try:
             plan = planner.route(request.situation, target, request.options)
         except InputError as error:
             reasons.append(f"no safe way back to normal: {error}")
         else:
-            return PlanSet(faults=(), compute_ms=0.0, status="converged", plans=(plan,), notes=tuple(reasons[:1]))
+            full = _with_resets(planner, request, plan)
+            notes = reasons[:1] + ["taps and capacitors stay as they are: no safe way to set them back"] * (not full)
+            compute_ms = round((time.perf_counter() - began) * 1000, 3)
+            return PlanSet(
+                faults=(), compute_ms=compute_ms, status="converged", plans=(full or plan,), notes=tuple(notes)
+            )
     raise InputError(reasons[-1])
+
+
+def _with_resets(planner: Planner, request: PlanRequest, plan: Plan) -> Plan | None:
+    if not request.resets:
+        return plan
+    orders = ((*plan.steps, *request.resets), (*request.resets, *plan.steps))
+    return next(filter(None, (planner.appraise(request.situation, steps, request.options) for steps in orders)), None)

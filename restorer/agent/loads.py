@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restorer.agent.memory import LoadSample, Table
 from restorer.arrays import Bools, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow
@@ -16,6 +17,7 @@ from restorer.wire.messages import Measurement
 # Outside this range a reading is of an open feeder or of fault current, and says nothing of load.
 _PLAUSIBLE = (0.02, 4.0)
 _SAMPLES_KEPT = 8
+_ALIKE = 0.99
 
 
 class _Feeder(NamedTuple):
@@ -28,21 +30,17 @@ class _Feeder(NamedTuple):
     kw_per_a: float
 
 
-class _Sample(NamedTuple):
-    at: float
-    scale: float
-    sections: tuple[str, ...]
-    breaker: bool
-
-
 class Loads:
-    def __init__(self, planner: Planner, max_age_s: float) -> None:
+    def __init__(self, planner: Planner, max_age_s: float, kept: Table[tuple[LoadSample, ...]]) -> None:
         self._sections, self._model, self._max_age_s = planner.sections, planner.model, max_age_s
         network, count = planner.network, len(planner.sections)
         self._load_kvar = np.bincount(self._sections.of_load, [load.q_kvar for load in network.loads], count)
         of_generator = self._sections.of_bus[buses_of(network, network.generators)]
         self._generation_kw = np.bincount(of_generator, [unit.p_kw for unit in network.generators], count)
-        self._samples: dict[int, deque[_Sample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
+        self._samples: dict[int, deque[LoadSample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
+        self._kept = kept
+        for id, samples in kept.items():
+            self._samples[network.switch_index[id]].extend(samples)
         self._feeders: dict[int, _Feeder | None] = {}
         self._flows: dict[int, Flow | None] = {}
         gauges, index = self._model.gauges, network.switch_index
@@ -68,8 +66,9 @@ class Loads:
             through_kw = reading.p_kw if feeder.generation_kw else abs(reading.p_kw)
         scale = (through_kw / feeder.kw_per_kw + feeder.generation_kw) / feeder.load_kw
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
-            breaker = self._sections.network.switches[switch].kind == "breaker"
-            samples.append(_Sample(at, round(scale, 3), feeder.sections, breaker))
+            device = self._sections.network.switches[switch]
+            samples.append(LoadSample(at, round(scale, 3), feeder.sections, device.kind == "breaker"))
+            self._keep(device.id, samples[-1])
 
     def scale(self, before: float) -> dict[str, float]:
         """By section, from the head of its feeder: the nearest measured breaker, or else the first measured switch."""
@@ -80,6 +79,15 @@ class Loads:
         for sample in sorted(latest, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections))):
             scale.update(dict.fromkeys(sample.sections, sample.scale))
         return scale
+
+    def _keep(self, switch: str, new: LoadSample) -> None:
+        """For a restart. Writing every sample would cost too much, so the one kept may be a little high, never low."""
+        last = self._kept.get(switch, ())[-1:]
+        for old in last:
+            alike = old.sections == new.sections and _ALIKE * old.scale <= new.scale <= old.scale
+            if alike and new.at < old.at + self._max_age_s / 10:
+                return
+        self._kept[switch] = (*last, new)
 
     def _feeder(self, switch: int, closed: Bools, supply: Ints) -> _Feeder | None:
         sections = self._sections

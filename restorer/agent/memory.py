@@ -48,6 +48,16 @@ class DarkSpell:
 
 
 @dataclass(frozen=True)
+class LoadSample:
+    """What one measurement says of the sections beyond its switch."""
+
+    at: float
+    scale: float
+    sections: tuple[str, ...]
+    breaker: bool
+
+
+@dataclass(frozen=True)
 class CauseRecord:
     """A located fault, a trip that no located fault explains, or a lost source."""
 
@@ -77,10 +87,12 @@ class IncidentRecord:
     outage: frozenset[str] = frozenset()  # the dark sections that it may restore
     cut_off: frozenset[str] = frozenset()  # sections that its own steps have just made dark, about to join the outage
     moved: frozenset[str] = frozenset()  # the switches that its return must put back
+    settings_before: dict[str, float] = field(default_factory=dict)  # of the devices that its plans have set
     territory: frozenset[str] | None = None
     doubts: tuple[str, ...] = ()
     basis: Situation | None = None  # what its plans were asked for; None if they must be asked for again
     asked: int = 0  # counts the requests to the planner
+    asked_at: float = 0.0
     answered: int = 0  # the request that `plans` answers
     plans: IncidentPlans | None = None
     progress: Progress | None = None
@@ -95,9 +107,18 @@ class IncidentRecord:
         return self.progress is not None and self.progress.state == "running"
 
     @property
+    def has_begun(self) -> bool:
+        """Its running plan has moved something, or a crew may at any moment."""
+        return self.progress is not None and self.running and (self.progress.done > 0 or self.crew_called)
+
+    @property
+    def steps_left(self) -> tuple[Step | SetPoint, ...]:
+        return self.progress.plan.steps[self.progress.done :] if self.progress and self.running else ()
+
+    @property
     def step(self) -> Step | SetPoint | None:
         """The step in hand."""
-        return self.progress.plan.steps[self.progress.done] if self.progress and self.running else None
+        return next(iter(self.steps_left), None)
 
     @property
     def current_plans(self) -> IncidentPlans | None:
@@ -119,6 +140,14 @@ class CommandRecord:
     unmoved: bool = False  # the old position has been reported since
     lockout: bool = False  # and with it a lockout
     interrupted: bool = False  # the agent or its link went down, so it may never have left
+
+
+@dataclass(frozen=True)
+class Unanswered:
+    """A command timed out while nothing at all came from the field. See `restorer.agent.silence`."""
+
+    at: float
+    stage: Literal["silent", "excused", "retried"] = "silent"
 
 
 @dataclass(frozen=True)
@@ -182,8 +211,10 @@ class Memory:
         self.indicators = Table(IndicatorRecord)
         self.tags = Table(TagRecord)
         self.locks = Table(str)  # by switch or device: how a command failed
+        self.unanswered = Table(Unanswered)  # by switch
         self.work_sites = Table(str)  # by location: the reason
         self.setpoints = Table(float)
+        self.measured = Table(tuple[LoadSample, ...])  # by switch: the last two that differ
         self.dark = Table(DarkSpell)  # by section
         self.causes = Table(CauseRecord)
         self.old_faults = Table(float)  # when each ended; their stamps still tell a late repeat from a new fault

@@ -18,7 +18,8 @@ def refit(rows: list[Row], sections: Sections) -> Memory:
     if findings:
         raise FindingsError(f"network {sections.network.name!r} does not fit what the agent knows", findings)
     switches = sections.network.switch_index
-    for table, known in ((memory.switches, switches), (memory.indicators, switches), (memory.dark, sections.index)):
+    by_switch = [(table, switches) for table in (memory.switches, memory.indicators, memory.unanswered)]
+    for table, known in (*by_switch, (memory.dark, sections.index)):
         for key in table.keys() - known.keys():
             del table[key]
     for device in memory.setpoints:
@@ -27,6 +28,8 @@ def refit(rows: list[Row], sections: Sections) -> Memory:
     for id, incident in memory.incidents.items():
         incident = incident if same_layout else _on_new_layout(incident, sections)
         memory.incidents[id] = incident if incident.running else replace(incident, basis=None)
+    if not same_layout:
+        memory.measured.clear()
     memory.layout[""] = layout
     return memory
 

@@ -35,18 +35,22 @@ def replay(journal: Reader, planner: Planner) -> Outcome:
     for entry in journal.log("output"):
         recorded[entry.time] += _decisions(topics, [t.Message(entry.topic or "", entry.payload)])
     agent: Agent | None = None
+    made: dict[float, list[t.Message]] = defaultdict(list)  # by time, which several rounds may share
     for entry in journal.trace():
         if entry.kind == "start" or (entry.kind == "checkpoint" and agent is None):
             agent = _revived(planner, entry)
         elif agent is None:
             outcome.skipped += entry.topic is not None
         elif entry.kind == "round":
-            made = _decisions(topics, agent.advance(entry.time).messages)
-            _compare(outcome, entry.time, recorded.pop(entry.time, []), made)
+            decisions = _decisions(topics, agent.advance(entry.time).messages)
+            if decisions or entry.time in recorded:
+                made[entry.time] += decisions
             agent.memory.forget_changes()
         else:
             _feed(agent, entry)
             outcome.inputs += entry.topic is not None
+    for time, decisions in made.items():
+        _compare(outcome, time, recorded[time], decisions)
     return outcome
 
 

@@ -1,5 +1,8 @@
 """Every check between a plan and a command. Each gives the reason why not, or None."""
 
+from collections.abc import Sequence
+
+from restorer.agent import silence
 from restorer.agent.memory import IncidentRecord, subject
 from restorer.agent.state import State
 from restorer.errors import RestorerError
@@ -47,6 +50,10 @@ def is_in_charge(state: State) -> str | None:
     return None
 
 
+def field_is_heard(state: State) -> str | None:
+    return "waiting to hear from the field, which has gone silent" if silence.is_silent(state) else None
+
+
 def location_is_certain(incident: IncidentRecord) -> str | None:
     return f"the location is not certain: {'; '.join(incident.doubts)}" if incident.doubts else None
 
@@ -74,10 +81,18 @@ def reports_have_settled(state: State, incident: IncidentRecord) -> str | None:
 
 def no_command_nearby(state: State, incident: IncidentRecord, step: Step | SetPoint) -> str | None:
     """A step is checked against the present state, so nothing that it depends on may be moving."""
-    sources = _sources_at(state, step)
     for name, command in state.memory.commands.items():
-        if command.incident == incident.id or name == subject(step) or sources & _sources_at(state, command.step):
+        if command.incident == incident.id or _joined(state, [step], [command.step], past_sources=True):
             return f"waiting for the outcome of the command to {name}"
+    return None
+
+
+def no_plan_nearby(state: State, incident: IncidentRecord, steps: Sequence[Step | SetPoint]) -> str | None:
+    """A plan that has begun keeps its feeders until it ends. A return may lie across another incident's ground."""
+    for other in state.memory.incidents.values():
+        goes_first = other.has_begun and other.id != incident.id and (not incident.has_begun or other.id < incident.id)
+        if goes_first and other.progress and _joined(state, steps, other.progress.plan.steps, past_sources=False):
+            return f"waiting for the plan of incident {other.id}, which is switching on the same feeders"
     return None
 
 
@@ -122,7 +137,16 @@ def steps_are_safe(state: State, situation: Situation, steps: tuple[Step | SetPo
         return str(error)
 
 
-def _sources_at(state: State, step: Step | SetPoint) -> set[int]:
-    if isinstance(step, SetPoint):
-        return set(range(len(state.network.sources)))
-    return {int(state.supply[end]) for end in state.ends(step.switch)} - {-1}
+def _joined(
+    state: State, ours: Sequence[Step | SetPoint], theirs: Sequence[Step | SetPoint], *, past_sources: bool
+) -> bool:
+    """Whether any way of moving these switches, or those of unknown position, could put the two in one circuit."""
+    if any(isinstance(step, SetPoint) for step in (*ours, *theirs)):
+        return True  # voltage reaches everywhere
+    sections, closed = state.sections, state.closed.copy()
+    doubtful = [id for id, record in state.memory.switches.rows.items() if record.reported == "unknown"]
+    closed[[state.switch_number(name) for name in (*map(subject, (*ours, *theirs)), *doubtful)]] = True
+    barred = set() if past_sources else set(sections.of_source.tolist())
+    closed[[switch for section in barred for switch, _ in sections.boundary[section]]] = False
+    starts, goals = ({end for step in steps for end in state.ends(subject(step))} - barred for steps in (ours, theirs))
+    return any(section in goals for section, _, _ in sections.walk(closed, starts))

@@ -1,12 +1,17 @@
 """Keep each incident's plans true to the state: ask the planner when something that matters has changed."""
 
+from dataclasses import replace
+
 from restorer.agent import execution, incidents, safety
 from restorer.agent.jobs import PlanRequest, PlanResult
 from restorer.agent.memory import IncidentRecord
 from restorer.agent.state import State
-from restorer.plans import Position, Situation, Step
+from restorer.plans import Position, SetPoint, Situation, Step
 from restorer.wire import topics as t
 from restorer.wire.messages import IncidentPlans, moment
+
+_REFRESH_S = 60.0
+_TIME_CONSTANTS = 6  # by then cold load has all but stopped growing
 
 
 def present(state: State) -> dict[str, Situation]:
@@ -64,12 +69,31 @@ def keep_current(state: State, id: str, situation: Situation) -> None:
         if reason := safety.nothing_else_changed(incident.basis, basis):
             execution.stop(state, id, reason)
     elif basis != incident.basis:
-        _ask(state, incident, situation, basis)
+        quiet_until = state.now + state.settings.settle_s
+        state.memory.incidents.change(id, basis=basis, asked=incident.asked + 1, quiet_until=quiet_until)
+        _ask(state, id, situation)
+
+
+def refresh_due(state: State, incident: IncidentRecord) -> float | None:
+    """Cold load grows while plans wait, so they go stale with no message at all."""
+    cold, plans = state.network.cold_load, incident.current_plans
+    if cold is None or plans is None or not plans.final or not any(plan.restored for plan in plans.plans):
+        return None
+    spells = state.memory.dark
+    latest = max((spells[name].since for name in incident.outage if name in spells), default=0.0)
+    growing = incident.asked_at < latest + _TIME_CONSTANTS * 60 * cold.time_constant_min
+    return incident.asked_at + _REFRESH_S if growing else None
+
+
+def refresh(state: State) -> None:
+    for id, incident in state.memory.incidents.items():
+        if (due := refresh_due(state, incident)) is not None and due <= state.now:
+            _ask(state, id, present(state)[id])
 
 
 def publish(state: State, result: PlanResult) -> None:
     incident = state.memory.incidents.get(result.incident)
-    if incident is None or incident.basis is None or result.number != incident.asked:
+    if incident is None or not _is_news(incident, result):
         return
     notes = (*incident.doubts, *_load_notes(state, incident), *result.plans.notes)
     plans = IncidentPlans(
@@ -87,14 +111,24 @@ def publish(state: State, result: PlanResult) -> None:
     state.note("plans", _summary(plans), incident.id)
 
 
-def _ask(state: State, incident: IncidentRecord, situation: Situation, basis: Situation) -> None:
-    quiet_until = state.now + state.settings.settle_s
-    asked = state.memory.incidents.change(
-        incident.id, basis=basis, asked=incident.asked + 1, quiet_until=quiet_until
-    ).asked
-    targets = incidents.targets(state, incident) or ({},) if incident.returning else ()
-    request = PlanRequest(incident.id, asked, situation, state.settings.planning, state.mode == "auto", targets)
+def _ask(state: State, id: str, situation: Situation) -> None:
+    incident = state.memory.incidents.change(id, asked_at=state.now)
+    request = PlanRequest(id, incident.asked, situation, state.settings.planning, need_remote=state.mode == "auto")
+    if incident.returning:
+        settings = sorted(incident.settings_before.items())
+        resets = [SetPoint(device=d, value=value) for d, value in settings if d not in state.memory.locks]
+        request = replace(request, targets=incidents.targets(state, incident) or ({},), resets=tuple(resets))
     state.output.requests.append(request)
+
+
+def _is_news(incident: IncidentRecord, result: PlanResult) -> bool:
+    """A refresh that finds the same plans must not outdate the revision that an operator is reading."""
+    if incident.basis is None or result.number != incident.asked:
+        return False
+    shown = incident.current_plans
+    if shown is None or not shown.final:
+        return True
+    return result.final and [plan.id for plan in result.plans.plans] != [plan.id for plan in shown.plans]
 
 
 def _moving(state: State) -> dict[str, Position]:

@@ -63,7 +63,7 @@ def _phase(state: State, incident: IncidentRecord) -> tuple[Phase, str]:
             return "switching", f"waiting for a crew to {describe(step)}"
         if subject(step) in state.memory.commands:
             return "switching", f"waiting for the field to {describe(step)}"
-        return "switching", execution.why_wait(state, incident, step) or f"about to {describe(step)}"
+        return "switching", execution.why_wait(state, incident, incident.steps_left) or f"about to {describe(step)}"
     if plans is None or not plans.final:
         return "planning", "planning"
     waiting: Phase = "returning" if incident.returning else "waiting"
@@ -73,6 +73,8 @@ def _phase(state: State, incident: IncidentRecord) -> tuple[Phase, str]:
     if not best.steps and not incident.returning:
         doubt = safety.location_is_certain(incident)
         return ("waiting", doubt) if doubt else ("restored", _what_stays_dark(best))
+    if not best.steps and not safety.crews_are_clear(state, incident, best, approved=True):
+        return waiting, "what is left to put back is in use by another incident"
     return waiting, _why_not_running(state, incident, best)
 
 
@@ -88,7 +90,7 @@ def _why_not_running(state: State, incident: IncidentRecord, best: Plan) -> str:
         return f"waiting for an approval: {reason}"
     if remote is None or not remote.steps:
         return "nothing more can be done by remote control; a plan with manual steps needs an approval"
-    return execution.why_wait(state, incident, remote.steps[0]) or "about to start"
+    return execution.why_wait(state, incident, remote.steps) or "about to start"
 
 
 def _what_stays_dark(plan: Plan) -> str:

@@ -43,7 +43,7 @@ class State:
         self.planner, self.settings, self.memory = planner, settings, memory
         self.network, self.sections = planner.network, planner.sections
         self.topics = Topics(self.network.name)
-        self.loads = Loads(planner, settings.measurement_age_s)
+        self.loads = Loads(planner, settings.measurement_age_s, memory.measured)
         self.standing = Standing()
         self.now = 0.0
         self.output = Output()

@@ -1,5 +1,7 @@
 """Modes, approvals, tags, failures of the field, and the return to normal."""
 
+import itertools
+
 import pytest
 
 from tests.agent.rig import POSITIONS, Rig, stamp, steps
@@ -177,6 +179,18 @@ def test_a_silent_switch_may_have_moved_so_no_second_tie_is_closed_until_it_repo
     assert rig.obey()[0].startswith("close t")
 
 
+def test_when_the_whole_field_is_silent_the_agent_waits_and_then_tries_its_switches_once_more():
+    rig = Rig("auto")
+    rig.fault("A2", "CB-A")
+    plan = rig.best
+    rig.wait(600)
+    rig.ignore()
+    assert len(rig.commands) == 2 and "gone silent" in rig.incident["reason"]
+    for command in rig.commands:
+        rig.status(command.split()[1], "closed")
+    assert rig.state["locks"] == {} and rig.obey() == plan
+
+
 def test_a_second_fault_stops_the_plan():
     rig = two_ties()
     first = run_until(rig, "open")
@@ -208,14 +222,28 @@ def test_a_breaker_that_answers_a_close_with_a_lockout_is_taken_to_have_tripped_
     assert rig.suspects == {"a", "b"} and "close t" not in rig.commands
 
 
-def test_a_step_is_checked_against_the_state_at_its_own_time():
-    # Cold load grows while the approval is awaited, until the neighbour has no room for it.
+def cold_feeder():
+    """Cold load grows while the approval is awaited. After about 12 minutes the neighbour has no room for it."""
     cold = {"max_factor": 2, "time_constant_min": 30}
     text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 80}}
     rig = Rig("confirm", grid(text, {"b": 1000}, change=change, cold_load=cold))
     rig.fault("a", "B1")
     assert rig.best == ["open s1", "close t"]
-    rig.wait(7200)
+    return rig
+
+
+def test_waiting_plans_follow_cold_load_but_keep_their_revision_while_they_hold():
+    rig = cold_feeder()
+    revision = rig.plans["revision"]
+    rig.wait(300)
+    assert rig.plans["revision"] == revision
+    rig.wait(900)
+    assert rig.best == ["open s1"] and rig.plans["revision"] == revision + 1
+
+
+def test_a_step_is_checked_against_the_state_at_its_own_time():
+    rig = cold_feeder()
+    rig.now += 7200  # with no chance to plan again
     assert rig.approve() is None
     assert "close t" not in rig.obey() and "B2.line" in rig.incident["progress"]["reason"]
 
@@ -233,6 +261,24 @@ def test_the_return_to_normal_needs_a_release_and_an_approval(mode):
     assert rig.ask("release", incident=id) is None and rig.obey() == []
     assert rig.approve() is None and len(rig.obey()) == 3
     assert rig.state["switches"] == {} and rig.state["incidents"] == [] and rig.on(f"plans/{id}")[-1] == {}
+
+
+def test_a_return_and_a_restoration_never_switch_on_the_same_feeders_at_once():
+    rig = Rig("auto")
+    rig.fault("A3", "CB-A")
+    rig.obey()
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    rig.fault("B1", "CB-B", id="f2")
+    for _ in range(10):
+        rig.wait(1)
+        for plans in rig.plan_sets.values():
+            if plans["purpose"] == "return" and plans["plans"]:
+                rig.ask("approve", incident=plans["incident"], revision=plans["revision"], plan=plans["plans"][0]["id"])
+        rig.obey(1)
+    senders = [data["id"].split(".")[0] for name, data in rig.heard if name.endswith("/command")]
+    assert len(list(itertools.groupby(senders))) <= 3  # the first restoration, then each plan in one piece
+    assert rig.incident["phase"] == "restored" and rig.incident["dark_kw"] == 500
 
 
 def test_a_fault_that_comes_back_takes_the_release_with_it():
@@ -267,6 +313,13 @@ def test_a_fault_that_is_cleared_before_anything_moved_ends_its_incident():
     rig.fault("A2")
     rig.send("fault/f1", {"location": "A2", "active": False})
     assert rig.plan_sets == {} and rig.state["switches"] == {}
+
+
+def test_a_fault_where_there_is_never_supply_ends_with_its_release():
+    rig = Rig(network=grid("S1 -B1- a -/t- b"))
+    rig.fault("b")
+    rig.send("fault/f1", {"active": False})
+    assert rig.ask("release", incident=rig.incident["id"]) is None and rig.plan_sets == {}
 
 
 def test_a_command_that_was_lost_in_a_crash_is_repeated_only_once_it_has_expired_and_the_switch_has_reported():

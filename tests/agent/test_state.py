@@ -108,6 +108,14 @@ def test_loads_follow_the_last_measurement_before_the_fault(reading):
     assert any("model's loads were used for sections" in note and "C3" in note for note in rig.plans["notes"])
 
 
+def test_measurements_outlive_a_restart():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 3000})
+    rig.restart()
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B4"] == pytest.approx(1.5, rel=0.03)
+
+
 def test_an_old_measurement_is_not_used_and_the_plans_say_so():
     rig = Rig()
     rig.send("switch/CB-B/measurement", {"p_kw": 3000})
