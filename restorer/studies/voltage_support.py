@@ -76,11 +76,16 @@ class _Support:
         if not (inner := self._wished_for(plan_set.plans[0], short)):
             return
         self._controls, isolation = inner.controls, plan_set.plans[-1].steps
+        best = math.inf
 
         def score(vector: Floats) -> float:
-            """The settings must also be safe before the load is there."""
-            steps = (*isolation, *self._set_points(vector))
-            return math.inf if self._planner.check(self._situation, steps, self._options) else inner.score(vector)
+            """A gain must also be safe before the load is there. The gate is dear, so only gains are put to it."""
+            nonlocal best
+            steps, found = (*isolation, *self._set_points(vector)), inner.score(vector)
+            if found >= best or self._planner.check(self._situation, steps, self._options):
+                return math.inf
+            best = found
+            return found
 
         vector = descend(Scores(score), self._controls.box, self._controls.present, self._effort)
         self._effort.take_turn(1)
