@@ -9,6 +9,7 @@ import numpy as np
 
 from restorer.arrays import Complexes, Floats, Ints, Records, grouped
 from restorer.errors import InputError
+from restorer.flow.banks import find_banks, ganged
 from restorer.flow.full_model import Gauges, Kind
 from restorer.network.model import AtBus, BetweenBuses, Generator, Load, Switch, Transformer
 from restorer.network.sections import Sections, bus_pairs, buses_of
@@ -49,6 +50,11 @@ class Grid:
         self.source_bus: Ints = buses_of(network, network.sources)
         self.source_v: Complexes = np.array([cmath.rect(s.v_pu, math.radians(s.angle_deg)) for s in network.sources])
         self.setpoints: Mapping[str, float] = {}
+        units = network.transformers
+        self._banks = find_banks(units)
+        self.transformers = [
+            ganged(unit, [units[i] for i in bank]) for unit, bank in zip(units, self._banks, strict=True)
+        ]
         self.edges = self._edges()
         self.buses = self._buses()
         # The edges at bus i are `incident[first_incident[i] : first_incident[i + 1]]`.
@@ -59,11 +65,12 @@ class Grid:
 
     @property
     def regulators(self) -> dict[int, Transformer]:
-        """By edge. A regulator with a set-point stays at that tap."""
+        """By edge. A regulator with a set-point stays at that tap, and so does the rest of its bank."""
+        held = [f"transformer:{unit.id}" in self.setpoints for unit in self.transformers]
         return {
             len(self.network.lines) + index: unit
-            for index, unit in enumerate(self.network.transformers)
-            if unit.v_set_pu is not None and unit.tap_step_pu and f"transformer:{unit.id}" not in self.setpoints
+            for index, unit in enumerate(self.transformers)
+            if unit.v_set_pu is not None and unit.tap_step_pu and not any(held[i] for i in self._banks[index])
         }
 
     def with_setpoints(self, setpoints: Mapping[str, float]) -> "Grid":
@@ -78,9 +85,9 @@ class Grid:
     def _set(self, device: str, value: float) -> bool:
         network, (kind, _, name) = self.network, device.partition(":")
         whole = float(value).is_integer()
-        for edge, unit in enumerate(network.transformers if kind == "transformer" else (), len(network.lines)):
+        for unit, bank in zip(self.transformers, self._banks, strict=True) if kind == "transformer" else ():
             if unit.id == name and whole and unit.tap_min <= value <= unit.tap_max:
-                self.edges["ratio"][edge] = complex_ratio(unit, value)
+                self.edges["ratio"][np.add(bank, len(network.lines))] = complex_ratio(unit, value)
                 return True
         for shunt in network.shunts if kind == "shunt" else ():
             if shunt.id == name and whole and 0 <= value <= shunt.max_step:
@@ -129,7 +136,7 @@ class Grid:
         )
         edges["ratio"], edges["unit"] = 1, crowding * BASE_KVA / (math.sqrt(3) * kv)
         transformers = slice(len(network.lines), len(branches))
-        edges["ratio"][transformers] = [complex_ratio(unit, unit.tap) for unit in network.transformers]
+        edges["ratio"][transformers] = [complex_ratio(unit, unit.tap) for unit in self.transformers]
         edges["unit"][transformers] = BASE_KVA
         return edges
 
