@@ -6,7 +6,7 @@ import socket
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Collection, Iterator
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 from restorer.errors import InputError, import_extra
 from restorer.network.model import Network
@@ -22,6 +22,7 @@ from restorer.wire.dnp3.points import (
     write_points,
 )
 from restorer.wire.dnp3.readings import COMM_LOST, INDETERMINATE, OFF, ON, ONLINE
+from simulator.telemetry import Report
 
 OnCommand = Callable[[str, Literal["open", "close"]], bool]
 
@@ -39,13 +40,6 @@ _COMMAND_WAIT_S = 10.0
 _UNUSED_TABLES = (
     "counter", "frozen_counter", "binary_output_status", "analog_output_status", "time_and_interval", "octet_string"
 )  # fmt: skip
-
-
-class _Report(Protocol):
-    @property
-    def subject(self) -> str: ...
-    @property
-    def message(self) -> object: ...
 
 
 def point_list(network: Network, address: str, real: Collection[str] = ()) -> list[Point]:
@@ -84,7 +78,7 @@ class Outstation:
     async def wait_for_master(self) -> None:
         await self._master_came.wait()
 
-    def carry(self, report: _Report) -> bool:
+    def carry(self, report: Report) -> bool:
         """False for a report that has no point here, such as a crew's."""
         values = [(self._points.get((report.subject, signal)), value) for signal, value in _signals(report.message)]
         updates = self._dnp3.UpdateBuilder()

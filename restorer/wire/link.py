@@ -199,8 +199,8 @@ class _SubscriptionRefusedError(aiomqtt.MqttError):
 
 
 class _Client(aiomqtt.Client):
-    """Mends three habits of aiomqtt 2: a queue that either grows without bound or drops, a wait for an answer from a
-    broker that has already hung up, and a socket left open after a failure."""
+    """Mends four habits of aiomqtt 2: a queue that either grows without bound or drops, a wait for an answer from a
+    broker that has already hung up, a watch on a socket that has closed, and a socket left open after a failure."""
 
     deliver: Callable[[Packet], None]
     _closed = False
@@ -216,6 +216,13 @@ class _Client(aiomqtt.Client):
                 answer.set_exception(hung_up)
         if not self._connected.cancelled():
             super()._on_disconnect(*arguments, **keywords)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _client_connect(self) -> None:
         super()._client_connect()

@@ -97,6 +97,7 @@ async def test_restarts_leak_no_socket_or_task_and_log_no_error(mosquitto, caplo
             await asyncio.sleep(0.01)
             sockets = [c for c in psutil.Process().net_connections() if c.raddr and c.raddr.port == mosquitto.port]
             counts.append((len(sockets), len(asyncio.all_tasks())))
+            link.publish("b", "on its way as the broker dies")
             mosquitto.restart()
             await eventually(lambda: not link.connected)
     gc.collect()
