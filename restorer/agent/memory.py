@@ -107,11 +107,6 @@ class IncidentRecord:
         return self.progress is not None and self.progress.state == "running"
 
     @property
-    def has_begun(self) -> bool:
-        """Its running plan has moved something, or a crew may at any moment."""
-        return self.progress is not None and self.running and (self.progress.done > 0 or self.crew_called)
-
-    @property
     def steps_left(self) -> tuple[Step | SetPoint, ...]:
         return self.progress.plan.steps[self.progress.done :] if self.progress and self.running else ()
 

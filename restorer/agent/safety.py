@@ -90,9 +90,16 @@ def no_command_nearby(state: State, incident: IncidentRecord, step: Step | SetPo
 def no_plan_nearby(state: State, incident: IncidentRecord, steps: Sequence[Step | SetPoint]) -> str | None:
     """A plan that has begun keeps its feeders until it ends. A return may lie across another incident's ground."""
     for other in state.memory.incidents.values():
-        goes_first = other.has_begun and other.id != incident.id and (not incident.has_begun or other.id < incident.id)
-        if goes_first and other.progress and _joined(state, steps, other.progress.plan.steps, past_sources=False):
-            return f"waiting for the plan of incident {other.id}, which is switching on the same feeders"
+        if (
+            other.id == incident.id
+            or not _has_begun(state, other)
+            or (_has_begun(state, incident) and incident.id < other.id)
+        ):
+            continue
+        # Merely on its ground, a step would be safe but would stop it half done. A crew is not worth waiting for.
+        disturbs = not other.crew_called and any(other.covers(subject(step)) for step in steps)
+        if disturbs or _joined(state, steps, other.steps_left, past_sources=False):
+            return f"waiting for the plan of incident {other.id}, which is switching nearby"
     return None
 
 
@@ -135,6 +142,12 @@ def steps_are_safe(state: State, situation: Situation, steps: tuple[Step | SetPo
         return state.planner.check(situation, steps, state.settings.planning)
     except RestorerError as error:
         return str(error)
+
+
+def _has_begun(state: State, incident: IncidentRecord) -> bool:
+    if incident.progress is None or incident.step is None:
+        return False
+    return incident.progress.done > 0 or incident.crew_called or subject(incident.step) in state.memory.commands
 
 
 def _joined(
