@@ -44,6 +44,9 @@ def plan(
         bool, typer.Option("--shed-for-priority", help="Shed load for priority load.")
     ] = False,
     least_margin: Annotated[float | None, typer.Option(help="The least loading margin, such as 1.1.")] = None,
+    voltage_support: Annotated[
+        bool, typer.Option("--voltage-support", help="Also set taps, capacitors and generators' reactive power.")
+    ] = False,
     seed: SeedOption = 0,
     max_iterations: IterationsOption = None,
     overlay: OverlayOption = None,
@@ -64,11 +67,19 @@ def plan(
         close_before_open=close_before_open,
         shed_for_priority=shed_for_priority,
         least_margin=least_margin,
+        voltage_support=voltage_support,
         seed=seed,
         max_iterations=max_iterations,
     )
     situation = situation_of(fault, open_, close, lock)
-    plan_set = ready_planner(open_network(network, overlay), options).plan(situation, options)
+    planner = ready_planner(open_network(network, overlay), options)
+    if voltage_support:
+        from restorer.studies.voltage_support import plan_with_support, warm_up  # slow to import
+
+        warm_up(planner)
+        plan_set = plan_with_support(planner, situation, options)
+    else:
+        plan_set = planner.plan(situation, options)
     if json:
         print(plan_set.model_dump_json())
     else:
