@@ -64,10 +64,10 @@ def exact_levels(planner: Planner, situation: Situation, options: Options, secon
 def _checked_plan(planner: Planner, situation: Situation, options: Options, closed: Bools) -> Plan | None:
     target = dict(zip(planner.network.switch_index, closed.tolist(), strict=True))
     with contextlib.suppress(InputError):
-        plan = planner.route(situation, target, options)
-        # A route may be as far beyond a limit as the normal state is, which a restoration may not.
-        if planner.check(situation, plan.steps, options) is None:
-            return plan
+        steps = planner.route(situation, target, options).steps
+        isolation_first = sorted(steps, key=lambda step: not (isinstance(step, Step) and step.purpose == "isolate"))
+        # A route may be as far beyond a limit as the normal state is, so it is checked again as a restoration.
+        return planner.appraise(situation, isolation_first, options)
     return None
 
 
