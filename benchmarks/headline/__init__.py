@@ -1,0 +1,1 @@
+"""The headline figures, measured side by side in one run. See `python -m benchmarks.headline --help`."""
