@@ -30,7 +30,8 @@ class Field:
     """Call `advance` to each `next_s` and `receive` for each message, and empty `reports` and `requests` after each.
 
     `real` switches are left to real devices: the field follows their status and says nothing for them. `time` stamps
-    the messages, by default from the virtual clock. `lag_s` is how long a report may take to reach the agent.
+    the messages, by default from the virtual clock. `lag_s` is how long a report may take to reach the agent;
+    with None, the caller tells the judge of each as it hands it over.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Field:
         real: frozenset[str] = frozenset(),
         plays_operator: bool = False,
         time: Callable[[], datetime] | None = None,
-        lag_s: float = 0.0,
+        lag_s: float | None = 0.0,
     ) -> None:
         s.check_names(scenario, sections)
         self.sections, self.model, self.scenario, self.real = sections, model, scenario, real
@@ -218,7 +219,7 @@ class Field:
         self.reports.append(report)
         if self._lag_s:
             self.clock.after(self._lag_s, self.judge.hear, report)
-        else:
+        elif self._lag_s is not None:
             self.judge.hear(report)
 
     def _request(self, topic: t.Topic[Any], request: m.Request) -> None:

@@ -1,6 +1,5 @@
 """The agent's core against the simulator's, on a virtual clock and in one thread."""
 
-from collections import deque
 from typing import Protocol
 
 from restorer.agent.inline import InlineAgent
@@ -36,7 +35,7 @@ def inline_agent(planner: Planner, scenario: Scenario) -> InlineAgent:
 
 class Bench:
     def __init__(self, planner: Planner, scenario: Scenario, agent: Contestant | None = None) -> None:
-        self.field = Field(planner.sections, planner.model, scenario, plays_operator=True)
+        self.field = Field(planner.sections, planner.model, scenario, plays_operator=True, lag_s=None)
         self.agent = agent or inline_agent(planner, scenario)
         self.exchange(self.agent.connect(self.now))
 
@@ -57,13 +56,17 @@ class Bench:
 
     def exchange(self, from_agent: list[Message]) -> None:
         """Pass messages both ways until neither side has more to say."""
-        field, waiting = self.field, deque(from_agent)
-        while waiting or field.reports or field.requests:
-            while waiting:
-                # A broker clears the flag on a message that it passes on at once.
-                field.receive(waiting.popleft()._replace(retain=False))
-            to_agent = [field.topics.encode(r.topic, r.message, r.subject) for r in field.reports] + field.requests
-            field.reports.clear()
-            field.requests.clear()
-            for message in to_agent:
-                waiting += self.agent.receive(message, self.now)
+        field = self.field
+        self._to_field(from_agent)
+        while field.reports or field.requests:
+            reports, requests, field.reports, field.requests = field.reports, field.requests, [], []
+            for report in reports:
+                field.judge.hear(report)
+                message = field.topics.encode(report.topic, report.message, report.subject)
+                self._to_field(self.agent.receive(message, self.now))
+            for message in requests:
+                self._to_field(self.agent.receive(message, self.now))
+
+    def _to_field(self, messages: list[Message]) -> None:
+        for message in messages:
+            self.field.receive(message._replace(retain=False))  # as a broker does for one that it passes on at once

@@ -9,14 +9,15 @@ from functools import cache
 from random import Random
 
 import numpy as np
-from restorer.planning.planner import Planner
 
 from feeders.generate import region
 from restorer.cli.bench import Bench
 from restorer.cli.common import open_network
 from restorer.network.checks import build_network
+from restorer.planning.planner import Planner
 from restorer.plans import Situation, Step
 from simulator import scenario as s
+from simulator.field import EPOCH_S
 from simulator.people import step_in_hand
 from simulator.storm import device_failures
 from tests.drills.brute_force import least_weighted_unserved_kw
@@ -60,7 +61,7 @@ class Episode:
         )
         self.bench = Bench(self.planner, scenario)
         self.field = self.bench.field
-        self.incidents = set()
+        self.incidents, self.agents_log = set(), {}
 
     def run(self):
         self.wait(25)
@@ -172,6 +173,7 @@ class Episode:
     def wait(self, seconds):
         self.bench.run(self.field.clock.now_s + seconds)
         self.incidents |= self.field.watch.incidents.keys()
+        self.agents_log |= {(event.time, event.text): None for event in self.field.watch.snapshot.events}
         self.expect(not self.field.judge.violations, f"unsafe: {self.field.judge.violations}")
 
     def come_to_rest(self):
@@ -206,14 +208,11 @@ class Episode:
 
     def story(self):
         snapshot = self.field.watch.snapshot
-        now_s = self.field.clock.now_s
         lines = [(entry.at_s, f"field  {entry.text}") for entry in self.field.history.entries]
-        lines += [
-            (event.time.timestamp() - self.bench.now + now_s, f"agent      {event.text}") for event in snapshot.events
-        ]
+        lines += [(time.timestamp() - EPOCH_S, f"agent      {text}") for time, text in self.agents_log]
         told = [f"{at_s:8.1f} {text}" for at_s, text in sorted(lines, key=lambda line: round(line[0], 3))]
         return "\n".join(
-            [*told[-90:], *(f"{i.phase}: {i.reason}" for i in snapshot.incidents), repr(self.field.scenario.field)]
+            [*told[-150:], *(f"{i.phase}: {i.reason}" for i in snapshot.incidents), repr(self.field.scenario.field)]
         )
 
 
