@@ -10,8 +10,8 @@ from restorer.studies.controls import Controls
 from restorer.studies.search.effort import Effort
 from restorer.studies.search.pareto import POWER, SHUNT, TAP, VOLTAGE, Genome, search
 
-# What a miss of the agreed active and reactive exchange costs, in multiples of the price of power.
-_EXCHANGE_PRICE = (150, 1)
+# A miss of an agreed exchange costs the price of power; one of active power beyond the play costs many times that.
+_EXCHANGE_PLAY, _BEYOND_PLAY = 3e-5, 150  # the play is a share of all the load
 _NEIGHBOURS_SHARE = 0.25
 _BROKEN_ALREADY = 0.01  # what such a limit counts, so that no sound one is broken to ease it
 _VIOLATION_WEIGHT = 100  # against the worth of all the load, which counts 1
@@ -43,13 +43,13 @@ class AreaSearch:
         kind = np.searchsorted(stops, meter.watched, side="right")
         # In the order of the objectives: balancing power, reactive power, voltage, loading.
         self._classes = [np.flatnonzero(counted & (kind == number)) for number in (2, 3, 0, 1)]
+        self._load = float(np.abs(circuit.load).sum() or 1)
         self._genes, self.genome = self._choose_genes()
 
     def best(self, size: Size, effort: Effort, task: str) -> Run:
         if not len(self.genome.block):
             return self._start
-        worth_of_load = self._system.units.price * (np.abs(self._system.circuit.load).sum() or 1)
-        weights = np.r_[1 / worth_of_load, [_VIOLATION_WEIGHT] * 4]
+        weights = np.r_[1 / (self._system.units.price * self._load), [_VIOLATION_WEIGHT] * 4]
         population = self._first_population(size.population, effort.rng)
         best = search(self.genome, self._judge, population, weights, size.generations, effort, task)
         return self._run(best[None])
@@ -109,7 +109,8 @@ class AreaSearch:
         if self._area is not None:
             # An area's choices change its neighbours' losses, and so their exchanges too.
             miss = run.exports - self._agreed.exports
-            weighed = _EXCHANGE_PRICE[0] * abs(miss.real) + _EXCHANGE_PRICE[1] * abs(miss.imag)
+            beyond = np.maximum(abs(miss.real) - _EXCHANGE_PLAY * self._load, 0)
+            weighed = abs(miss.real) + abs(miss.imag) + _BEYOND_PLAY * beyond
             cost += self._system.units.price * (weighed[:, self._area] + _NEIGHBOURS_SHARE * weighed.sum(axis=1))
         scores = np.column_stack([cost, *(excess[:, limits].max(axis=1, initial=0) for limits in self._classes)])
         scores[np.isnan(run.solution.losses)] = np.inf

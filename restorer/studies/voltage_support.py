@@ -18,13 +18,15 @@ from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions
 from restorer.planning.planner import Planner
 from restorer.plans import DarkArea, Options, Plan, PlanSet, SetPoint, Situation, Step
+from restorer.studies.controls import Controls
 from restorer.studies.search.effort import Effort
 from restorer.studies.search.fireworks import Scores, descend
 from restorer.studies.state import State
 from restorer.studies.voltvar import ByPowerFlow
 
-_SWITCHING_SHARE = 0.5  # of the budget
+_MOST_PLANS = 3
 _MOVE_SHARE = 1.0  # no move is made for the losses alone
+_Steps = Sequence[Step | SetPoint]
 
 
 def warm_up(planner: Planner) -> None:
@@ -43,61 +45,41 @@ def plan_with_support(
 ) -> PlanSet:
     """`Planner.plan`, honouring `Options.voltage_support`."""
     network, began = planner.network, time.perf_counter()
-    if not (options.voltage_support and (network.transformers or network.shunts or network.generators)):
-        return planner.plan(situation, options, on_first=on_first, cancel=cancel)
-    switching = options.model_copy(update={"budget_ms": _SWITCHING_SHARE * options.budget_ms})
-    plan_set = planner.plan(situation, switching, on_first=on_first, cancel=cancel)
+    plan_set = planner.plan(situation, options, on_first=on_first, cancel=cancel)
     short = [area for area in plan_set.plans[0].dark if area.tie and area.limit and area.limit.kind == "bus"]
-    if not short or (cancel and cancel.is_set()):
+    if not (options.voltage_support and short and (network.transformers or network.shunts or network.generators)):
         return plan_set
-    # The gate of an unbalanced network runs however long it takes.
-    clocked = options.max_iterations is None and not planner.model.slow
-    effort = Effort(budget_ms=options.budget_ms - 1000 * (time.perf_counter() - began) if clocked else math.inf)
-    supported = list(_Support(planner, situation, options, effort, cancel).plans(plan_set, short))
-    changes: dict[str, object] = {"compute_ms": round(1000 * (time.perf_counter() - began), 3)}
+    supported = list(_Support(planner, situation, options, cancel).plans(plan_set, short))
+    spent_ms = 1000 * (time.perf_counter() - began)
+    changes: dict[str, object] = {"compute_ms": round(spent_ms, 3)}
     if supported:
         status = "converged" if plan_set.status == "proven" else plan_set.status
         changes |= {"plans": _front([*plan_set.plans, *supported]), "status": status, "proven_up_to": None}
-    if effort.cut_short:
-        changes |= {"status": "budget"}
+    if options.max_iterations is None and spent_ms > options.budget_ms:
+        changes["notes"] = (*plan_set.notes, "Voltage support followed the switching search, and ran past the budget.")
     return plan_set.model_copy(update=changes)
 
 
 class _Support:
-    def __init__(
-        self, planner: Planner, situation: Situation, options: Options, effort: Effort, cancel: Event | None
-    ) -> None:
-        self._planner, self._situation, self._options = planner, situation, options
-        self._effort, self._cancel = effort, cancel
+    def __init__(self, planner: Planner, situation: Situation, options: Options, cancel: Event | None) -> None:
+        self._planner, self._situation, self._options, self._cancel = planner, situation, options, cancel or Event()
 
     def plans(self, plan_set: PlanSet, short: Sequence[DarkArea]) -> Iterator[Plan]:
-        """Those that leave less load dark than any in the plan set."""
-        self._effort.take_turn(3)
+        """A few that leave less load dark than any in the plan set."""
         if not (inner := self._wished_for(plan_set.plans[0], short)):
             return
-        self._controls, isolation = inner.controls, plan_set.plans[-1].steps
-        best = math.inf
-
-        def score(vector: Floats) -> float:
-            """A gain must also be safe before the load is there. The gate is dear, so only gains are put to it."""
-            nonlocal best
-            steps, found = (*isolation, *self._set_points(vector)), inner.score(vector)
-            if found >= best or self._planner.check(self._situation, steps, self._options):
-                return math.inf
-            best = found
-            return found
-
-        vector = descend(Scores(score), self._controls.box, self._controls.present, self._effort)
-        self._effort.take_turn(1)
-        if not (set_points := self._set_points(vector)) or self._effort.spent():
+        controls, vector = inner.controls, self._best_safe_setting(inner, plan_set.plans[-1].steps)
+        if not (moves := controls.moves(vector)) or self._cancel.is_set():
             return
-        settings = self._situation.setpoints | {step.device: step.value for step in set_points}
+        settings = self._situation.setpoints | {move.device: move.value for move in moves}
         boosted = self._situation.model_copy(update={"setpoints": settings})
-        again = self._options.model_copy(update={"budget_ms": min(self._effort.left_ms() / 2, self._options.budget_ms)})
-        for plan in self._planner.plan(boosted, again, cancel=self._cancel).plans:
-            gains = plan.weighted_unserved_kw < plan_set.plans[0].weighted_unserved_kw
-            if gains and (gated := self._with_fewest_moves(plan.steps, vector)):
-                yield gated
+        # On a large network, building the equivalent for these settings would use up the search's time.
+        self._planner.appraise(self._situation, [*plan_set.plans[-1].steps, *_steps(controls, vector)], self._options)
+        for plan in self._planner.plan(boosted, self._options, cancel=self._cancel).plans[:_MOST_PLANS]:
+            if plan.weighted_unserved_kw < plan_set.plans[0].weighted_unserved_kw and not self._cancel.is_set():
+                steps = self._with_fewest_moves(plan.steps, controls, vector)
+                if steps and (gated := self._planner.appraise(self._situation, steps, self._options)):
+                    yield gated
 
     def _wished_for(self, best: Plan, short: Sequence[DarkArea]) -> ByPowerFlow | None:
         """The state with the dark areas picked up: all their load, or as much as has a power flow."""
@@ -117,33 +99,43 @@ class _Support:
                 continue
         return None
 
-    def _with_fewest_moves(self, steps: Sequence[Step | SetPoint], vector: Floats) -> Plan | None:
+    def _best_safe_setting(self, inner: ByPowerFlow, isolation: _Steps) -> Floats:
+        """A setting must also be safe before the load is there. The gate is dear, so only gains are put to it."""
+        controls, best = inner.controls, math.inf
+
+        def score(vector: Floats) -> float:
+            nonlocal best
+            if (found := inner.score(vector)) >= best or not self._safe([*isolation, *_steps(controls, vector)]):
+                return math.inf
+            best = found
+            return found
+
+        return descend(Scores(score), controls.box, controls.present, Effort())
+
+    def _with_fewest_moves(self, steps: _Steps, controls: Controls, vector: Floats) -> _Steps | None:
         """Put the moves as late as is safe, then take each back as far as is safe."""
 
-        def gated(place: int, vector: Floats) -> Plan | None:
-            if self._effort.spent() or (self._cancel and self._cancel.is_set()):
-                return None
-            whole = (*steps[:place], *self._set_points(vector), *steps[place:])
-            return self._planner.appraise(self._situation, whole, self._options)
+        def joined(place: int, vector: Floats) -> _Steps:
+            return (*steps[:place], *_steps(controls, vector), *steps[place:])
 
         # Live load that is being moved stays dark for no extra step.
         places = [i for i in range(len(steps)) if not (i and _opens_for_transfer(steps[i - 1]))]
-        for place in reversed(places):
-            if plan := gated(place, vector):
-                break
-        else:
+        place = next((place for place in reversed(places) if self._safe(joined(place, vector))), None)
+        if place is None:
             return None
-        present = self._controls.present
+        present = controls.present
         for device in np.flatnonzero(vector != present).tolist():
-            for value in np.arange(present[device], vector[device], np.sign(vector[device] - present[device])):
-                smaller = np.where(np.arange(len(vector)) == device, value, vector)
-                if leaner := gated(place, smaller):
-                    plan, vector = leaner, smaller
-                    break
-        return plan
+            values = np.arange(present[device], vector[device], np.sign(vector[device] - present[device]))
+            smaller = np.where(np.arange(len(vector)) == device, values[:, None], vector)
+            vector = next((leaner for leaner in smaller if self._safe(joined(place, leaner))), vector)
+        return joined(place, vector)
 
-    def _set_points(self, vector: Floats) -> list[SetPoint]:
-        return [SetPoint(device=move.device, value=move.value) for move in self._controls.moves(vector)]
+    def _safe(self, steps: _Steps) -> bool:
+        return not self._cancel.is_set() and self._planner.check(self._situation, steps, self._options) is None
+
+
+def _steps(controls: Controls, vector: Floats) -> list[SetPoint]:
+    return [SetPoint(device=move.device, value=move.value) for move in controls.moves(vector)]
 
 
 def _opens_for_transfer(step: Step | SetPoint) -> bool:

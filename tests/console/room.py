@@ -6,10 +6,9 @@ import functools
 import math
 import threading
 
+from restorer.agent import history
 from restorer.agent.journal import reading
 from restorer.agent.service import serve
-
-from restorer.agent import history
 from restorer.agent.settings import AgentSettings
 from restorer.cli.common import open_network
 from restorer.cli.scenarios import Rig

@@ -35,9 +35,6 @@ class Effort:
         now = time.monotonic()
         self._turn_ends = now + (self._deadline - now) / turns_left
 
-    def left_ms(self) -> float:
-        return 1000 * (self._deadline - time.monotonic())
-
     def spent(self) -> bool:
         """Ask only with work left to do: a yes marks the result as cut short."""
         late = time.monotonic() >= min(self._turn_ends, self._deadline)
