@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
-from restorer.agent.locate import locate, points_elsewhere
+from restorer.agent import trips
 from restorer.agent.memory import CauseRecord, IncidentRecord
 from restorer.agent.state import State
 from restorer.errors import InputError
 from restorer.limits import MAX_OPEN_FAULTS
-from restorer.plans import Step
 from restorer.wire.messages import IndicatorState
 
 _OLD_FAULTS_KEPT = 2000
-
-Branch = tuple[str, str, str | None]
 
 
 def raise_fault(state: State, id: str, location: str, at: float) -> None:
@@ -95,12 +92,12 @@ def set_source(state: State, id: str, available: bool, at: float) -> None:
 
 def raise_trip(state: State, switch: str, at: float, *, lockout: bool) -> None:
     """Record a trip of a switch that is already known to be open."""
-    root = _section_behind(state, switch)
+    root = trips.section_behind(state, switch, at)
     if root is None:
         return
-    tree = _grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
+    tree = trips.grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
     trip = CauseRecord("trip", switch, at, state.now, "active" if lockout else "pending")
-    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = _with_tree(state, trip, tree)
+    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = trips.with_tree(state, trip, tree)
     state.changed = True
     state.resync_wanted |= lockout
 
@@ -174,70 +171,18 @@ def _remember_fault(state: State, id: str) -> None:
         state.memory.stamps.pop(f"fault/{oldest}", None)
 
 
-def _section_behind(state: State, switch: str) -> int | None:
-    """The side of an open switch that it fed, even if a device before it has tripped too."""
-    dark = [end for end in state.ends(switch) if state.supply[end] < 0]
-    if len(dark) < 2:
-        return dark[0] if dark else None
-    closed = state.closed.copy()
-    for id, record in state.memory.switches.rows.items():
-        closed[state.switch_number(id)] |= record.tripped
-    number = state.switch_number(switch)
-    walk = state.sections.walk(closed, state.sections.of_source.tolist())
-    return next((section for section, via, _ in walk if via == number), None)
-
-
-def _grown(state: State, tree: list[Branch], proved: frozenset[str], at: float) -> list[Branch]:
-    """Add the dark sections that were, or may have been, joined to the tree at the time of the trip."""
-    sections, seen = state.sections, {section for section, _, _ in tree}
-    faulted = {section for cause in state.memory.causes.rows.values() if cause.incident for section in cause.sections}
-    for parent, _, _ in tree:
-        for number, other in () if parent in proved else sections.boundary[sections.index[parent]]:
-            section, switch = sections.names[other], state.network.switches[number].id
-            if section in seen or not state.is_dark(section) or switch == tree[0][1]:
-                continue
-            # A known fault behind a doubtful switch must not be taken for the reason of this trip.
-            if state.closed[number] or (section not in faulted and _may_have_been_closed(state, switch, at)):
-                seen.add(section)
-                tree.append((section, switch, parent))
-    return tree
-
-
-def _may_have_been_closed(state: State, switch: str, at: float) -> bool:
-    record, command = state.switch(switch), state.memory.commands.get(switch)
-    closing = command is not None and isinstance(command.step, Step) and command.sent <= at
-    return closing or record.reported == "unknown" or (record.moved_at > at and not record.tripped)
-
-
-def _with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecord:
-    evidence = dict(trip.evidence)
-    for _, switch, _ in tree[len(trip.tree) :]:
-        if indicator := state.memory.indicators.get(switch):
-            evidence[switch] = "failed" if indicator.spent else indicator.state
-    suspects, doubts = locate(tree, evidence)
-    sections = tuple(section for section in suspects if section not in trip.proved)
-    if not sections:
-        sections = tuple(section for section in trip.sections if section not in trip.proved)
-        doubts = ("the indicators point to a section that has supply",)
-    switches, index = state.network.switches, state.network.switch_index
-    between = [into for section, into, parent in tree if section in sections and parent in sections]
-    if not doubts and any(switches[index[switch]].remote for switch in between):
-        doubts = (f"no indicator says which of {len(sections)} sections beyond {trip.id} holds the fault",)
-    return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts)
-
-
 def _narrow(state: State, key: str) -> None:
     """Take in new evidence, and let a located fault stand for the trip that it explains."""
     causes = state.memory.causes
     trip = causes[key]
-    trip = causes[key] = _with_tree(state, trip, _grown(state, list(trip.tree), trip.proved, trip.at))
+    trip = causes[key] = trips.with_tree(state, trip, trips.grown(state, list(trip.tree), trip.proved, trip.at))
     fed = {section for section, _, _ in trip.tree} - trip.proved
     faults = {
         other: cause
         for other, cause in causes.items()
         if cause.kind == "fault" and cause.state == "active" and cause.sections[0] in fed
     }
-    if faults and not points_elsewhere(trip.tree, trip.evidence, {fault.sections[0] for fault in faults.values()}):
+    if faults and trips.explains(state, trip, {fault.sections[0] for fault in faults.values()}):
         for other, fault in faults.items():
             causes.change(other, at=min(fault.at, trip.at), incident=fault.incident or trip.incident)
         forget(state, key)

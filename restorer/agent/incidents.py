@@ -36,8 +36,7 @@ def review(state: State) -> None:
 def targets(state: State, incident: IncidentRecord) -> tuple[dict[str, bool], ...]:
     """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
     others = {id for other in state.memory.incidents.values() if other.id != incident.id for id in other.moved}
-    # What an open fault's incident has moved stays, or the two would undo each other's work.
-    taken = {id for other in state.memory.incidents.values() if not other.returning for id in other.moved}
+    taken = _taken(state)
     switches = [switch for switch in state.network.switches if switch.id not in taken]
     own = [switch for switch in switches if switch.id in incident.moved]
     near = [s for s in switches if s.id in incident.moved or (incident.covers(s.id) and s.id not in others)]
@@ -48,6 +47,11 @@ def targets(state: State, incident: IncidentRecord) -> tuple[dict[str, bool], ..
     ]
     moves = [{id: closed for id, closed in each.items() if state.switch(id).closed != closed} for each in wanted]
     return tuple(move for index, move in enumerate(moves) if move and move not in moves[:index])
+
+
+def _taken(state: State) -> set[str]:
+    """What an open fault's incident has moved is left to it, or a return would undo its work."""
+    return {id for incident in state.memory.incidents.values() if not incident.returning for id in incident.moved}
 
 
 def _groups(state: State) -> list[_Group]:
@@ -221,9 +225,10 @@ def _is_over(state: State, incident: IncidentRecord) -> bool:
     commanded = any(command.incident == incident.id for command in state.memory.commands.values())
     if not incident.returning or incident.running or commanded:
         return False
-    switches = [state.network.switches[state.switch_number(id)] for id in incident.moved]
+    own = incident.moved if incident.outage else incident.moved - _taken(state)
+    switches = [state.network.switches[state.switch_number(id)] for id in own]
     normal = all(state.switch(switch.id).closed == switch.normally_closed for switch in switches)
-    as_before = all(state.switch(id).closed == _was_closed(state, incident, id) for id in incident.moved)
+    as_before = all(state.switch(id).closed == _was_closed(state, incident, id) for id in own)
     if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
         return normal and all(cause.state == "released" for cause in state.causes_of(incident.id).values())
     return normal or as_before

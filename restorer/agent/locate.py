@@ -7,6 +7,7 @@ from restorer.wire.messages import IndicatorState
 
 # A section, the switch into it, and the section before. The first is behind the tripped device; parents come first.
 Tree = Sequence[tuple[str, str, str | None]]
+Evidence = Mapping[str, IndicatorState]  # by switch
 
 
 class Suspects(NamedTuple):
@@ -14,7 +15,7 @@ class Suspects(NamedTuple):
     doubts: tuple[str, ...]  # each failed or contradictory indicator that widened the zone
 
 
-def locate(tree: Tree, evidence: Mapping[str, IndicatorState]) -> Suspects:
+def locate(tree: Tree, evidence: Evidence) -> Suspects:
     """The fault is beyond the last indicator that all agree on, and not beyond one that is rightly clear."""
     shows = {section: evidence.get(switch) for section, switch, _ in tree[1:]}
     switch_into = {section: switch for section, switch, _ in tree}
@@ -38,14 +39,21 @@ def locate(tree: Tree, evidence: Mapping[str, IndicatorState]) -> Suspects:
     return Suspects(tuple(suspects), tuple(doubts))
 
 
-def points_elsewhere(tree: Tree, evidence: Mapping[str, IndicatorState], faulted: set[str]) -> bool:
+def points_elsewhere(tree: Tree, evidence: Evidence, faulted: set[str]) -> bool:
     """Whether indicators that agree with each other saw fault current that these faults could not have drawn."""
-    on_the_way = set(faulted)
-    for section, _, parent in reversed(tree):
-        if section in on_the_way and parent is not None:
-            on_the_way.add(parent)
-    unexplained = any(evidence.get(switch) == "fault" and section not in on_the_way for section, switch, _ in tree)
+    on_the_way = switches_on_the_way(tree, faulted)
+    unexplained = any(evidence.get(switch) == "fault" and switch not in on_the_way for _, switch, _ in tree[1:])
     return unexplained and not locate(tree, {s: state for s, state in evidence.items() if state != "failed"}).doubts
+
+
+def switches_on_the_way(tree: Tree, sections: set[str]) -> set[str]:
+    """Those between the tripped device and any of these sections."""
+    reached, switches = set(sections), set()
+    for section, switch, parent in reversed(tree):
+        if section in reached and parent is not None:
+            reached.add(parent)
+            switches.add(switch)
+    return switches
 
 
 def _faults_seen_below(tree: Tree, shows: Mapping[str, IndicatorState | None]) -> dict[str, int]:

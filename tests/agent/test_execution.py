@@ -1,7 +1,5 @@
 """Modes, approvals, tags, failures of the field, and the return to normal."""
 
-import itertools
-
 import pytest
 
 from tests.agent.rig import POSITIONS, Rig, stamp, steps
@@ -270,14 +268,13 @@ def test_a_return_and_a_restoration_never_switch_on_the_same_feeders_at_once():
     rig.send("fault/f1", {"active": False})
     rig.ask("release", incident=rig.incident["id"])
     rig.fault("B1", "CB-B", id="f2")
-    for _ in range(10):
+    for _ in range(12):
         rig.wait(1)
         for plans in rig.plan_sets.values():
             if plans["purpose"] == "return" and plans["plans"]:
                 rig.ask("approve", incident=plans["incident"], revision=plans["revision"], plan=plans["plans"][0]["id"])
         rig.obey(1)
-    senders = [data["id"].split(".")[0] for name, data in rig.heard if name.endswith("/command")]
-    assert len(list(itertools.groupby(senders))) <= 3  # the first restoration, then each plan in one piece
+    assert ", ".join(rig.commands[4:]) == "open S-B2, open S-B4, close T2, close S-A3, open T1, close S-A4, close T3"
     assert rig.incident["phase"] == "restored" and rig.incident["dark_kw"] == 500
 
 

@@ -81,6 +81,34 @@ def test_a_location_does_not_explain_fault_current_that_went_further():
     assert rig.suspects == {"A1", "A4"}
 
 
+@pytest.mark.parametrize(("said_since", "suspects"), [(True, {"A1", "A4"}), (False, {"A4"})])
+def test_a_location_beyond_a_clear_indicator_is_a_second_fault_if_it_has_said_so_since_the_trip(said_since, suspects):
+    rig = Rig()
+    rig.indicators({"S-A2": "clear"})
+    rig.wait(60)
+    rig.status("CB-A", "open", lockout=True)
+    rig.indicators({"S-A2": "clear"} if said_since else {})
+    rig.fault("A4")
+    assert rig.suspects == suspects
+
+
+@pytest.mark.parametrize("order", [("R-B3", "CB-B"), ("CB-B", "R-B3")])
+def test_indicators_on_the_way_to_another_trip_do_not_clear_the_sections_before_them(order):
+    rig = Rig()
+    rig.indicators({"S-B2": "fault", "R-B3": "fault", "S-B4": "clear"})
+    for switch in order:
+        rig.status(switch, "open", lockout=True)
+    assert rig.suspects == {"B1", "B2", "B3"}
+
+
+def test_a_back_fed_recloser_that_trips_before_the_tie_is_confirmed_has_its_fault_on_the_far_side():
+    rig = Rig("auto", grid("S1 -B1- a -s1- b -R1- c -/t- d -B2- S2", dict.fromkeys("abcd", 100)))
+    rig.fault("a", "B1")
+    assert rig.obey(1) == ["open s1"] and rig.commands[-1] == "close t"
+    rig.status("R1", "open", lockout=True)
+    assert rig.suspects == {"a", "b"}
+
+
 def test_the_zone_stays_when_indicators_reset():
     rig = Rig()
     rig.indicators({"S-A2": "fault", "S-A3": "fault", "S-A4": "clear"})

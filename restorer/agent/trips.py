@@ -1,0 +1,96 @@
+"""The zone of a trip: what the device fed, which part of that may hold the fault, and what would explain it."""
+
+from dataclasses import replace
+
+from restorer.agent.locate import Evidence, Tree, locate, points_elsewhere, switches_on_the_way
+from restorer.agent.memory import CauseRecord
+from restorer.agent.state import State
+from restorer.plans import Step
+
+Branch = tuple[str, str, str | None]
+
+
+def section_behind(state: State, switch: str, at: float) -> int | None:
+    """The side of an open switch that it fed, even through a closing not yet reported, or a device that tripped too."""
+    dark = [end for end in state.ends(switch) if state.supply[end] < 0]
+    if len(dark) < 2:
+        return dark[0] if dark else None
+    closed, number = state.closed.copy(), state.switch_number(switch)
+    closed[number] = True
+    known = [id for id in (*state.memory.switches, *state.memory.commands) if id in state.network.switch_index]
+    doubtful = [id for id in known if _may_have_been_closed(state, id, at)]
+    for more in (doubtful, [id for id in known if state.switch(id).tripped]):
+        closed[[state.switch_number(id) for id in more]] = True
+        for section, via, _ in state.sections.walk(closed, state.sections.of_source.tolist()):
+            if via == number:
+                return section
+    return None
+
+
+def grown(state: State, tree: list[Branch], proved: frozenset[str], at: float) -> list[Branch]:
+    """Add the dark sections that were, or may have been, joined to the tree at the time of the trip."""
+    sections, seen = state.sections, {section for section, _, _ in tree}
+    faulted = {section for cause in state.memory.causes.rows.values() if cause.incident for section in cause.sections}
+    for parent, _, _ in tree:
+        for number, other in () if parent in proved else sections.boundary[sections.index[parent]]:
+            section, switch = sections.names[other], state.network.switches[number].id
+            if section in seen or not state.is_dark(section) or switch == tree[0][1]:
+                continue
+            # A known fault behind a doubtful switch must not be taken for the reason of this trip.
+            if state.closed[number] or (section not in faulted and _may_have_been_closed(state, switch, at)):
+                seen.add(section)
+                tree.append((section, switch, parent))
+    return tree
+
+
+def _may_have_been_closed(state: State, switch: str, at: float) -> bool:
+    record, command = state.switch(switch), state.memory.commands.get(switch)
+    closing = command is not None and isinstance(command.step, Step) and command.sent <= at
+    return closing or record.reported == "unknown" or (record.moved_at > at and not record.tripped)
+
+
+def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecord:
+    evidence = dict(trip.evidence)
+    for _, switch, _ in tree[len(trip.tree) :]:
+        if indicator := state.memory.indicators.get(switch):
+            evidence[switch] = "failed" if indicator.spent else indicator.state
+    suspects, doubts = locate(tree, _own_evidence(state, trip, tree, evidence))
+    sections = tuple(section for section in suspects if section not in trip.proved)
+    if not sections:
+        sections = tuple(section for section in trip.sections if section not in trip.proved)
+        doubts = ("the indicators point to a section that has supply",)
+    switches, index = state.network.switches, state.network.switch_index
+    between = [into for section, into, parent in tree if section in sections and parent in sections]
+    if not doubts and any(switches[index[switch]].remote for switch in between):
+        doubts = (f"no indicator says which of {len(sections)} sections beyond {trip.id} holds the fault",)
+    return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts)
+
+
+def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidence) -> Evidence:
+    """Indicators on the way to another device that has just tripped may have seen that device's fault instead."""
+    sections, spells, beside = state.sections, state.memory.dark, set()
+    for section, into, _ in tree:
+        for number, other in sections.boundary[sections.index[section]]:
+            id, spell = state.network.switches[number].id, spells.get(sections.names[other])
+            if (
+                id != into
+                and state.switch(id).tripped
+                and spell
+                and spell.since >= trip.seen - state.settings.reclose_s
+            ):
+                beside |= {section, sections.names[other]}
+    unsure = switches_on_the_way(tree, beside)
+    return {switch: "failed" if switch in unsure and shows == "fault" else shows for switch, shows in evidence.items()}
+
+
+def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
+    """If not, there may be a second fault, and the trip's own zone stays."""
+    evidence = _own_evidence(state, trip, trip.tree, trip.evidence)
+    if points_elsewhere(trip.tree, evidence, faulted):
+        return False
+    stamps = state.memory.stamps
+    # A clear indicator on the way counts only if it has said so since the trip.
+    return not faulted.isdisjoint(trip.sections) or not any(
+        evidence.get(switch) == "clear" and stamps[f"indicator/{switch}"].arrived >= trip.seen
+        for switch in switches_on_the_way(trip.tree, faulted)
+    )
