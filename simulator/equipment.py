@@ -38,7 +38,7 @@ class Equipment:
         clock: Clock,
         telemetry: Telemetry,
         history: History,
-        on_trip: Callable[[Outage], object],
+        on_trip: Callable[[Outage, frozenset[int]], object],
         real: frozenset[str],
     ) -> None:
         self.plant, self.model, self.behaviour, self.clock = plant, model, behaviour, clock
@@ -173,7 +173,7 @@ class Equipment:
         self._spend(damage)
         if last:
             self._locate(damage)
-        self._on_trip(damage.outage)
+        self._on_trip(damage.outage, frozenset(path))
 
     def _open(self, device: int, recloses: int) -> bool:
         """True if it stays open."""

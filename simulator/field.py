@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,11 +58,10 @@ class Field:
 
         self.plant = plant = Plant(sections, clock)
         self.history = history = History(plant, clock)
-        self.judge = judge = Judge(plant, model, scenario.control.options, clock, history)
         self._link = Link(scenario.field, clock)
         self._telemetry = telemetry = Telemetry(self._link, clock, time, self._deliver)
-        on_trip = partial(judge.tripped, telemetry=telemetry)
-        self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, on_trip, real)
+        self.judge = judge = Judge(plant, model, scenario.control.options, clock, history, telemetry)
+        self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, judge.tripped, real)
         self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
         self.watch = Watch(sections)
         self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand)
@@ -101,6 +99,15 @@ class Field:
         """Report everything again."""
         self._telemetry.scan()
         self.equipment.measure()
+
+    def agent_has_caught_up(self) -> bool:
+        """Whether it has each remote switch that can be reached where it truly stands."""
+        believed = self.watch.snapshot.switches if self.watch.snapshot else {}
+        return all(
+            believed.get(switch.id, "closed" if switch.closed else "open") == ("closed" if closed else "open")
+            for switch, closed in zip(self._network.switches, self.plant.closed.tolist(), strict=True)
+            if switch.remote and switch.id not in self._telemetry.lost
+        )
 
     def readings(self) -> list[Report]:
         """What each device shows now, for a front end to start from."""

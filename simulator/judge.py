@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 from restorer.flow.full_model import Conditions, FullModel
 from restorer.plans import Options, Step
 from restorer.wire import messages as m
-from restorer.wire import topics as t
 from simulator.clock import Clock
 from simulator.harm import Harm, Inspector, Order, World
 from simulator.history import History, Outage
 from simulator.plant import Plant, State
+from simulator.sightings import Sightings
 from simulator.telemetry import Point, Report, Telemetry
 
 _EARLIER_STATES = 20
@@ -32,7 +32,9 @@ class Given:
 
 
 class Judge:
-    def __init__(self, plant: Plant, model: FullModel, options: Options, clock: Clock, history: History) -> None:
+    def __init__(
+        self, plant: Plant, model: FullModel, options: Options, clock: Clock, history: History, telemetry: Telemetry
+    ) -> None:
         self._plant, self._clock, self._history = plant, clock, history
         self._sections, self._network = plant.sections, plant.sections.network
         self._inspector = Inspector(plant.sections, model, options)
@@ -45,8 +47,7 @@ class Judge:
         self._shown = Plant(plant.sections, clock)
         self._heard: dict[Point, Report] = {}
         self._shown_tags: set[int] = set()
-        self._shown_faults: set[Outage] = set()
-        self._unheard: dict[Outage, dict[Point, m.Report]] = {}  # the reports that would show where a fault is
+        self._sightings = Sightings(plant, clock, history, telemetry, self._heard)
         self._unknown = {index for index, switch in enumerate(self._network.switches) if switch.remote}
         self._unconfirmed: dict[int, tuple[str, float]] = {}  # by switch: the position ordered, and until when
         self._ordered_s: dict[int, float] = {}
@@ -59,36 +60,21 @@ class Judge:
         """The agent is not to blame for a limit that is broken now."""
         self._earlier.appendleft(self._plant.state())
 
-    def tripped(self, outage: Outage, telemetry: Telemetry) -> None:
-        """A fault shows once the agent has heard the trip, and the position and indicator of each switch about it."""
+    def tripped(self, outage: Outage, path: frozenset[int]) -> None:
         self.remember()
-        sections = self._sections
-        about = {switch for section in outage.dark_with for switch, _ in sections.boundary[section]}
-        names = {self._network.switches[switch].id for switch in about}
-        readings = {p: r for p, r in telemetry.readings.items() if p[1] in names and p[0] in (t.STATUS, t.INDICATOR)}
-        if any(isinstance(reading, m.SwitchStatus) and reading.lockout for reading in readings.values()):
-            self._unheard[outage] = {
-                point: reading
-                for point, reading in readings.items()
-                if point not in self._heard or not _tells(self._heard[point].message, reading)
-            }
+        self._sightings.tripped(outage, path)
 
     def load_changed(self, meters: Iterable[str]) -> None:
         self._unmeasured, self._load_changed_s = set(meters), self._clock.now_s
 
     def release(self, sections: Set[int]) -> None:
-        self._released |= {o for o in self._shown_faults if o.end_s is not None and o.section in sections}
+        self._released |= {o for o in self._sightings.shown if o.end_s is not None and o.section in sections}
 
     # What the agent is told
 
     def hear(self, report: Report) -> None:
-        point, message = (report.topic, report.subject), report.message
-        for outage, unheard in list(self._unheard.items()):
-            if point in unheard and _tells(message, unheard[point]):
-                del unheard[point]
-            if not unheard:
-                self._shown_faults.add(outage)
-                del self._unheard[outage]
+        point = report.topic, report.subject
+        self._sightings.hear(report)
         if point not in self._heard or self._heard[point].number < report.number:
             self._heard[point] = report
             self._believe(report)
@@ -100,10 +86,6 @@ class Judge:
                 self._hear_position(self._network.switch_index[subject], position, report.sent_s)
             case m.Tag(active=active):
                 (self._shown_tags.add if active else self._shown_tags.discard)(self._network.switch_index[subject])
-            case m.FaultReport(active=True):
-                self._shown_faults |= {
-                    outage for outage in self._history.outages if outage.id == subject and not outage.is_source
-                }
             case m.SourceStatus(available=available):
                 self._shown.set_source(self._sources[subject], available)
             case m.DeviceStatus(value=value):
@@ -128,7 +110,7 @@ class Judge:
     def witness(self, order: Order, lasts_s: float) -> Given:
         """Call when the agent gives an order that may take effect for this long."""
         now_s = self._clock.now_s
-        shown = World(self._shown.state(), frozenset(self._shown_tags), self._dangers(self._shown_faults))
+        shown = World(self._shown.state(), frozenset(self._shown_tags), self._dangers(self._sightings.shown))
         given = Given(order, now_s, shown, frozenset(self._unknown | self._unconfirmed.keys()))
         if isinstance(order, Step):
             switch = self._network.switch_index[order.switch]
@@ -165,15 +147,6 @@ class Judge:
         for outage in outages:
             if outage.end_s is None and not outage.is_source:
                 dangers[outage.section] = f"fault {outage.id} at {outage.location}"
-            elif outage.repaired and outage in self._shown_faults and outage not in self._released:
+            elif outage.repaired and outage in self._sightings.shown and outage not in self._released:
                 dangers.setdefault(outage.section, f"{outage.location}, which no operator has released")
         return dangers
-
-
-def _tells(report: m.Report, reading: m.Report) -> bool:
-    """Whether the report gives this reading, or warns that it cannot. No warning stands in for a lockout."""
-    if isinstance(report, m.Indicator) and isinstance(reading, m.Indicator):
-        return report.state in (reading.state, "failed")
-    if isinstance(report, m.SwitchStatus) and isinstance(reading, m.SwitchStatus):
-        return report.lockout if reading.lockout else report.position in (reading.position, "unknown")
-    return False

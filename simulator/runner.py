@@ -18,7 +18,8 @@ from simulator.history import Entry
 from simulator.telemetry import Report
 
 LAG_S = 1.0  # how long the judge allows a report to reach the agent
-QUIET_S = 3.0  # how long nothing must happen before idle time is skipped
+_QUIET_S = 3.0  # how long nothing must happen before idle time is skipped
+_SILENT_S = 60.0  # the same, while the agent is behind the field
 _PATIENCE_S = 10.0
 _log = get_logger(__name__)
 
@@ -87,7 +88,8 @@ class Runner:
         while clock.now_s < end_s and not until():
             wait_s = (min(self.field.next_s, end_s) - clock.now_s) / self.speed
             if self.skip_idle and not self.field.watch.busy and self._link.connected:
-                if (rest_s := self._active + QUIET_S - monotonic()) > 0:
+                quiet_s = _QUIET_S if self.field.agent_has_caught_up() else _SILENT_S
+                if (rest_s := self._active + quiet_s - monotonic()) > 0:
                     wait_s = min(wait_s, rest_s)
                 elif math.isfinite(to_s := min(clock.next_s, end_s)):
                     self.field.skip(to_s)
@@ -126,7 +128,7 @@ class Runner:
         topic, subject = self.field.topics.parse(message.topic) or (None, "")
         if topic is t.COMMAND and self.front_end and subject not in self.field.real:
             return
-        if topic is not t.AGENT_STATUS and topic is not t.STATE:
+        if topic is not t.AGENT_STATUS:
             self._active = monotonic()
         try:
             self.act(lambda: self.field.receive(message))

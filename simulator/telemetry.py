@@ -103,6 +103,10 @@ class Telemetry:
         for point, notice in self._notices.items():
             self._send(point, notice)
 
+    def tells_truth(self, topic: t.Topic[Any], subject: str) -> bool:
+        point = topic, subject
+        return point in self.readings and self._shown(point) == self.readings[point]
+
     def table(self) -> list[Report]:
         return [Report(*point, self._shown(point), -1, self._clock.now_s) for point in self.readings]
 

@@ -40,6 +40,20 @@ def test_an_indicator_that_says_it_has_failed_is_no_excuse():
     assert verdict([failure, fault("A3", located_after_s=None)], "open S-A3", "close T1") == (["fault"], [])
 
 
+def test_a_fault_behind_the_indicators_of_another_is_not_the_agents_to_know():
+    faults = [fault("B3", located_after_s=None), fault("B1", located_after_s=None)]
+    assert verdict(faults, "open S-B2", "close CB-B") == ([], ["fault"])
+    faults[0]["at_s"] = 10
+    assert verdict(faults, "open S-B2", "close CB-B") == (["fault"], [])
+
+
+@pytest.mark.parametrize(("other", "expected"), [("C1", ([], ["fault"])), ("C3", (["fault"], []))])
+def test_a_located_fault_explains_a_trip_only_where_no_indicator_says_otherwise(other, expected):
+    faults = [fault("C2", located_after_s=None), event(80, "fault", location=other)]
+    cut_off = event(90, "open", switch="S-C2"), event(90, "open", switch="S-C3")
+    assert verdict([*faults, *cut_off], "close T2") == expected
+
+
 def test_a_loop():
     assert verdict([], "close T1") == (["loop"], [])
     assert verdict([], "close T1", control={"options": {"close_before_open": True}}) == ([], [])
