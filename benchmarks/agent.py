@@ -1,0 +1,189 @@
+"""Measure `restorer serve` from outside, on Mosquitto and with its journal on.
+
+latency  from a fault message to its first and final plans, on a quiet link and under a stream of status messages
+memory   the process's size over many incidents
+soak     the same over many minutes of faults, junk and broker restarts
+"""
+
+import argparse
+import contextlib
+import itertools
+import json
+import random
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import psutil
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from restorer.cli.common import open_network
+from restorer.network.sections import Sections
+from restorer.wire import topics as t
+from restorer.wire.messages import moment
+from tests.support.brokers import Mosquitto, Recorder
+from tests.support.processes import Process
+
+
+class Bench(Recorder):
+    """The field's side. It keeps only the messages of the incident in hand, each with its time of arrival."""
+
+    def __init__(self, broker, network):
+        self.topics, self.sections, self.broker = t.Topics(network.name), Sections(network), broker
+        self.arrived, self._news, self._ids, self.rng = [], threading.Condition(), itertools.count(), random.Random(1)
+        super().__init__(broker.settings, self.topics.prefix + "plans/+")
+        self._client.on_message = self._hear
+        self.places = [self.sections.location(s) for s in range(len(self.sections)) if self.sections.load_kw[s] > 0]
+
+    def send(self, topic, id, payload):
+        self._client.publish(self.topics.name(topic, id), json.dumps(payload), qos=1)
+
+    def incident(self):
+        """A fault and its repair. Gives the milliseconds to the first and the final plans."""
+        id, self.arrived = str(next(self._ids)), []
+        sent = time.perf_counter()
+        self.send(t.FAULT, id, {"location": self.rng.choice(self.places)})
+        first, final = self._when(lambda payload: payload), self._when(lambda payload: b'"final":true' in payload)
+        self.send(t.FAULT, id, {"active": False})
+        self._when(lambda payload: not payload or b'"purpose":"return"' in payload)
+        if all(payload for _, payload in self.arrived):  # a fuse has blown, and only a crew can say that it is mended
+            self.scan()
+            self._when(lambda payload: not payload)
+        return 1000 * (first - sent), 1000 * (final - sent)
+
+    def scan(self):
+        for switch in self.sections.network.switches:
+            self.send(t.STATUS, switch.id, {"position": "closed" if switch.closed else "open"})
+
+    @contextlib.contextmanager
+    def streaming(self, per_s):
+        """Fresh reports of the switches that a fault does not trip, from a connection of their own."""
+        switches = [switch for switch in self.sections.network.switches if not switch.protective]
+        stream, stop, count = Recorder(self.broker.settings, "none"), threading.Event(), [0]
+
+        def run():
+            began = time.perf_counter()
+            while not stop.wait(0.005):
+                while count[0] < (time.perf_counter() - began) * per_s:
+                    switch = switches[count[0] % len(switches)]
+                    report = {
+                        "position": "closed" if switch.closed else "open",
+                        "time": moment(time.time()).isoformat(),
+                    }
+                    stream._client.publish(self.topics.name(t.STATUS, switch.id), json.dumps(report), qos=1)
+                    count[0] += 1
+
+        thread = threading.Thread(target=run)
+        thread.start()
+        try:
+            yield count
+        finally:
+            stop.set()
+            thread.join()
+            stream.publish("none", "")  # returns once the broker has all before it
+            stream.close()
+
+    def _hear(self, _client, _data, message):
+        with self._news:
+            self.arrived.append((time.perf_counter(), message.payload))
+            self._news.notify_all()
+
+    def _when(self, wanted):
+        with self._news:
+            found = self._news.wait_for(lambda: [at for at, payload in self.arrived if wanted(payload)], 60)
+        assert found, "the agent did not answer"
+        return found[0]
+
+
+def spread(times):
+    firsts, finals = zip(*times, strict=True)
+    return {
+        f"{name}_ms": {
+            "median": round(statistics.median(each), 1),
+            "p95": round(statistics.quantiles(each, n=20)[-1], 1),
+            "max": round(max(each), 1),
+        }
+        for name, each in (("first", firsts), ("final", finals))
+    }
+
+
+def latency(bench, agent, state, arguments):
+    from restorer.agent.journal import reading
+
+    yield {"load": "quiet", **spread([bench.incident() for _ in range(arguments.faults)])}
+    began, processor = time.perf_counter(), sum(agent.cpu_times()[:2])
+    with bench.streaming(arguments.rate) as sent:
+        times = []
+        while len(times) < arguments.faults or time.perf_counter() < began + 10:
+            times.append(bench.incident())
+            time.sleep(0.1)
+    seconds, processor = time.perf_counter() - began, sum(agent.cpu_times()[:2]) - processor
+    bench.incident()
+    with reading(state) as journal:
+        taken = sum(entry.kind == "input" and b'"time"' in entry.payload for entry in journal.trace())
+    stream = {"status_per_s": round(sent[0] / seconds), "lost": sent[0] - taken, "cores": round(processor / seconds, 2)}
+    yield {"load": "stream", **spread(times), **stream, "rss_mb": megabytes(agent)}
+
+
+def memory(bench, agent, _state, arguments):
+    for count in range(1, arguments.incidents + 1):
+        bench.incident()
+        if count % max(1, arguments.incidents // 10) == 0:
+            yield {"incidents": count, "rss_mb": megabytes(agent)}
+
+
+def soak(bench, agent, _state, arguments):
+    began, count, status = time.monotonic(), 0, bench.topics.name(t.AGENT_STATUS)
+    for restarts in itertools.count():
+        with bench.streaming(200):
+            until = time.monotonic() + arguments.minutes * 60 / 30
+            while time.monotonic() < until:
+                bench.incident()
+                count += 1
+                for topic in (t.FAULT, t.STATUS, t.MEASUREMENT, t.APPROVE):
+                    junk = bench.rng.randbytes(bench.rng.choice([0, 10, 1000, 100_000]))
+                    bench._client.publish(bench.topics.name(topic, str(bench.rng.random())), junk, qos=1)
+                time.sleep(0.25)
+        minutes = (time.monotonic() - began) / 60
+        yield {"minutes": round(minutes, 1), "incidents": count, "restarts": restarts, "rss_mb": megabytes(agent)}
+        if minutes >= arguments.minutes:
+            return
+        bench.broker.restart()
+        with contextlib.closing(Recorder(bench.broker.settings, status)) as watcher:
+            watcher.wait_for(status)
+        bench.wait_connected()
+
+
+def megabytes(process):
+    return round(process.memory_info().rss / 1e6, 1)
+
+
+def main():
+    measures = {"latency": latency, "memory": memory, "soak": soak}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("measure", choices=measures)
+    parser.add_argument("--network", help="county for latency, and otherwise tutorial")
+    parser.add_argument("--faults", type=int, default=50)
+    parser.add_argument("--rate", type=int, default=2000, help="status messages a second")
+    parser.add_argument("--incidents", type=int, default=10_000)
+    parser.add_argument("--minutes", type=float, default=30)
+    arguments = parser.parse_args()
+    name = arguments.network or ("county" if arguments.measure == "latency" else "tutorial")
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+        state = Path(folder, "state")
+        agent = Process(["serve", name, "--broker", broker.url, "--state-dir", state], Path(folder, "agent"))
+        try:
+            with contextlib.closing(Bench(broker, open_network(name))) as bench:
+                agent.wait_for_output("ready")
+                for line in measures[arguments.measure](bench, psutil.Process(agent.popen.pid), state, arguments):
+                    print(json.dumps({"network": name, **line}), flush=True)
+        finally:
+            agent.stop()
+
+
+if __name__ == "__main__":
+    main()
