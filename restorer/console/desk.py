@@ -3,7 +3,6 @@
 import hashlib
 import statistics
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,12 +14,12 @@ from restorer.console.drawing import drawing
 from restorer.console.pictures import Painter, State
 from restorer.errors import InputError
 from restorer.flow.full_model import Conditions
-from restorer.flow.grid import Grid
 from restorer.network.model import Frozen
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Position, SetPoint, Situation, Step
 from restorer.studies.headroom import Rules, bus_headroom
 from restorer.studies.state import State as StudiedState
+from restorer.studies.voltage_support import plan_with_support
 from restorer.wire.messages import Snapshot
 
 
@@ -64,9 +63,9 @@ class Desk:
         return self._painter.picture(State(self._positions(closed, unknown), conditions), self._touched(asked))
 
     def study(self, asked: Study, snapshot: Snapshot | None) -> dict[str, Any]:
-        """Plans for faults laid over the network as the agent knows it; with no agent, over the file's own state."""
+        """Plans for faults laid over the network as the agent knows it, or else as its file gives it."""
         situation = self._situation(snapshot, asked.faults) if snapshot else Situation(faults=asked.faults)
-        plan_set = self._planner.plan(situation, snapshot.options if snapshot else Options())
+        plan_set = plan_with_support(self._planner, situation, snapshot.options if snapshot else Options())
         start = "the agent's last state before you chose the fault" if snapshot else "the network file's own state"
         return {**plan_set.model_dump(), "situation": situation, "notes": [f"Studied from {start}.", *plan_set.notes]}
 
@@ -74,7 +73,7 @@ class Desk:
         """How much generation fits, at each bus alone, on the feeders that the plan touches."""
         picture, buses = self.preview(asked), self._network.buses
         feeder_of_bus = np.array(picture["feeder_of"])[self._sections.of_bus]
-        state, rows = StudiedState(self._grid, *self._after(asked)), []
+        state, rows = StudiedState(self._planner.grid, *self._after(asked)), []
         for feeder in picture["touched"]:
             found = bus_headroom(state, Rules([buses[bus].id for bus in np.flatnonzero(feeder_of_bus == feeder)]))
             if room := found.kw_by_bus:
@@ -83,10 +82,6 @@ class Desk:
                 where = {"bus": weakest, "limit": found.binding_by_bus.get(weakest)}
                 rows.append({"feeder": picture["feeders"][feeder]["name"], **figures, **where})
         return {"feeders": rows, "notes": state.notes()}
-
-    @cached_property
-    def _grid(self) -> Grid:
-        return Grid(self._sections)
 
     def _situation(self, snapshot: Snapshot, faults: tuple[str, ...]) -> Situation:
         """Real faults and work sites stay dark, so a study never leans on them."""
@@ -108,12 +103,9 @@ class Desk:
         return self._planner.after(asked.situation, asked.steps[: asked.done])
 
     def _touched(self, asked: Preview) -> list[int]:
-        """The sections on either side of the plan's switches."""
-        ids = [step.switch for step in asked.steps if isinstance(step, Step)]
-        touched: list[int] = (
-            self._sections.switch_ends[_look_up(self._network.switch_index, "switch", ids)].ravel().tolist()
-        )
-        return touched
+        """The sections on either side of the plan's switches; with no steps left, of those that are out of place."""
+        ids = [step.switch for step in asked.steps if isinstance(step, Step)] or [*asked.situation.switches]
+        return [int(end) for id in ids for end in self._sections.switch_ends[self._sections.switch(id)]]
 
     def _positions(self, closed: Bools, changes: Mapping[str, Position]) -> list[Position]:
         positions: list[Position] = ["closed" if each else "open" for each in closed.tolist()]

@@ -110,7 +110,6 @@ class _Sheet:
             ],
             "switches": self._switches,
             "spacing": _spacing(buses[central]),
-            "bus_spacing": _spacing(buses),
         }
 
     def _scaled(self, point: Point) -> list[float]:

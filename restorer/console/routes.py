@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from pydantic_core import to_json
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, JSONResponse, Response, StreamingResponse
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
@@ -26,7 +26,6 @@ from restorer.wire.messages import InjectFault
 
 _log = get_logger(__name__)
 _STATIC = Path(__file__).parent / "static"
-_COOKIE = "restorer_session"
 _MAX_BODY_BYTES, _MAX_LOGIN_BYTES = 8 * 1024**2, 16 * 1024
 _AT_THIS_MACHINE = User("local operator", "operator")
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -48,6 +47,7 @@ class Routes:
     ) -> None:
         self._desk, self._mirror, self._feed, self._logins = desk, mirror, feed, logins
         self._demo, self._https = demo, https
+        self._cookie = f"restorer-{desk.drawing_id[:8]}"  # consoles on one host share cookies, whatever their ports
         self._one_login, self._one_study = asyncio.Lock(), asyncio.Lock()
 
     def app(self) -> Starlette:
@@ -60,7 +60,9 @@ class Routes:
             *(Route(f"/api/{handler.__name__}", handler, methods=["POST"]) for handler in posts),
             Mount("/static", _Static(directory=_STATIC)),
         ]
-        return Starlette(routes=routes, exception_handlers={HTTPException: _refuse, RestorerError: _refuse})
+        return Starlette(
+            routes=routes, exception_handlers=dict.fromkeys((HTTPException, RestorerError, ClientDisconnect), _refuse)
+        )
 
     async def page(self, request: Request) -> Response:
         return FileResponse(_STATIC / ("index.html" if self._user(request) else "login.html"))
@@ -77,14 +79,14 @@ class Routes:
             raise
         _log.info("logged in", user=given.name, address=address)
         response = JSONResponse({})
-        response.set_cookie(_COOKIE, token, httponly=True, samesite="strict", secure=self._https)
+        response.set_cookie(self._cookie, token, httponly=True, samesite="strict", secure=self._https)
         return response
 
     async def logout(self, request: Request) -> Response:
         if self._logins:
-            self._logins.log_out(request.cookies.get(_COOKIE, ""))
+            self._logins.log_out(request.cookies.get(self._cookie, ""))
         response = JSONResponse({})
-        response.delete_cookie(_COOKIE)
+        response.delete_cookie(self._cookie)
         return response
 
     async def network(self, request: Request) -> Response:
@@ -128,7 +130,7 @@ class Routes:
         return JSONResponse({"accepted": True})
 
     def _user(self, request: Request) -> User | None:
-        return self._logins.user(request.cookies.get(_COOKIE, "")) if self._logins else _AT_THIS_MACHINE
+        return self._logins.user(request.cookies.get(self._cookie, "")) if self._logins else _AT_THIS_MACHINE
 
     def _viewer(self, request: Request) -> User:
         user = self._user(request)

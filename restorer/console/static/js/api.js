@@ -1,8 +1,9 @@
-export async function post(path, body = {}) {
+export async function post(path, body = {}, signal = null) {
   const response = await fetch(path, {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(body),
+    signal,
   }).catch(() => {
     throw new Error("The console's server cannot be reached.");
   });

@@ -19,7 +19,8 @@ function ticks(low, high, most, leastStep = 0) {
 }
 
 function axes({ width, height, right, xTicks, yTicks, xName, yText }) {
-  const scale = (values, from, to) => (value) => from + ((value - values[0]) / (values.at(-1) - values[0])) * (to - from);
+  const scale = (values, from, to) => (value) =>
+    from + ((value - values[0]) / (values.at(-1) - values[0])) * (to - from);
   const x = scale(xTicks, LEFT + 8, width - right);
   const y = scale(yTicks, height - BOTTOM, TOP);
   const grid = [
@@ -45,7 +46,9 @@ export function frontChart(plans, chosenId, choose, { width, height }) {
     xName: "kW restored, by number of operations",
     yText: whole,
   });
-  const stairs = front.map((plan, index) => `${index ? "H" : "M"}${x(plan.operations)}${index ? "V" : " "}${y(plan.restored_kw)}`);
+  const stairs = front.map(
+    (plan, index) => `${index ? "H" : "M"}${x(plan.operations)}${index ? "V" : " "}${y(plan.restored_kw)}`,
+  );
   const describe = (plan) => `Plan ${plan.rank}: ${count(plan.operations, "operation")}, ${kw(plan.restored_kw)}`;
   const dots = front.map((plan) =>
     svg(
@@ -91,8 +94,23 @@ export function voltageChart(traces, limits, { width, height }) {
       const d = segments.map(([x1, v1, x2, v2]) => `M${point(x1, v1)}L${point(x2, v2)}`).join("");
       lastNameY = Math.max(y(end_pu) + 4, lastNameY + 11);
       const text = shorten(name);
-      const label = svg("text", { class: `trace-name ${sourceClass(source)}`, x: Math.min(x(reach_ohm) + 4, width - 6.2 * text.length), y: lastNameY }, text);
+      const label = svg(
+        "text",
+        {
+          class: `trace-name ${sourceClass(source)}`,
+          x: Math.min(x(reach_ohm) + 4, width - 6.2 * text.length),
+          y: lastNameY,
+        },
+        text,
+      );
       return [svg("path", { class: `trace ${sourceClass(source)}`, d }), label];
     });
-  return svg("svg", { class: "chart", role: "img", "aria-label": "Voltage along the feeders" }, grid, limitLines, lines.map(([path]) => path), lines.map(([, label]) => label));
+  return svg(
+    "svg",
+    { class: "chart", role: "img", "aria-label": "Voltage along the feeders" },
+    grid,
+    limitLines,
+    lines.map(([path]) => path),
+    lines.map(([, label]) => label),
+  );
 }

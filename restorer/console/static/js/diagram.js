@@ -4,7 +4,8 @@ import { classes, render, svg } from "./dom.js";
 import { drawMarks, READABLE_PX, sourceClass } from "./marks.js";
 import { bounds, Viewport } from "./viewport.js";
 
-const DENSE_PX = 14; // between buses; any closer, and wires are drawn finer
+const DENSE_PX2 = 500; // of screen for each bus; with less, wires are drawn finer
+const CARD_PX = 330;
 
 /** One placing of the network's elements: by bus, or by section. */
 class Sheet {
@@ -59,18 +60,23 @@ export class Diagram {
     this.viewport.frame(padded, 6 * room);
   }
 
-  /** Centre an element in the part of the view that its card leaves free, near enough to read the names around it. */
+  /** Bring an element clear of its card, and near enough to read the names around it. */
   reveal(target) {
     const { viewport, sheet } = this;
-    viewport.zoom(Math.max(1, READABLE_PX / (sheet.spacing * viewport.scale)));
-    const [x, y] = viewport.toScreen(sheet.pointOf(target));
-    viewport.pan(viewport.width / 3 - x, viewport.height / 2 - y);
+    const point = sheet.pointOf(target);
+    const nearer = READABLE_PX / (sheet.spacing * viewport.scale);
+    if (nearer < 1.1 && viewport.shows(point, CARD_PX)) return;
+    viewport.zoom(Math.max(1, nearer));
+    const [x, y] = viewport.toScreen(point);
+    viewport.pan((viewport.width - CARD_PX) / 2 - x, viewport.height / 2 - y);
   }
 
   #lay(name) {
     this.sheet = new Sheet(this.network, name);
     const paths = () =>
-      this.sheet.sections.map(({ path }, index) => svg("path", { d: path, "data-kind": "section", "data-index": index }));
+      this.sheet.sections.map(({ path }, index) =>
+        svg("path", { d: path, "data-kind": "section", "data-index": index }),
+      );
     this.halos = paths();
     this.wires = paths();
     this.halos.forEach((halo, index) => halo.append(svg("title", {}, `section ${this.network.sections[index].id}`)));
@@ -106,6 +112,12 @@ export class Diagram {
     });
   }
 
+  #isDense() {
+    const { viewport } = this;
+    const inView = this.sheet.buses.filter((point) => viewport.shows(point)).length;
+    return inView * DENSE_PX2 > viewport.width * viewport.height;
+  }
+
   #redrawSoon() {
     if (this.#frameAsked) return;
     this.#frameAsked = true;
@@ -114,7 +126,7 @@ export class Diagram {
       if (!this.#scene) return;
       const { x, y, scale } = this.viewport;
       this.#world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
-      this.#world.classList.toggle("dense", this.sheet.name === "buses" && this.sheet.bus_spacing * scale < DENSE_PX);
+      this.#world.classList.toggle("dense", this.sheet.name === "buses" && this.#isDense());
       render(this.#marks, drawMarks(this.network, this.sheet, this.#scene, this.viewport));
     });
   }

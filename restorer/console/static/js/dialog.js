@@ -25,7 +25,12 @@ export function confirmation({ title, body, verb, whyNot, send }) {
     body,
     h("p", { id: "dialog-block", class: "warning", role: "alert" }),
     refusal,
-    h("div", { class: "buttons" }, button("Cancel", () => dialog.close()), h("button", { class: "primary" }, verb)),
+    h(
+      "div",
+      { class: "buttons" },
+      button("Cancel", () => dialog.close()),
+      h("button", { class: "primary" }, verb),
+    ),
   );
   let sending = false;
   whyNotNow = () => (sending ? "Waiting for the answer…" : whyNot());

@@ -48,7 +48,13 @@ function draw() {
   if (!state.study) state.incidentId = incident()?.id ?? state.incidentId;
   document.documentElement.classList.toggle("study", Boolean(state.study));
   document.documentElement.classList.toggle("stale", Boolean(state.health.lost) && !state.study);
-  const lead = state.study ? "STUDY · " : state.health.lost ? "NOT LIVE · " : incidents().length ? `(${incidents().length}) ` : "";
+  const lead = state.study
+    ? "STUDY · "
+    : state.health.lost
+      ? "NOT LIVE · "
+      : incidents().length
+        ? `(${incidents().length}) `
+        : "";
   document.title = `${lead}${network.name} · restorer`;
   for (const [id, panel] of Object.entries(PANELS)) render(byId(id), panel());
   diagram.show(state.sheet, scene());

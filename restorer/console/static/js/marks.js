@@ -18,10 +18,15 @@ export const sourceClass = (source) => (source < 0 ? "dark" : `source-${source %
 export function switchSymbol({ kind, remote }, position) {
   const r = (kind === "breaker" || kind === "recloser" ? 5 : 3) + (position === "closed" ? 0 : 1.5);
   const shape = { class: `symbol ${position}` };
-  return remote ? svg("rect", { ...shape, x: -r, y: -r, width: 2 * r, height: 2 * r }) : svg("circle", { ...shape, r: r + 0.4 });
+  return remote
+    ? svg("rect", { ...shape, x: -r, y: -r, width: 2 * r, height: 2 * r })
+    : svg("circle", { ...shape, r: r + 0.4 });
 }
 
-export const faultSymbol = () => [svg("circle", { class: "fault-disc", r: 10 }), svg("path", { class: "bolt", d: BOLT })];
+export const faultSymbol = () => [
+  svg("circle", { class: "fault-disc", r: 10 }),
+  svg("path", { class: "bolt", d: BOLT }),
+];
 
 export const prioritySymbol = () => svg("path", { class: "star", d: STAR });
 
@@ -63,7 +68,9 @@ class Marks {
     const spacing = sheet.spacing * viewport.scale;
     this.roomy = spacing >= READABLE_PX - 1 || this.sections.length <= FEW;
     this.namesOnWires = sheet.name === "sections" && spacing >= NODE_PX;
-    this.flagged = new Set(scene.flags.filter((flag) => flag.kind === "switch" && !flag.optional).map((flag) => flag.index));
+    this.flagged = new Set(
+      scene.flags.filter((flag) => flag.kind === "switch" && !flag.optional).map((flag) => flag.index),
+    );
     measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
   }
 
@@ -126,7 +133,8 @@ class Marks {
     if (this.roomy || open.length <= 16) for (const item of open) this.#label(item, "open-name", 9);
     if (!this.roomy) return;
     for (const item of unnamed) if (!this.#isVital(item)) this.#label(item, "switch-name", 9);
-    for (const section of this.namesOnWires ? [] : this.sections) if (section.kw) this.#label(section, "section-name", 9);
+    for (const section of this.namesOnWires ? [] : this.sections)
+      if (section.kw) this.#label(section, "section-name", 9);
   }
 
   #discBeside({ index }) {
@@ -142,7 +150,14 @@ class Marks {
     const position = this.picture.positions[item.index];
     const tone = sourceClass(this.picture.supply[item.ends[0]]);
     const shape = [svg("circle", { class: "reach", r: 8 }), switchSymbol(item, position)];
-    this.#symbol(always ? this.above : this.below, item, `switch ${tone}`, always || this.roomy || this.#discBeside(item) ? 8 : 14, shape, always);
+    this.#symbol(
+      always ? this.above : this.below,
+      item,
+      `switch ${tone}`,
+      always || this.roomy || this.#discBeside(item) ? 8 : 14,
+      shape,
+      always,
+    );
   }
 
   #node(section) {

@@ -47,9 +47,20 @@ function order() {
 export function fillOrderPage() {
   if (!plan()?.steps.length) return render(byId("order"));
   const { title, rows, steps, notes } = order();
-  const line = (tag) => (cells) => h("tr", {}, cells.map((cell) => h(tag, {}, cell)));
+  const line = (tag) => (cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h(tag, {}, cell)),
+    );
   const table = h("table", {}, h("thead", {}, line("th")(HEAD)), h("tbody", {}, steps.map(line("td"))));
-  render(byId("order"), h("h1", {}, title), facts(rows), table, notes.map((note) => h("p", {}, note)));
+  render(
+    byId("order"),
+    h("h1", {}, title),
+    facts(rows),
+    table,
+    notes.map((note) => h("p", {}, note)),
+  );
 }
 
 export const printOrder = () => print();

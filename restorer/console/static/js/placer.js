@@ -31,7 +31,14 @@ export class Placer {
     const places = (always ? [gap, gap + 12, gap + 26, gap + 44, gap + 66] : [gap]).flatMap((distance) => {
       const [dx, dy] = [width / 2 + distance, height / 2 + distance];
       const [cx, cy] = [width / 2 + distance * 0.6, height / 2 + distance * 0.6];
-      const offsets = [[0, -dy], [0, dy], [cx, -cy], [cx, cy], [-cx, -cy], [-cx, cy]];
+      const offsets = [
+        [0, -dy],
+        [0, dy],
+        [cx, -cy],
+        [cx, cy],
+        [-cx, -cy],
+        [-cx, cy],
+      ];
       return (always ? [...offsets, [dx, 0], [-dx, 0]] : offsets).map(([ox, oy]) => [x + ox, y + oy]);
     });
     const inside = ([px, py]) =>

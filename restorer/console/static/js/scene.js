@@ -25,7 +25,12 @@ export function scene() {
     faultSites: new Set([...sectionSet(active.filter(isLocated).flatMap((cause) => cause.sections)), ...studied]),
     restored: sectionSet(inPlay?.plan.restored ?? []),
     planned: new Set((inPlay ? plan().steps : []).map((step) => indexOf("switch", step.switch))),
-    flags: [...stepFlags(inPlay).sort((a, b) => !a.brief - !b.brief), ...sectionFlags(), ...switchFlags(shown), ...limitFlags(shown)].filter(({ kind }) => kind),
+    flags: [
+      ...stepFlags(inPlay).sort((a, b) => !a.brief - !b.brief),
+      ...sectionFlags(),
+      ...switchFlags(shown),
+      ...limitFlags(shown),
+    ].filter(({ kind }) => kind),
   };
 }
 
@@ -45,7 +50,9 @@ function sectionFlags() {
   const ofCause = (cause) => {
     if (cause.kind === "source") return [];
     if (cause.state === "active" && isLocated(cause)) return [flag(cause.sections[0], "FAULT", "alarm solid")];
-    const [text, tone] = { active: ["FAULT?", "alarm"], cleared: ["REPAIRED", "warning"], released: ["RELEASED", ""] }[cause.state];
+    const [text, tone] = { active: ["FAULT?", "alarm"], cleared: ["REPAIRED", "warning"], released: ["RELEASED", ""] }[
+      cause.state
+    ];
     return cause.sections.map((id, index) => ({ ...flag(id, text, tone), optional: index > 0 }));
   };
   return [
@@ -94,4 +101,3 @@ function limitFlags(shown) {
     optional: reading.unit === "pu",
   }));
 }
-

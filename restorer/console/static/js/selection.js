@@ -10,7 +10,8 @@ export const diagram = new Diagram(byId("diagram"), network, select);
 
 /** In study mode, choosing a section or a part of one puts a fault there; with `adding`, one more. */
 export function select(target, adding = false) {
-  if (!state.study || !target || target.kind === "switch" || target.kind === "source") return change({ selected: target });
+  if (!state.study || !target || target.kind === "switch" || target.kind === "source")
+    return change({ selected: target });
   change({ selected: null });
   study([...new Set([...(adding ? state.study.faults : []), sectionOf(target)])]);
 }

@@ -50,6 +50,9 @@ export function plan() {
   return running()?.plan ?? plans.find(({ id }) => id === state.planId) ?? plans[0];
 }
 
+/** False once all that the plans offer is to leave things as they are. */
+export const hasWork = () => Boolean(running() || planSet()?.plans.some(({ steps }) => steps.length));
+
 /** Names the chosen plan together with the state that it starts from. */
 export const planKey = () => JSON.stringify([incident()?.id, planSet()?.revision, state.study?.faults, plan()?.id]);
 

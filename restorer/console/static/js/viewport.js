@@ -37,6 +37,11 @@ export class Viewport {
     return [x * this.scale + this.x, y * this.scale + this.y];
   }
 
+  shows(point, rightMarginPx = 0) {
+    const [x, y] = this.toScreen(point);
+    return x > 0 && y > 0 && x < this.width - rightMarginPx && y < this.height;
+  }
+
   /** Fill the view with a box of the sheet, showing at least `leastSpan` of the sheet each way. */
   frame(box, leastSpan = 1) {
     this.#framed = [box, leastSpan];

@@ -10,11 +10,17 @@ import { choices } from "./parts.js";
 export function header() {
   const { session, health, study } = state;
   const view = (label, studying) =>
-    button(label, () => Boolean(study) === studying || setStudying(studying), { "aria-pressed": Boolean(study) === studying });
+    button(label, () => Boolean(study) === studying || setStudying(studying), {
+      "aria-pressed": Boolean(study) === studying,
+    });
   return [
     h("h1", {}, h("span", { class: "quiet" }, "restorer"), network.name),
     choices("View", [view("Live", false), view("Study", true)]),
-    h("span", { id: "agent", class: health.lost ? "alarm" : "quiet" }, health.lost ? "✕ No agent" : `Agent ready · ${fieldAge(health)}`),
+    h(
+      "span",
+      { id: "agent", class: health.lost ? "alarm" : "quiet" },
+      health.lost ? "✕ No agent" : `Agent ready · ${fieldAge(health)}`,
+    ),
     health.test_system && chip("test system"),
     h("span", { class: "spacer" }),
     !study && [

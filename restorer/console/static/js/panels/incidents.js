@@ -6,7 +6,7 @@ import { button, byId, chip, h } from "../dom.js";
 import { find, network } from "../network.js";
 import { study } from "../queries.js";
 import { diagram } from "../selection.js";
-import { change, choosePlan, incident, incidents, plan, planSet, running, state } from "../store.js";
+import { change, choosePlan, hasWork, incident, incidents, plan, planSet, running, state } from "../store.js";
 import { clock, count, kw, list, minutes, whole } from "../words.js";
 import { heading, innerSize, number, quiet, row } from "./parts.js";
 
@@ -19,7 +19,10 @@ export function incidentName({ causes }) {
 }
 
 export function zoomToIncident() {
-  const sections = [...(incident()?.causes.flatMap((cause) => cause.sections) ?? []), ...(planSet()?.faulted_zone ?? [])];
+  const sections = [
+    ...(incident()?.causes.flatMap((cause) => cause.sections) ?? []),
+    ...(planSet()?.faulted_zone ?? []),
+  ];
   const dark = (plan()?.dark ?? []).flatMap((area) => area.sections);
   const targets = [
     ...[...sections, ...dark, ...(plan()?.restored ?? [])].map((id) => find("section", id)),
@@ -32,7 +35,10 @@ export function incidentList() {
   if (state.study) return studiedFaults();
   const open = incidents();
   if (!open.length) return [heading("Incidents"), quiet(state.health.lost ? "Not known." : "None.")];
-  return [heading("Incidents", `${open.length} open, worst first`), h("div", { class: "rows incidents" }, open.map(incidentRow))];
+  return [
+    heading("Incidents", `${open.length} open, worst first`),
+    h("div", { class: "rows incidents" }, open.map(incidentRow)),
+  ];
 }
 
 function incidentRow(each) {
@@ -50,7 +56,11 @@ function incidentRow(each) {
 function studiedFaults() {
   const { faults, note } = state.study;
   const sections = faults.map((index) => network.sections[index]);
-  if (!faults.length) return [heading("What if"), h("p", {}, "Click a section, or find it by its id, to see what a fault there would need.")];
+  if (!faults.length)
+    return [
+      heading("What if"),
+      h("p", {}, "Click a section, or find it by its id, to see what a fault there would need."),
+    ];
   return [
     heading("What if"),
     h("p", {}, h("strong", {}, `Fault in ${list(sections.map(({ id }) => id))}`)),
@@ -66,7 +76,7 @@ function studiedFaults() {
 
 export function planList() {
   const set = planSet();
-  if (!set?.plans.length || running()) return null;
+  if (!hasWork() || running()) return null;
   const planRow = (each) =>
     row(each.id, each.id === plan().id, () => choosePlan(each), [
       h("strong", {}, each.rank),
@@ -78,8 +88,11 @@ export function planList() {
   const head = [h("span", {}, "Plan"), ...["Steps", "kW back", "kW dark", "Time"].map((name) => number(name))];
   const size = { width: innerSize(byId("incidents")).width, height: Math.round(Math.max(124, innerHeight * 0.15)) };
   return [
-    heading(set.purpose === "return" ? "Back to normal" : "Plans", set.final === false ? "searching…" : `${SEARCHES[set.status]}, ${whole(set.compute_ms)} ms`),
-    set.purpose !== "return" && frontChart(set.plans, plan().id, choosePlan, size),
+    heading(
+      set.purpose === "return" ? "Back to normal" : "Plans",
+      set.final === false ? "searching…" : `${SEARCHES[set.status]}, ${whole(set.compute_ms)} ms`,
+    ),
+    set.plans.length > 1 && frontChart(set.plans, plan().id, choosePlan, size),
     h("div", { class: "rows plans spaced" }, h("div", { class: "row head" }, head), set.plans.map(planRow)),
   ];
 }
@@ -93,5 +106,15 @@ export function eventLog() {
       h("time", { class: "quiet" }, clock(time)),
       h("span", { class: kind === "warning" && "warning" }, text, by && h("span", { class: "quiet" }, ` · ${by}`)),
     );
-  return [heading("Events"), h("ol", { class: "events" }, (state.snapshot?.events ?? []).filter(({ kind }) => kind !== "plans").toReversed().map(line))];
+  return [
+    heading("Events"),
+    h(
+      "ol",
+      { class: "events" },
+      (state.snapshot?.events ?? [])
+        .filter(({ kind }) => kind !== "plans")
+        .toReversed()
+        .map(line),
+    ),
+  ];
 }

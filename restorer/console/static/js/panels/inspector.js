@@ -12,7 +12,12 @@ import { title } from "./parts.js";
 // Ids come from users' files, and may be named like an object's own members.
 const entry = (table, id) => (table && Object.hasOwn(table, id) ? table[id] || "no reason given" : null);
 
-const links = (kind, ids) => h("span", { class: "links" }, ids.map((id) => link(kind, id)));
+const links = (kind, ids) =>
+  h(
+    "span",
+    { class: "links" },
+    ids.map((id) => link(kind, id)),
+  );
 
 export function closeInspector() {
   change({ selected: null });
@@ -24,7 +29,10 @@ export function inspector() {
   if (!target) return null;
   const { rows, actions } = target.kind === "switch" ? ofSwitch(target.index) : ofSection(target);
   return [
-    title(`${capitalised(element(target).kind ?? target.kind)} ${element(target).id}`, button("✕", closeInspector, { "aria-label": "Close" })),
+    title(
+      `${capitalised(element(target).kind ?? target.kind)} ${element(target).id}`,
+      button("✕", closeInspector, { "aria-label": "Close" }),
+    ),
     facts(rows),
     !state.study && h("div", { class: "buttons" }, actions),
   ];
@@ -48,13 +56,20 @@ function ofSwitch(index) {
     ["Indicator", entry(indicators, id)],
     ["Tag", tag],
     ["Locked", lock],
-    ["Between", links("section", ends.map((section) => network.sections[section].id))],
+    [
+      "Between",
+      links(
+        "section",
+        ends.map((section) => network.sections[section].id),
+      ),
+    ],
   ];
   const others = ["open", "closed"].filter((other) => other !== position);
   const actions = [
     !tag && actionButton("Tag…", setTag(id, true)),
     (tag || lock) && actionButton(tag ? "Take tag off…" : "Lift lock…", setTag(id, false)),
-    (!remote || position === "unknown") && others.map((other) => actionButton(`Record ${other}…`, recordPosition(id, other))),
+    (!remote || position === "unknown") &&
+      others.map((other) => actionButton(`Record ${other}…`, recordPosition(id, other))),
   ];
   return { rows, actions };
 }
@@ -63,7 +78,9 @@ function ofSection(target) {
   const index = sectionOf(target);
   const section = network.sections[index];
   const work = entry(state.snapshot?.work_sites, section.id);
-  const here = causes().filter(({ state: standing, sections }) => standing === "active" && sections.includes(section.id));
+  const here = causes().filter(
+    ({ state: standing, sections }) => standing === "active" && sections.includes(section.id),
+  );
   const broken = state.picture.violations.filter((violation) => violation.section === index);
   const rows = [
     ["Section", target.kind !== "section" && link("section", section.id)],
@@ -72,13 +89,20 @@ function ofSection(target) {
     ["Priority", section.priority_kw > 0 && kw(section.priority_kw)],
     ["Work site", work],
     ...broken.map((violation) => ["Past a limit", reading(violation.reading)]),
-    ["Switches", links("switch", network.switches.filter(({ ends }) => ends.includes(index)).map(({ id }) => id))],
+    [
+      "Switches",
+      links(
+        "switch",
+        network.switches.filter(({ ends }) => ends.includes(index)).map(({ id }) => id),
+      ),
+    ],
   ];
   const actions = [
     actionButton("Enter a fault here…", enterFault(section.location)),
     here.map((cause) => cause.kind === "fault" && actionButton("Record repaired…", markRepaired(cause))),
     actionButton(work ? "End work…" : "Work site…", setWorkSite(section, !work)),
-    state.session.demo && actionButton(`${here.length ? "Repair" : "Fault"} it in the simulator…`, simulate(section, !here.length)),
+    state.session.demo &&
+      actionButton(`${here.length ? "Repair" : "Fault"} it in the simulator…`, simulate(section, !here.length)),
   ];
   return { rows, actions };
 }

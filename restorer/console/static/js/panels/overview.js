@@ -15,12 +15,17 @@ export function overview() {
   const { tags = {}, locks = {}, work_sites = {} } = state.snapshot ?? {};
   const reasons = (kind, byId) => Object.entries(byId).map(([id, reason]) => [link(kind, id), reason && quiet(reason)]);
   const moved = network.switches
-    .map(({ id, normally_closed }, index) => positions[index] !== (normally_closed ? "closed" : "open") && [link("switch", id), ` is ${positions[index]}`])
+    .map(
+      ({ id, normally_closed }, index) =>
+        positions[index] !== (normally_closed ? "closed" : "open") && [link("switch", id), ` is ${positions[index]}`],
+    )
     .filter(Boolean);
   const groups = Object.entries({
     "Limits broken, worst of each feeder": [
       ...diverged.map((id) => ["The flow from ", link("source", id), " has no solution."]),
-      ...worstViolations(state.picture).map(({ reading: each }) => link(each.kind, each.element, capitalised(reading(each)))),
+      ...worstViolations(state.picture).map(({ reading: each }) =>
+        link(each.kind, each.element, capitalised(reading(each))),
+      ),
     ],
     Tags: reasons("switch", tags),
     "Locked after a failed command": reasons("switch", locks),
@@ -30,8 +35,19 @@ export function overview() {
   const served = feeders.filter(({ head }) => head === null).reduce((sum, station) => sum + station.kw, 0);
   return [
     title("Network"),
-    figures([["served", kw(served)], ["dark", kw(dark_kw)], ["customers dark", whole(dark_customers)]]),
-    groups.map(([name, items]) => [heading(name, items.length > MOST && `${MOST} of ${items.length}`), notes(items.slice(0, MOST))]),
-    !groups.length && !state.health.lost && [heading("Abnormal"), quiet("Nothing: no tag, no broken limit, and every switch in its normal position.")],
+    figures([
+      ["served", kw(served)],
+      ["dark", kw(dark_kw)],
+      ["customers dark", whole(dark_customers)],
+    ]),
+    groups.map(([name, items]) => [
+      heading(name, items.length > MOST && `${MOST} of ${items.length}`),
+      notes(items.slice(0, MOST)),
+    ]),
+    !groups.length &&
+      !state.health.lost && [
+        heading("Abnormal"),
+        quiet("Nothing: no tag, no broken limit, and every switch in its normal position."),
+      ],
   ];
 }

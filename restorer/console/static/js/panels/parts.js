@@ -2,7 +2,8 @@
 
 import { button, h } from "../dom.js";
 
-export const heading = (text, aside) => h("div", { class: "heading" }, h("h2", {}, text), aside && h("span", {}, aside));
+export const heading = (text, aside) =>
+  h("div", { class: "heading" }, h("h2", {}, text), aside && h("span", {}, aside));
 
 export const title = (text, ...aside) => h("div", { class: "title" }, h("h2", {}, text), aside);
 
@@ -10,7 +11,12 @@ export const quiet = (...text) => h("p", { class: "quiet" }, text);
 
 export const notice = (...text) => h("p", { class: "notice" }, text);
 
-export const notes = (items) => h("ul", { class: "notes" }, items.map((item) => h("li", {}, item)));
+export const notes = (items) =>
+  h(
+    "ul",
+    { class: "notes" },
+    items.map((item) => h("li", {}, item)),
+  );
 
 export const number = (text, tone = "") => h("span", { class: `number ${tone}` }, text);
 
@@ -18,7 +24,11 @@ export const row = (key, chosen, onclick, cells, tone = "") =>
   button(cells, onclick, { class: `row ${tone}`, "aria-pressed": chosen, "data-key": key });
 
 export const figures = (pairs) =>
-  h("div", { class: "figures" }, pairs.map(([name, value]) => h("div", {}, h("strong", {}, value), h("span", {}, name))));
+  h(
+    "div",
+    { class: "figures" },
+    pairs.map(([name, value]) => h("div", {}, h("strong", {}, value), h("span", {}, name))),
+  );
 
 export const choices = (label, buttons) => h("div", { class: "choices", role: "group", "aria-label": label }, buttons);
 

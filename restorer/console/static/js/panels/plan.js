@@ -6,13 +6,26 @@ import { total, withLoad } from "../network.js";
 import { printOrder, saveOrder } from "../order.js";
 import { findHeadroom } from "../queries.js";
 import { link } from "../selection.js";
-import { choosePlan, incident, plan, planKey, planSet, preview, running, state, whyBlocked } from "../store.js";
+import {
+  choosePlan,
+  hasWork,
+  incident,
+  plan,
+  planKey,
+  planSet,
+  preview,
+  running,
+  state,
+  whyBlocked,
+} from "../store.js";
 import { capitalised, count, kw, list, minutes, reading, stepText, whole, whyDark } from "../words.js";
 import { figures, heading, notes, notice, quiet, row, title } from "./parts.js";
 
 export function planDetail() {
   const [chosen, set, about] = [plan(), planSet(), incident()];
-  if (!chosen) return [title(about.id), standing(about)];
+  if (!chosen) return [title("No plan yet"), standing(about)];
+  if (!hasWork())
+    return [title("Nothing to switch"), about && standing(about), darkAreas(chosen), strength(chosen), footnotes(set)];
   const revision = running()?.revision ?? set.revision;
   return [
     title(
@@ -35,7 +48,9 @@ export function planDetail() {
 function standing({ reason, doubts, progress }) {
   return [
     h("p", { id: "standing", class: "spaced" }, capitalised(reason)),
-    progress?.state === "stopped" && notice(`The last plan stopped after ${count(progress.done, "step")}: ${progress.reason}`),
+    progress?.state === "finished" && quiet(`Done: ${progress.plan.steps.map(stepText).join(", ")}.`),
+    progress?.state === "stopped" &&
+      notice(`The last plan stopped after ${count(progress.done, "step")}: ${progress.reason}`),
     doubts.map((doubt) => notice(`Location uncertain: ${doubt}`)),
   ];
 }
@@ -59,10 +74,17 @@ function steps(chosen) {
       : row(index, index + 1 === done, () => choosePlan(chosen, index + 1), cells, tone);
   };
   return [
-    heading("Steps", progress ? `${done} of ${chosen.steps.length} done, by ${progress.by ?? "the agent"}` : "choose one to preview it"),
+    heading(
+      "Steps",
+      progress
+        ? `${done} of ${chosen.steps.length} done, by ${progress.by ?? "the agent"}`
+        : "choose one to preview it",
+    ),
     h("div", { class: "rows steps" }, chosen.steps.map(stepRow)),
     chosen.interrupted.length > 0 &&
-      notice(`Interrupts ${count(total(chosen.interrupted, "customers"), "customer")} with supply now, in ${list(withLoad(chosen.interrupted))}.`),
+      notice(
+        `Interrupts ${count(total(chosen.interrupted, "customers"), "customer")} with supply now, in ${list(withLoad(chosen.interrupted))}.`,
+      ),
   ];
 }
 
@@ -79,9 +101,9 @@ function darkAreas({ dark }) {
 function strength(chosen) {
   const { loading_margin: margin, tightest, v_min_pu, losses_kw } = chosen;
   return [
-    heading("After the last step"),
+    heading(chosen.steps.length ? "After the last step" : "As it stands"),
     facts([
-      ["Margin", margin != null && `${margin.toFixed(2)} × load, to a limit`],
+      ["Margin", margin == null ? "none given" : `${(Math.floor(100 * margin) / 100).toFixed(2)} × load, to a limit`],
       ["Tightest", tightest && link(tightest.kind, tightest.element, reading(tightest))],
       ["Voltage", `${v_min_pu.toFixed(3)} pu at the lowest`],
       ["Losses", kw(losses_kw)],
@@ -98,7 +120,9 @@ function headroomAnswer() {
 function headroomOffer() {
   const { answer, note } = headroomAnswer();
   if (answer || running() || !planSet().situation) return null;
-  return note ? quiet(note) : button("Work it out", findHeadroom, { class: "link", title: "How much generation may connect" });
+  return note
+    ? quiet(note)
+    : button("Work it out", findHeadroom, { class: "link", title: "How much generation may connect" });
 }
 
 function headroom() {
@@ -109,17 +133,20 @@ function headroom() {
     ` anywhere, ${whole(Math.floor(median_kw))} at half of its buses`,
     quiet("Least at ", link("bus", bus), `, held by ${limit ? reading(limit) : "voltage collapse"}.`),
   ];
-  return answer && [
-    heading("Headroom", "generation that fits at one bus"),
-    answer.feeders.length ? notes(answer.feeders.map(line)) : quiet("The plan touches no live feeder."),
-    answer.notes.map((note) => quiet(capitalised(note))),
-  ];
+  return (
+    answer && [
+      heading("Headroom", "generation that fits at one bus"),
+      answer.feeders.length ? notes(answer.feeders.map(line)) : quiet("The plan touches no live feeder."),
+      answer.notes.map((note) => quiet(capitalised(note))),
+    ]
+  );
 }
 
 function footnotes({ inherited, notes: remarks, checks }) {
   const lines = [
     ...remarks.map(capitalised),
-    inherited.length > 0 && `${count(inherited.length, "limit")} broken before this plan, and made no worse: ${list(inherited.map(reading), 1)}.`,
+    inherited.length > 0 &&
+      `${count(inherited.length, "limit")} broken before this plan, and made no worse: ${list(inherited.map(reading), 1)}.`,
     checks.length > 0 && `Checked at every step: ${checks.join(", ")}.`,
   ].filter(Boolean);
   return lines.length > 0 && [heading("Notes"), notes(lines.map((line) => quiet(line)))];
@@ -133,7 +160,10 @@ export function planActions() {
   const buttons = [
     approval && actionButton(`Approve plan ${chosen.rank}…`, approval, { class: "primary wide" }),
     progress && actionButton("Abort…", abort(about.id), { class: "danger wide" }),
-    hasSteps && [button("Print", printOrder, { title: "Print the switching order" }), button("Save", saveOrder, { title: "Save the switching order" })],
+    hasSteps && [
+      button("Print", printOrder, { title: "Print the switching order" }),
+      button("Save", saveOrder, { title: "Save the switching order" }),
+    ],
   ];
   const field = about ? fieldActions(about, progress) : [];
   return [
@@ -152,7 +182,9 @@ function fieldActions({ id, causes, phase }, progress) {
   const faults = phase === "restored" ? active("fault") : [];
   const wide = { class: "wide" };
   return [
-    position && !step.remote && actionButton(`Record ${step.switch} ${position}…`, recordPosition(step.switch, position), wide),
+    position &&
+      !step.remote &&
+      actionButton(`Record ${step.switch} ${position}…`, recordPosition(step.switch, position), wide),
     ...held.map((cause) => actionButton(`Release ${list(cause.sections, 1) || cause.id}…`, release(id, cause), wide)),
     ...faults.map((fault) => actionButton(`Record ${list(fault.sections, 1)} repaired…`, markRepaired(fault), wide)),
   ].filter(Boolean);

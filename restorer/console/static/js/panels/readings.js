@@ -15,11 +15,21 @@ export function feederTable() {
   const shown = picture();
   const now = new Map((preview() ? state.picture.feeders : []).map((feeder) => [keyOf(feeder), feeder]));
   const moved = (feeder) => Boolean(preview()) && Math.abs((now.get(keyOf(feeder))?.kw ?? 0) - feeder.kw) > 0.5;
-  const lowVoltage = new Set(shown.violations.filter((v) => v.reading.unit === "pu").map((v) => shown.feeder_of[v.section]));
+  const lowVoltage = new Set(
+    shown.violations.filter((v) => v.reading.unit === "pu").map((v) => shown.feeder_of[v.section]),
+  );
   const feeders = shown.feeders
     .map((feeder, index) => ({ ...feeder, index, was: moved(feeder) ? (now.get(keyOf(feeder))?.loading ?? 0) : null }))
-    .filter((feeder) => feeder.head !== null || feeder.loading !== null || !shown.feeders.some((other) => other.source === feeder.source && other.head !== null))
-    .sort((a, b) => shown.touched.includes(b.index) - shown.touched.includes(a.index) || (b.loading ?? 0) - (a.loading ?? 0));
+    .filter(
+      (feeder) =>
+        feeder.head !== null ||
+        feeder.loading !== null ||
+        !shown.feeders.some((other) => other.source === feeder.source && other.head !== null),
+    )
+    .sort(
+      (a, b) =>
+        shown.touched.includes(b.index) - shown.touched.includes(a.index) || (b.loading ?? 0) - (a.loading ?? 0),
+    );
   const head = [h("h2", {}, "Feeders, modelled"), h("span"), number("of rating"), number("kW"), number("min pu")];
   const rows = feeders.slice(0, MOST_ROWS).map((feeder) => feederRow(feeder, lowVoltage.has(feeder.index)));
   return h("div", { class: "rows feeders" }, h("div", { class: "row head" }, head), rows);
@@ -29,9 +39,18 @@ const keyOf = ({ source, head }) => (head === null ? `source ${source}` : `switc
 
 function feederRow(feeder, offVoltage) {
   const { name, source, head, loading, was, tightest, v_min_pu } = feeder;
-  const share = loading === null ? "–" : `${loading > 1 ? "▲ " : ""}${was === null ? "" : `${whole(100 * was)} → `}${percent(loading)}`;
+  const share =
+    loading === null
+      ? "–"
+      : `${loading > 1 ? "▲ " : ""}${was === null ? "" : `${whole(100 * was)} → `}${percent(loading)}`;
   const cells = [
-    h("span", {}, head === null ? "all of" : name, " ", h("span", { class: "source-name" }, network.sources[source].id)),
+    h(
+      "span",
+      {},
+      head === null ? "all of" : name,
+      " ",
+      h("span", { class: "source-name" }, network.sources[source].id),
+    ),
     loading === null ? h("span", { class: "quiet" }, "no rating") : bar(loading, was, reading(tightest)),
     number(share, loading > 1 ? "warning" : ""),
     number(whole(feeder.kw)),

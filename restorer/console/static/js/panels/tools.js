@@ -4,12 +4,23 @@ import { button, h, svg } from "../dom.js";
 import { faultSymbol, prioritySymbol, switchSymbol } from "../marks.js";
 import { network } from "../network.js";
 import { diagram } from "../selection.js";
-import { change, choosePlan, incident, plan, planSet, preview, running, state, wantsPreview } from "../store.js";
+import {
+  change,
+  choosePlan,
+  hasWork,
+  incident,
+  plan,
+  planSet,
+  preview,
+  running,
+  state,
+  wantsPreview,
+} from "../store.js";
 import { count, kw, stepText } from "../words.js";
 import { zoomToIncident } from "./incidents.js";
 import { choices } from "./parts.js";
 
-export const canPreview = () => Boolean(plan() && planSet()?.situation && !running());
+export const canPreview = () => Boolean(hasWork() && planSet()?.situation && !running());
 
 export function stepPreview(by) {
   const done = (wantsPreview() ? state.done : 0) + by;
@@ -32,7 +43,10 @@ export function tools() {
       choices("Preview", [
         button("‹", () => stepPreview(-1), named("Previous step")),
         button("›", () => stepPreview(1), named("Next step")),
-        !state.study && (wantsPreview() ? button("End preview", () => change({ done: null })) : button("Preview", () => choosePlan(plan()))),
+        !state.study &&
+          (wantsPreview()
+            ? button("End preview", () => change({ done: null }))
+            : button("Preview", () => choosePlan(plan()))),
       ]),
   ];
 }
@@ -40,13 +54,16 @@ export function tools() {
 export function caption() {
   if (!preview()) return !state.study && h("span", {}, state.health.lost ? "As last known" : "As it is now");
   const { plan: shown, done, picture } = preview();
-  const where = done ? `after step ${done} of ${shown.steps.length}, ${stepText(shown.steps[done - 1])}` : "before the first step";
+  const where = done
+    ? `after step ${done} of ${shown.steps.length}, ${stepText(shown.steps[done - 1])}`
+    : "before the first step";
   const dark = `${kw(picture.dark_kw)} and ${count(picture.dark_customers, "customer")} dark in all`;
   return [h("span", { class: "previewing" }, `PREVIEW of plan ${shown.rank}, ${where}`), h("span", {}, dark)];
 }
 
 export function legend() {
-  const key = (name, width, ...shapes) => h("span", {}, svg("svg", { width, viewBox: `${-width / 2} -8 ${width} 16`, "aria-hidden": true }, shapes), name);
+  const key = (name, width, ...shapes) =>
+    h("span", {}, svg("svg", { width, viewBox: `${-width / 2} -8 ${width} 16`, "aria-hidden": true }, shapes), name);
   const stroke = (tone) => svg("path", { class: tone, d: "M-8 0H8" });
   const ofSwitch = (name, kind, remote, position) => key(name, 12, switchSymbol({ kind, remote }, position));
   return [
