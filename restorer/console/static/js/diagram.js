@@ -1,6 +1,6 @@
 // The network's diagram. Wires are drawn once for a sheet, and then only change their classes.
 
-import { classes, render, svg } from "./dom.js";
+import { classes, render, setIfChanged, svg } from "./dom.js";
 import { drawMarks, READABLE_PX, sourceClass } from "./marks.js";
 import { bounds, Viewport } from "./viewport.js";
 
@@ -44,7 +44,7 @@ export class Diagram {
     if (this.sheet?.name !== sheetName) this.#lay(sheetName);
     this.#scene = scene;
     this.#colour();
-    this.#redrawSoon();
+    this.#redraw();
   }
 
   fit() {
@@ -123,15 +123,16 @@ export class Diagram {
     this.#frameAsked = true;
     requestAnimationFrame(() => {
       this.#frameAsked = false;
-      if (!this.#scene) return;
-      const { x, y, scale } = this.viewport;
-      this.#world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
-      this.#world.classList.toggle("dense", this.sheet.name === "buses" && this.#isDense());
-      render(this.#marks, drawMarks(this.network, this.sheet, this.#scene, this.viewport));
+      if (this.#scene) this.#redraw();
     });
+  }
+
+  #redraw() {
+    const { x, y, scale } = this.viewport;
+    setIfChanged(this.#world, "transform", `translate(${x} ${y}) scale(${scale})`);
+    setClass(this.#world, this.sheet.name === "buses" && this.#isDense() ? "dense" : "");
+    render(this.#marks, drawMarks(this.network, this.sheet, this.#scene, this.viewport));
   }
 }
 
-function setClass(element, name) {
-  if (element.getAttribute("class") !== name) element.setAttribute("class", name);
-}
+const setClass = (element, name) => setIfChanged(element, "class", name);

@@ -32,18 +32,25 @@ export function render(parent, ...children) {
   wanted.forEach((node, index) => {
     const old = present[index];
     if (!old) parent.append(node);
-    else if (old.nodeName !== node.nodeName || old.dataset?.key !== node.dataset?.key) old.replaceWith(node);
+    else if (old.nodeName !== node.nodeName || keyOf(old) !== keyOf(node)) old.replaceWith(node);
     else if (old instanceof Text) old.data === node.data || (old.data = node.data);
     else update(old, node);
   });
   for (const old of present.slice(wanted.length)) old.remove();
 }
 
+const keyOf = (node) => node.getAttribute?.("data-key");
+
 function update(old, node) {
   for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
-  for (const { name, value } of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  for (const name of node.getAttributeNames()) setIfChanged(old, name, node.getAttribute(name));
   old.onclick = node.onclick;
   render(old, [...node.childNodes]);
+}
+
+/** Setting an attribute to its present value would still make the browser paint again. */
+export function setIfChanged(element, name, value) {
+  if (element.getAttribute(name) !== value) element.setAttribute(name, value);
 }
 
 export const button = (label, onclick, properties) => h("button", { type: "button", onclick, ...properties }, label);

@@ -11,6 +11,7 @@ const CLEAR_OF_DISC_PX = 18;
 const FEW = 24;
 const NODE_PX = 15; // the least spacing at which the section view writes names on its wires
 const measurer = document.createElement("canvas").getContext("2d");
+measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
 
 export const sourceClass = (source) => (source < 0 ? "dark" : `source-${source % 6}`);
 
@@ -71,7 +72,6 @@ class Marks {
     this.flagged = new Set(
       scene.flags.filter((flag) => flag.kind === "switch" && !flag.optional).map((flag) => flag.index),
     );
-    measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
   }
 
   locate(target) {

@@ -20,7 +20,7 @@ export function goTo(target, adding = false) {
   select(target, adding);
   if (!state.selected) return;
   diagram.reveal(target);
-  queueMicrotask(() => byId("inspector").focus());
+  requestAnimationFrame(() => byId("inspector").focus());
 }
 
 /** A name that leads to its element; plain text if the network has no such element. */

@@ -27,9 +27,10 @@ export const onChange = (draw) => (listener = draw);
 
 export function change(changes) {
   Object.assign(state, changes);
-  if (drawAsked) return;
+  if (drawAsked && !document.hidden) return;
   drawAsked = true;
-  queueMicrotask(() => {
+  // Messages that come together are drawn together. A hidden tab gets no frames, but its title must keep up.
+  (document.hidden ? queueMicrotask : requestAnimationFrame)(() => {
     drawAsked = false;
     listener();
   });

@@ -1,6 +1,9 @@
 // Numbers and reasons, as an operator reads them.
 
-export const whole = (value) => Math.round(value).toLocaleString("en");
+const NUMBER = new Intl.NumberFormat("en");
+const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+
+export const whole = (value) => NUMBER.format(Math.round(value) || 0); // never "-0"
 
 export const kw = (value) => `${whole(value)} kW`;
 
@@ -13,7 +16,7 @@ export function minutes(value) {
   return `${amount < 10 ? Number(amount.toFixed(1)) : whole(amount)} ${unit}`;
 }
 
-export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
+export const clock = (time) => TIME.format(new Date(time));
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
