@@ -51,9 +51,9 @@ class Grid:
         self.source_v: Complexes = np.array([cmath.rect(s.v_pu, math.radians(s.angle_deg)) for s in network.sources])
         self.setpoints: Mapping[str, float] = {}
         units = network.transformers
-        self._banks = find_banks(units)
+        self.banks = find_banks(units)
         self.transformers = [
-            ganged(unit, [units[i] for i in bank]) for unit, bank in zip(units, self._banks, strict=True)
+            ganged(unit, [units[i] for i in bank]) for unit, bank in zip(units, self.banks, strict=True)
         ]
         self.edges = self._edges()
         self.buses = self._buses()
@@ -70,7 +70,7 @@ class Grid:
         return {
             len(self.network.lines) + index: unit
             for index, unit in enumerate(self.transformers)
-            if unit.v_set_pu is not None and unit.tap_step_pu and not any(held[i] for i in self._banks[index])
+            if unit.v_set_pu is not None and unit.tap_step_pu and not any(held[i] for i in self.banks[index])
         }
 
     def with_setpoints(self, setpoints: Mapping[str, float]) -> "Grid":
@@ -85,7 +85,7 @@ class Grid:
     def _set(self, device: str, value: float) -> bool:
         network, (kind, _, name) = self.network, device.partition(":")
         whole = float(value).is_integer()
-        for unit, bank in zip(self.transformers, self._banks, strict=True) if kind == "transformer" else ():
+        for unit, bank in zip(self.transformers, self.banks, strict=True) if kind == "transformer" else ():
             if unit.id == name and whole and unit.tap_min <= value <= unit.tap_max:
                 self.edges["ratio"][np.add(bank, len(network.lines))] = complex_ratio(unit, value)
                 return True
@@ -171,3 +171,12 @@ def switch_limit_a(switch: Switch) -> float | None:
 
 def complex_ratio(unit: Transformer, tap: float) -> complex:
     return cmath.rect(unit.ratio_at(tap), math.radians(unit.shift_deg))
+
+
+def next_tap(unit: Transformer, now: int, v_pu: float) -> int:
+    """Where a regulator goes from this tap, at this voltage. A band narrower than a step could never be met."""
+    error_pu = (unit.v_set_pu or v_pu) - v_pu
+    if abs(error_pu) <= max(unit.band_pu / 2, 0.55 * abs(unit.tap_step_pu)):
+        return now
+    steps = max(1, int((abs(error_pu) - unit.band_pu / 2) / abs(unit.tap_step_pu)))
+    return min(max(now + steps * (1 if error_pu * unit.tap_step_pu > 0 else -1), unit.tap_min), unit.tap_max)

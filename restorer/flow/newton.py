@@ -11,10 +11,10 @@ from scipy import sparse
 from restorer.arrays import Bools, Complexes, Floats, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions
-from restorer.flow.grid import BASE_KVA, Grid
+from restorer.flow.grid import BASE_KVA, Grid, next_tap
 from restorer.flow.newton_kernel import CURRENT, Inputs, Solution, Topology, solve_cases
 from restorer.flow.newton_topology import elimination, join_buses, spread
-from restorer.network.model import AtBus, Transformer, Unit
+from restorer.network.model import AtBus, Unit
 from restorer.network.sections import buses_of
 
 _IDEAL_TRANSFORMER_PU = 1e-8j
@@ -68,7 +68,6 @@ class Circuit:
             *(g for g, on in zip(self.generators, self.holds, strict=True) if on),
         ]
         self._connect(reactive_limits, rated)
-        self.leader = _bank_leaders(self.transformers)
         self._regulators = self.grid.regulators
         self.settings = self._present_settings(conditions)
         self._to_generator_buses, self._to_shunt_buses = self._scatter(self.generators), self._scatter(self.shunts)
@@ -122,7 +121,9 @@ class Circuit:
         self.branches: Ints = self.edges[is_branch]
         self.links: Ints = self.edges[~is_branch][link_edges]
         self.transformer_branches: Ints = np.flatnonzero(is_transformer[is_branch])
-        self.transformers = [network.transformers[edge - len(network.lines)] for edge in self.edges[is_transformer]]
+        numbers = (self.edges[is_transformer] - len(network.lines)).tolist()
+        self.transformers = [self.grid.transformers[number] for number in numbers]
+        self.leader: Ints = np.searchsorted(numbers, np.array([self.grid.banks[number][0] for number in numbers]))
 
         edges, ends = edges[is_branch], ends[is_branch]
         roots, node = np.unique(root, return_inverse=True)
@@ -152,11 +153,13 @@ class Circuit:
             complex(g.p_kw, 0 if holds else given.get(f"generator:{g.id}", g.q_kvar)) / BASE_KVA
             for g, holds in zip(self.generators, self.holds, strict=True)
         ]
-        tap = np.array([given.get(f"transformer:{unit.id}", unit.tap) for unit in self.transformers], np.float64)
+        tap = np.array([unit.tap for unit in self.transformers], np.float64)
+        for unit, leader in zip(self.transformers, self.leader, strict=True):
+            tap[leader] = given.get(f"transformer:{unit.id}", tap[leader])
         return Settings(
             output=np.array(output, np.complex128),
             held=np.array([getattr(self.holding[unit], "v_pu", 1.0) for unit in self.first_holding], np.float64),
-            tap=np.rint(np.bincount(self.leader, tap)[self.leader] / np.bincount(self.leader)[self.leader]),
+            tap=tap,
             step=np.array([given.get(f"shunt:{shunt.id}", shunt.step) for shunt in self.shunts], np.float64),
         )
 
@@ -167,7 +170,7 @@ class Circuit:
             unit = automatic.get(int(self.branches[branch]))
             if unit and self.leader[index] == index and index not in settings.by_hand:
                 near, far = self.topology.node[self.topology.ends[branch]]
-                wanted = _next_tap(unit, int(tap[index]), float(values[far]))
+                wanted = next_tap(unit, int(tap[index]), float(values[far]))
                 if self._hops[far] >= self._hops[near] and wanted != tap[index]:
                     moves.append((self._hops[far], index, wanted))
         for hops, index, wanted in moves:
@@ -187,18 +190,3 @@ class Circuit:
 
 def per_unit_range(low: float | None, high: float | None) -> tuple[float, float]:
     return -math.inf if low is None else low / BASE_KVA, math.inf if high is None else high / BASE_KVA
-
-
-def _bank_leaders(transformers: Sequence[Transformer]) -> Ints:
-    """Units on different phases between two buses are a bank. Balanced, they are in parallel, so they share a tap."""
-    first: dict[object, int] = {}
-    banks = [index if t.phases == "abc" else (t.from_bus, t.to_bus) for index, t in enumerate(transformers)]
-    return np.array([first.setdefault(bank, index) for index, bank in enumerate(banks)], np.int64)
-
-
-def _next_tap(unit: Transformer, now: int, v_pu: float) -> int:
-    error_pu = (unit.v_set_pu or v_pu) - v_pu
-    if abs(error_pu) <= max(unit.band_pu / 2, 0.55 * abs(unit.tap_step_pu)):
-        return now
-    steps = max(1, int((abs(error_pu) - unit.band_pu / 2) / abs(unit.tap_step_pu)))
-    return min(max(now + steps * (1 if error_pu * unit.tap_step_pu > 0 else -1), unit.tap_min), unit.tap_max)

@@ -10,7 +10,7 @@ from restorer.arrays import Bools, Complexes
 from restorer.errors import DivergedError
 from restorer.flow import sweep
 from restorer.flow.full_model import Conditions, Flow
-from restorer.flow.grid import BASE_KVA, Grid, complex_ratio
+from restorer.flow.grid import BASE_KVA, Grid, complex_ratio, next_tap
 from restorer.network.sections import Sections
 
 _MOST_TAP_ROUNDS = 40
@@ -97,14 +97,9 @@ def _move_taps(grid: Grid, solution: Solution, taps: dict[int, int]) -> bool:
         edge, v_pu = int(island.edge[link]), float(abs(solution.v[island.below[link]]))
         unit = regulators[edge]
         forward = grid.edges["b"][edge] == island.bus[island.below[link]]
-        error_pu = (unit.v_set_pu or v_pu) - v_pu
         # Regulators in parallel see one voltage, and move together.
         waits = moved_at is not None and abs(v_pu - moved_at) > 1e-7
-        if forward and not waits and abs(error_pu) > unit.band_pu / 2:
-            now = taps.get(edge, unit.tap)
-            steps = max(1, int((abs(error_pu) - unit.band_pu / 2) / abs(unit.tap_step_pu)))
-            tap = min(max(now + steps * (1 if error_pu * unit.tap_step_pu > 0 else -1), unit.tap_min), unit.tap_max)
-            # A band narrower than a step could never be met.
-            if tap != now and abs(error_pu) > 0.55 * abs(unit.tap_step_pu):
-                taps[edge], island.gain[link], moved_at = tap, 1 / complex_ratio(unit, tap), v_pu
+        now = taps.get(edge, unit.tap)
+        if forward and not waits and (tap := next_tap(unit, now, v_pu)) != now:
+            taps[edge], island.gain[link], moved_at = tap, 1 / complex_ratio(unit, tap), v_pu
     return moved_at is not None

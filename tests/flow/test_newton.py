@@ -119,3 +119,13 @@ def test_a_load_that_lacks_a_phase_reads_no_voltage():
     _, read = solved(grid("S1 =l= a -t- b", {"a": 10, "b": 10}, change={"t": {"phases": "a"}}))
     assert read["bus", "a"] > 0.99
     assert read["bus", "b"] == 0
+
+
+def test_a_bank_at_unequal_taps_drives_no_current_round_itself_and_is_set_as_one():
+    unit = {"from_bus": "S1", "to_bus": "a", "r_ohm": 1e-4, "x_ohm": 1e-3, "tap_max": 16, "tap_step_pu": 0.00625}
+    bank = [unit | {"id": phase, "phases": phase, "tap": tap} for phase, tap in zip("abc", (2, 4, 6), strict=True)]
+    network = grid("S1, a", {"a": 300}, transformers=bank)
+    flow, read = solved(network)
+    assert flow.losses_kw < 0.01
+    assert read["bus", "a"] == pytest.approx(1.025, abs=2e-4)
+    assert solved(network, {"transformer:b": 8})[1]["bus", "a"] == pytest.approx(1.05, abs=2e-4)
