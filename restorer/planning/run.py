@@ -129,7 +129,11 @@ class Run:
         if options.mode == "weighted":
             best = min(self._checked.values(), key=self._score)
             plans = [best] if best is isolation else [best, isolation]
-            return sorted(plans, key=lambda plan: plan.weighted_unserved_kw) if self._restoring else plans
+            return (
+                sorted(plans, key=lambda plan: (plan.weighted_unserved_kw, plan.operations))
+                if self._restoring
+                else plans
+            )
         front: list[Plan] = []
         for plan in sorted(
             self._checked.values(), key=lambda p: (p.operations, p.weighted_unserved_kw, self._third(p))

@@ -33,6 +33,7 @@ class Equivalent:
         self._high: Floats = grid.gauges.emergency_high if emergency_ratings else grid.gauges.high
         reduction, switches = self._reduce(welded)
 
+        self.kept_buses = list(reduction.buses)
         kept = {bus: node for node, bus in enumerate(reduction.buses)}
         self.node_of_bus: Ints = np.array([kept[reduction.home(bus)] for bus in range(len(grid.buses))])
         self.node_of_section: Ints = np.zeros(len(grid.sections), np.int64)

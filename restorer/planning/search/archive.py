@@ -13,7 +13,7 @@ GAIN_KW = 0.005  # less is no gain
 # A third objective must gain this share to earn a plan of its own.
 GAIN_SHARE = 0.002
 
-ENTRY = record(f8="unserved third", i8="hash", i4="operations", b1="standing refused")
+ENTRY = record(f8="unserved third", i8="hash", i4="operations", b1="standing refused gentlest")
 GOAL = record(
     f8="per_operation per_kw per_third best_score",
     i8="gains",
@@ -45,26 +45,37 @@ def offer(forest: Forest, archive: Archive) -> None:
         archive.least_unserved[count] = min(archive.least_unserved[count], unserved)
     if goal.weighted and score > goal.best_score - 1e-9:
         return
-    slot = goal.entries if goal.entries < len(archive.entries) else -1
     for i in range(goal.entries if not goal.weighted else 0):
         other = archive.entries[i]
         as_good = other.operations <= operations and other.unserved <= unserved + GAIN_KW
         if other.standing and as_good and other.third <= third + GAIN_SHARE * abs(third):
             return
+    goal.best_score = min(goal.best_score, score)
+    goal.gains += 1
+    enter(forest, archive, third)
+
+
+@inner_kernel
+def enter(forest: Forest, archive: Archive, third: float) -> int:
+    """Make the present state a standing entry, in place of those that are no better. Gives its slot, or -1."""
+    goal, tally = archive.goal[0], forest.tally[0]
+    operations, unserved = tally.operations, tally.unserved
+    slot = goal.entries if goal.entries < len(archive.entries) else -1
     for i in range(goal.entries):
         other = archive.entries[i]
-        if goal.weighted or (operations <= other.operations and unserved <= other.unserved and third <= other.third):
+        beaten = operations <= other.operations and unserved <= other.unserved + GAIN_KW and third <= other.third
+        if goal.weighted or beaten:
             other.standing = False
         if slot < 0 and i and not other.standing:
             slot = i
     if slot >= 0:
         entry = archive.entries[slot]
         entry.unserved, entry.third, entry.operations, entry.hash = unserved, third, operations, tally.hash
-        entry.standing, entry.refused = True, False
+        entry.standing, entry.refused, entry.gentlest = True, False, False
         for i in range(operations):
             archive.operated[slot, i] = forest.operated[i]
-        goal.entries, goal.best_score = max(goal.entries, slot + 1), min(goal.best_score, score)
-        goal.gains += 1
+        goal.entries = max(goal.entries, slot + 1)
+    return slot
 
 
 def refuse(archive: Archive, slots: list[int]) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Ints
+from restorer.arrays import Floats, Ints
 from restorer.flow.equivalent.feeder_flow import (
     LOW,
     OVERLOAD,
@@ -17,11 +17,11 @@ from restorer.planning.search.archive import Archive, offer
 from restorer.planning.search.enumeration import Enumeration, begin, go_on
 from restorer.planning.search.first import first_solution
 from restorer.planning.search.forest import Forest, flip, is_closed, move_to, plant
+from restorer.planning.search.gentle import make_gentle
 from restorer.planning.search.reference import by_reference
 from restorer.planning.search.relief import worst_lane
 from restorer.planning.search.tabu import Tabu, iterate
 from restorer.planning.search.verdict import (
-    BALANCE,
     lay_out_feeder,
     solve_feeder,
     source_excess,
@@ -30,7 +30,7 @@ from restorer.planning.search.verdict import (
     violation,
 )
 
-FIRST_SOLUTION, BEGIN_DEPTH, ENUMERATE, ABANDON, TABU = range(5)
+FIRST_SOLUTION, BEGIN_DEPTH, ENUMERATE, ABANDON, TABU, GENTLE = range(6)
 _INHERITED_SLACK = 1e-4
 MOST_MARGIN = 16.0
 
@@ -48,6 +48,9 @@ def advance(state: Forest, found: Archive, memory: Tabu, stack: Enumeration, tas
     if task == FIRST_SOLUTION:
         offer(forest, archive)
         first_solution(forest, archive, walk.branches)
+        return True
+    if task == GENTLE:
+        make_gentle(forest, archive, tabu.moves)
         return True
     if task == TABU:
         while tabu.course[0].iteration < count and forest.tally[0].work < until_work:
@@ -72,9 +75,16 @@ def judge(state: Forest, operated: Ints) -> float:
 
 
 @kernel
-def imbalance(state: Forest) -> float:
+def solve(state: Forest, objectives: int, v_pu: Floats) -> float:
+    """Solve every feeder of the present state. Gives the third objective, and the voltages by node in the last lane."""
     forest = by_reference(state)
-    return third_objective(forest, BALANCE)
+    for root in range(len(v_pu)):
+        if forest.members[root].root == root and forest.members[root].source < 0 <= forest.trees[root].source:
+            solve_feeder(forest, root, 1.0)
+            forest.trees[root].judged = -1
+            for place in forest.places[: lay_out_feeder(forest, root)]:
+                v_pu[place.node] = np.sqrt(place.v2)
+    return third_objective(forest, objectives)
 
 
 @kernel

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from restorer.arrays import Bools
+from restorer.flow.grid import BASE_KVA
 from restorer.jit import compile_for
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.search import entries, setup
 from restorer.planning.search.archive import GAIN_KW, refuse
 from restorer.planning.search.forest import MOST_OPERATIONS
-from restorer.planning.search.verdict import LOAD
+from restorer.planning.search.verdict import BALANCE, LOAD, LOSSES
 from restorer.plans import Options, Reading
 
 # Work is counted in visits to nodes, a few nanoseconds each, so that a search is repeatable.
@@ -38,12 +39,12 @@ class Search:
         inherit = bool(gate.allowed.inherited) or not self._equivalent.monotone
         exact = not (self._equivalent.approximate or basis.model.slow)
         tolerance_pu = _ROUNDING_PU if exact else basis.model.tolerance_pu
-        self._forest = setup.new_forest(self._equivalent, outage, options, tolerance_pu, inherit)
+        self.forest = setup.new_forest(self._equivalent, outage, options, tolerance_pu, inherit)
         self._most = min(MOST_OPERATIONS if options.max_operations is None else options.max_operations, MOST_OPERATIONS)
         self._archive = setup.new_archive(options, self._most)
-        self._tabu = setup.new_tabu(self._forest, self._archive, options)
-        self._walk = setup.new_enumeration(self._forest)
-        self._tally, self._goal, self._course = self._forest.tally[0], self._archive.goal[0], self._tabu.course[0]
+        self._tabu = setup.new_tabu(self.forest, self._archive, options)
+        self._walk = setup.new_enumeration(self.forest)
+        self._tally, self._goal, self._course = self.forest.tally[0], self._archive.goal[0], self._tabu.course[0]
         self._floor_kw = self._out_of_reach_kw()
         self._costs = [1]  # the work that each depth of enumeration took
         self._misjudged: set[int] = set()
@@ -65,8 +66,8 @@ class Search:
 
     def warm_up(self) -> None:
         """Compile or load the kernels that only some searches call."""
-        for kernel, *more in ((entries.inherit,), (entries.imbalance,), (entries.try_tie, 0)):
-            compile_for(kernel, self._forest, *more)
+        for kernel, *more in ((entries.inherit,), (entries.solve, LOAD, np.zeros(1)), (entries.try_tie, 0)):
+            compile_for(kernel, self.forest, *more)
         self.stand_at(self._gate.outage.isolated)
         self.loading_margin()
 
@@ -84,6 +85,7 @@ class Search:
 
     def front(self) -> list[Found]:
         """The standing entries, those that restore most first."""
+        self._advance(entries.GENTLE)
         rows = self._archive.entries[: self._goal["entries"]]
         slots = np.flatnonzero(rows["standing"])
         slots = slots[np.lexsort((rows["operations"][slots], rows["unserved"][slots]))]
@@ -95,7 +97,7 @@ class Search:
 
     def refuse(self, found: Found, refusal: Refusal) -> None:
         """Learn from the gate: never offer this again, nor any state with the feeder that broke a limit."""
-        forest, banned = self._forest, found.hash
+        forest, banned = self.forest, found.hash
         entries.judge(forest, np.array(found.switches, np.int64))
         self._exact &= refusal.strain is not None
         if strain := refusal.strain:
@@ -118,13 +120,13 @@ class Search:
         self._course["last_gain"] = self._course["iteration"]
 
     def stand_at(self, closed: Bools) -> None:
-        """Go to the state that the three methods below speak of."""
-        switches = self._forest.switches
-        entries.judge(self._forest, np.flatnonzero((closed != switches["was_closed"]) & (switches["arc"] >= 0)))
+        """Go to the state that the methods below speak of."""
+        switches = self.forest.switches
+        entries.judge(self.forest, np.flatnonzero((closed != switches["was_closed"]) & (switches["arc"] >= 0)))
 
     def loading_margin(self) -> float | None:
         """Of the feeders that differ from the start; with none, of those that border the faulted zone or the outage."""
-        forest = self._forest
+        forest = self.forest
         operated = forest.operated[: self._tally["operations"]]
         arcs = forest.net.arcs[forest.switches["arc"][operated]]
         nodes = np.concatenate([arcs["tail"], arcs["head"]], dtype=np.int64)
@@ -138,11 +140,17 @@ class Search:
         return round(margin, 3) if margin < entries.MOST_MARGIN else None
 
     def imbalance_mva2(self) -> float:
-        return round(entries.imbalance(self._forest), 6)
+        return round(entries.solve(self.forest, BALANCE, np.zeros(len(self.forest.members))), 6)
+
+    def solve(self) -> tuple[float, dict[int, float]]:
+        """The equivalent's own answer: the losses in kW, and the voltage of each kept bus that is live."""
+        v_pu = np.zeros(len(self.forest.members))
+        losses_kw = BASE_KVA * entries.solve(self.forest, LOSSES, v_pu)
+        return losses_kw, {bus: v for bus, v in zip(self._equivalent.kept_buses, v_pu.tolist(), strict=True) if v}
 
     def nearest_tie(self, ties: list[int]) -> tuple[int, Reading | None]:
         """The tie that strains the limits least when it closes, and the limit that it breaks, if any."""
-        trials = [(*entries.try_tie(self._forest, tie), tie) for tie in ties if self._forest.switches["arc"][tie] >= 0]
+        trials = [(*entries.try_tie(self.forest, tie), tie) for tie in ties if self.forest.switches["arc"][tie] >= 0]
         if not trials:
             return ties[0], None
         excess, gauge, beyond, tie = min(trials)
@@ -186,11 +194,11 @@ class Search:
             self._advance(entries.TABU, last)
 
     def _advance(self, task: int, count: int = 0, work: int = _SLICE) -> bool:
-        return entries.advance(self._forest, self._archive, self._tabu, self._walk, task, count, work)
+        return entries.advance(self.forest, self._archive, self._tabu, self._walk, task, count, work)
 
     def _out_of_reach_kw(self) -> float:
         """The weighted load that stays dark even with every free switch closed."""
-        outage, switches = self._gate.outage, self._forest.switches
+        outage, switches = self._gate.outage, self.forest.switches
         reach = outage.topology.supply(switches["closed"] | ~switches["locked"], outage.sources_on)
-        nodes = reach.source[self._forest.net.nodes["section"]] < 0
-        return float(self._forest.members["weight"] @ nodes)
+        nodes = reach.source[self.forest.net.nodes["section"]] < 0
+        return float(self.forest.members["weight"] @ nodes)
