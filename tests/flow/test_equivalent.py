@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from restorer.cli.common import open_network
+from restorer.errors import DivergedError
 from restorer.flow.models import solve_all
 from restorer.planning.planner import Planner
 from restorer.planning.search.search import Search
@@ -20,6 +21,14 @@ def errors(planner, closed):
     flow = solve_all(planner.model, planner.sections, closed)
     full = dict(zip(flow.gauges.tolist(), flow.values.tolist(), strict=True))
     return abs(losses_kw / flow.losses_kw - 1), max(abs(v - full[bus]) for bus, v in v_by_bus.items())
+
+
+def is_tenable(planner, closed):
+    """Some transfers collapse the voltage. Those down to 0.8 pu are kept, far beyond any that a plan could hold."""
+    try:
+        return solve_all(planner.model, planner.sections, closed).v_min_pu > 0.8
+    except DivergedError:
+        return False
 
 
 def transfers(planner, rng):
@@ -49,15 +58,8 @@ def test_the_equivalent_is_true_in_both_directions_of_flow(name):
     loss_error, v_error = errors(planner, planner.sections.normally_closed)
     assert loss_error <= 0.0009
     assert v_error <= 1e-4
-    after = np.array([errors(planner, closed) for closed in transfers(planner, random.Random(1))])
+    states = [closed for closed in transfers(planner, random.Random(1)) if is_tenable(planner, closed)]
+    after = np.array([errors(planner, closed) for closed in states])
     assert len(after) > 20
-    print(
-        name,
-        loss_error,
-        v_error,
-        after.max(axis=0),
-        np.median(after, axis=0),
-        len(planner._basis.equivalent(None, 0, False, {}).arrays.nodes),
-    )
     assert after[:, 0].max() <= 0.01
     assert after[:, 1].max() <= 0.002

@@ -73,9 +73,9 @@ class Judge:
         for count in range(depth + 1):
             for operated in itertools.combinations(free, count):
                 state = (closed - boundary) ^ set(operated)
-                if had_supply <= self.live(state) and (dark := self.dark_kw(state, faulted)) < least - 0.01:
-                    if not self.problem(state):
-                        least = front[len(closed & boundary) + count] = dark
+                dark = self.dark_kw(state, faulted)
+                if dark < least - 0.01 and had_supply <= self.live(state) and not self.problem(state):
+                    least = front[len(closed & boundary) + count] = dark
         return front
 
     def assert_safe(self, plan, closed, faulted, locked=frozenset()):

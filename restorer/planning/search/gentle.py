@@ -8,6 +8,7 @@ from restorer.planning.search.neighbours import list_moves, make_move
 from restorer.planning.search.verdict import LOAD, is_banned, lay_out_feeder, violation
 
 _KW_PER_CREW = 1e9
+_MOST_SWAPS = 8
 
 
 @inner_kernel
@@ -18,10 +19,11 @@ def make_gentle(forest: Forest, archive: Archive, moves: Ints) -> None:
         if entry.standing and not entry.gentlest:
             entry.gentlest = True
             move_to(forest, archive.operated[slot, : entry.operations])
-            while _swap_one(forest, moves):
-                pass
-            if forest.tally[0].hash != entry.hash and (gentler := enter(forest, archive, 0.0)) >= 0:
-                archive.entries[gentler].gentlest = True
+            for _ in range(_MOST_SWAPS):
+                if not _swap_one(forest, moves):
+                    break
+            if forest.tally[0].hash != entry.hash:
+                archive.entries[enter(forest, archive, entry.third)].gentlest = True
 
 
 @inner_kernel

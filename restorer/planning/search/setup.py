@@ -91,6 +91,7 @@ def new_tabu(forest: Forest, archive: Archive, options: Options) -> Tabu:
     everywhere = options.objectives != "load" and not unserved_kw
     course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
     course["everywhere"], course["neighbours"] = everywhere, 600 if everywhere else 60
+    course["patience"], course["shake"] = 60, 10 if everywhere else 2
     course["look_ahead"] = 3 if options.enumeration and not everywhere else 0
     course["scale"] = max(unserved_kw, 1.0)
     if goal["weighted"]:

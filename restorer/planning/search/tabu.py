@@ -15,7 +15,7 @@ from restorer.planning.search.verdict import LOAD, third_objective, violation
 # `aim` is the number of operations being aimed at; `penalty` the price of 1 pu of excess, as a share of `scale`.
 COURSE = record(
     f8="tenure penalty scale per_third",
-    i4="iteration aim least_aim repeats last_reaction last_gain last_escape neighbours look_ahead",
+    i4="iteration aim least_aim repeats last_reaction last_gain last_escape neighbours look_ahead patience shake",
     b1="reaction everywhere",
 )
 SEEN = record(i8="hash", i4="iteration")
@@ -24,6 +24,7 @@ _QUIET_SPELL = 5
 _REPEATS_TO_ESCAPE = 3
 _ITERATIONS_PER_AIM = 4
 _LOOK_AHEAD_WORK = 6000
+_ENOUGH = 40  # neighbours, if one of them is better than the present state
 
 
 class Tabu(NamedTuple):
@@ -56,8 +57,10 @@ def iterate(forest: Forest, archive: Archive, tabu: Tabu, walk: Enumeration) -> 
 def _make_best_move(forest: Forest, archive: Archive, tabu: Tabu) -> bool:
     course, goal, tally, moves = tabu.course[0], archive.goal[0], forest.tally[0], tabu.moves
     count = list_moves(forest, course.everywhere, moves)
-    best, least = -1, np.inf
+    best, least, now = -1, np.inf, _score(forest, archive, course)
     for i in range(min(count, course.neighbours)):
+        if least < now and i >= _ENOUGH:
+            break
         drawn = i + random_below(tally, count - i)
         opening, closing = moves[drawn, 0], moves[drawn, 1]
         moves[drawn, 0], moves[drawn, 1], moves[i, 0], moves[i, 1] = moves[i, 0], moves[i, 1], opening, closing
@@ -107,7 +110,7 @@ def _react(hashed: int, tabu: Tabu) -> bool:
     elif course.iteration - course.last_reaction > _QUIET_SPELL:
         course.tenure, course.last_reaction = max(course.tenure * 0.9, 1.0), course.iteration
     seen.hash, seen.iteration = hashed, course.iteration
-    adrift = course.iteration - max(course.last_gain, course.last_escape) > 60
+    adrift = course.iteration - max(course.last_gain, course.last_escape) > course.patience
     return bool(course.repeats >= _REPEATS_TO_ESCAPE or adrift)
 
 
@@ -143,7 +146,7 @@ def _escape(forest: Forest, archive: Archive, tabu: Tabu) -> None:
     course, tally = tabu.course[0], forest.tally[0]
     course.repeats, course.tenure, course.last_escape = 0, FIRST_TENURE, course.iteration
     _recall(forest, archive, course.aim)
-    for _ in range(2 + random_below(tally, 10 if course.everywhere else 2)):
+    for _ in range(2 + random_below(tally, course.shake)):
         count = list_moves(forest, course.everywhere, tabu.moves)
         if count:
             opening, closing = tabu.moves[random_below(tally, count)]
