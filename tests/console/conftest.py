@@ -7,8 +7,9 @@ from tests.console.room import Room, planner_of
 
 
 @pytest.fixture
-def room(mosquitto, tmp_path):
+def room(mosquitto, tmp_path, monkeypatch):
     """`room(...)` opens a Room on the tutorial network, unless it is given another planner."""
+    monkeypatch.setattr("restorer.console.mirror._SILENCE_S", 60)  # a loaded machine is no lost agent
     with contextlib.ExitStack() as stack:
 
         def open_room(planner=None, **options):

@@ -194,6 +194,7 @@ def test_an_approval_that_is_overtaken_while_its_dialog_is_open_cannot_be_sent(r
     page, field = visit(room().url), record(mosquitto)
     wait_until_live(page)
     field.publish(f"{PREFIX}simulator/fault", {"location": "A2"})
+    expect(page.locator("#incidents")).to_contain_text("Fault in A2")
     press(page, "Approve plan 1…")
     field.publish(f"{PREFIX}switch/S-A3/tag", {"active": True})
     expect(page.locator("dialog")).to_contain_text("The plans have changed")

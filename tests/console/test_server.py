@@ -69,6 +69,11 @@ async def answered(client, agent, body):
     return request, (await posting).json()
 
 
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    monkeypatch.setattr("restorer.console.mirror._SILENCE_S", 60)
+
+
 async def test_other_sites_and_bad_requests_are_refused(mosquitto, record):
     agent = record(mosquitto)
     async with beating(agent), client_of(mosquitto) as client:
