@@ -103,7 +103,7 @@ function strength(chosen) {
   return [
     heading(chosen.steps.length ? "After the last step" : "As it stands"),
     facts([
-      ["Margin", margin == null ? "none given" : `${(Math.floor(100 * margin) / 100).toFixed(2)} × load, to a limit`],
+      ["Margin", margin == null ? "none given" : `${(Math.floor(100 * margin + 1e-9) / 100).toFixed(2)} × load, to a limit`],
       ["Tightest", tightest && link(tightest.kind, tightest.element, reading(tightest))],
       ["Voltage", `${v_min_pu.toFixed(3)} pu at the lowest`],
       ["Losses", kw(losses_kw)],
