@@ -160,8 +160,8 @@ def rts_single_areas(seed):
 def three_118s_dispatch(seed):
     """Nothing is published for it. It passes with no violation and a lower cost than it starts from."""
     state = State.normal(systems.three_118s(), POWER)
-    for areas in (None, "each"):
-        found = dispatch(state, Size(100, 1000 if areas is None else 500), Effort(seed), areas)
+    for areas, size in ((None, Size(100, 3000)), ("each", Size(100, 500))):
+        found = dispatch(state, size, Effort(seed), areas)
         beside = {"violations": found.violations, "continuous_optimum": found.continuous_cost_per_h}
         beside |= {"worst_exchange_miss_kw": _worst_miss_kw(found), "start": found.present_cost_per_h}
         passed = not found.violations and found.cost_per_h < found.present_cost_per_h

@@ -22,10 +22,6 @@ FaultOption = Annotated[
     list[str] | None, typer.Option("--fault", metavar="ID...", help="Study the state after a plan for this fault.")
 ]
 PlanOption = Annotated[int | None, typer.Option(metavar="RANK", min=1, help="Which plan for the faults. [default: 1]")]
-OpenOption = Annotated[list[str] | None, typer.Option("--open", metavar="SW...", help="A switch that stands open.")]
-LockOption = Annotated[
-    list[str] | None, typer.Option("--lock", metavar="SW...", help="A switch that no plan may move.")
-]
 LoadOption = Annotated[float, typer.Option(help="Multiply every load by this, after planning.")]
 AssumeTapsOption = Annotated[
     bool, typer.Option("--assume-taps", help="Give transformers with no tap changer 16 taps of 0.625 % either way.")

@@ -2,12 +2,19 @@ from typing import Annotated, Literal
 
 import typer
 
-from restorer.cli.common import BudgetOption, JsonOption, NetworkArgument, OverlayOption, SeedOption, open_network
+from restorer.cli.common import (
+    BudgetOption,
+    JsonOption,
+    LockOption,
+    NetworkArgument,
+    OpenOption,
+    OverlayOption,
+    SeedOption,
+    open_network,
+)
 from restorer.cli.studying import (
     FaultOption,
     LoadOption,
-    LockOption,
-    OpenOption,
     PlanOption,
     choose_subject,
     effort_shown,
