@@ -99,7 +99,7 @@ class Equipment:
     def repair(self, section: int) -> None:
         for damage in [damage for damage in self.damage if damage.outage.section == section]:
             self.damage.remove(damage)
-            damage.outage.end_s, damage.outage.repaired = self.clock.now_s, True
+            damage.outage.end_s, damage.outage.crew_on_site = self.clock.now_s, True
             self.history.log("people", f"fault {damage.outage.id} at {damage.event.location} is repaired")
             for switch in sorted(damage.lit.difference(*(other.lit for other in self.damage))):
                 self._indicate(switch, False)

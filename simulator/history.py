@@ -38,7 +38,7 @@ class Outage:
     isolated_s: float | None = None
     restored_s: float | None = None
     end_s: float | None = None
-    repaired: bool = False  # by a crew
+    crew_on_site: bool = False  # from its repair until its section is released, or has supply again
 
 
 class History:
@@ -80,6 +80,7 @@ class History:
         self._past += [Interruption(s, self._dark_since.pop(s), now_s) for s in returned & self._dark_since.keys()]
         self._live = live
         for outage in self.outages:
+            outage.crew_on_site &= not live[outage.section]
             if outage.end_s is None and not live[outage.section]:
                 if (island := self._plant.island(outage.section)) < outage.dark_with:
                     outage.dark_with, outage.isolated_s = island, now_s

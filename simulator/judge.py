@@ -42,7 +42,6 @@ class Judge:
         self.violations: list[Harm] = []
         self.mishaps: list[Harm] = []  # harm that no delivered report showed
         self._earlier: deque[State] = deque(maxlen=_EARLIER_STATES)
-        self._released: set[Outage] = set()
 
         self._shown = Plant(plant.sections, clock)
         self._heard: dict[Point, Report] = {}
@@ -68,7 +67,8 @@ class Judge:
         self._unmeasured, self._load_changed_s = set(meters), self._clock.now_s
 
     def release(self, sections: Set[int]) -> None:
-        self._released |= {o for o in self._sightings.shown if o.end_s is not None and o.section in sections}
+        for outage in self._history.outages:
+            outage.crew_on_site &= outage.section not in sections
 
     # What the agent is told
 
@@ -147,6 +147,6 @@ class Judge:
         for outage in outages:
             if outage.end_s is None and not outage.is_source:
                 dangers[outage.section] = f"fault {outage.id} at {outage.location}"
-            elif outage.repaired and outage in self._sightings.shown and outage not in self._released:
+            elif outage.crew_on_site and outage in self._sightings.shown:
                 dangers.setdefault(outage.section, f"{outage.location}, which no operator has released")
         return dangers
