@@ -2,7 +2,6 @@
 
 latency  from a fault message to its first and final plans, on a quiet link and under a stream of status messages
 memory   the process's size over many incidents
-soak     the same over many minutes of faults, junk and broker restarts
 """
 
 import argparse
@@ -21,6 +20,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from restorer.agent.journal import reading
 from restorer.cli.common import open_network
 from restorer.network.sections import Sections
 from restorer.wire import topics as t
@@ -112,8 +112,6 @@ def spread(times):
 
 
 def latency(bench, agent, state, arguments):
-    from restorer.agent.journal import reading
-
     yield {"load": "quiet", **spread([bench.incident() for _ in range(arguments.faults)])}
     began, processor = time.perf_counter(), sum(agent.cpu_times()[:2])
     with bench.streaming(arguments.rate) as sent:
@@ -136,41 +134,18 @@ def memory(bench, agent, _state, arguments):
             yield {"incidents": count, "rss_mb": megabytes(agent)}
 
 
-def soak(bench, agent, _state, arguments):
-    began, count, status = time.monotonic(), 0, bench.topics.name(t.AGENT_STATUS)
-    for restarts in itertools.count():
-        with bench.streaming(200):
-            until = time.monotonic() + arguments.minutes * 60 / 30
-            while time.monotonic() < until:
-                bench.incident()
-                count += 1
-                for topic in (t.FAULT, t.STATUS, t.MEASUREMENT, t.APPROVE):
-                    junk = bench.rng.randbytes(bench.rng.choice([0, 10, 1000, 100_000]))
-                    bench._client.publish(bench.topics.name(topic, str(bench.rng.random())), junk, qos=1)
-                time.sleep(0.25)
-        minutes = (time.monotonic() - began) / 60
-        yield {"minutes": round(minutes, 1), "incidents": count, "restarts": restarts, "rss_mb": megabytes(agent)}
-        if minutes >= arguments.minutes:
-            return
-        bench.broker.restart()
-        with contextlib.closing(Recorder(bench.broker.settings, status)) as watcher:
-            watcher.wait_for(status)
-        bench.wait_connected()
-
-
 def megabytes(process):
     return round(process.memory_info().rss / 1e6, 1)
 
 
 def main():
-    measures = {"latency": latency, "memory": memory, "soak": soak}
+    measures = {"latency": latency, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("--network", help="county for latency, and otherwise tutorial")
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--rate", type=int, default=2000, help="status messages a second")
     parser.add_argument("--incidents", type=int, default=10_000)
-    parser.add_argument("--minutes", type=float, default=30)
     arguments = parser.parse_args()
     name = arguments.network or ("county" if arguments.measure == "latency" else "tutorial")
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:

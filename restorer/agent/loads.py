@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict, deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class _Feeder(NamedTuple):
     sections: tuple[str, ...]
     load_kw: float
     generation_kw: float
-    kw_per_kw: float  # through the switch for each kW of net load, so with losses
+    loss_share: float  # of the load, at the model's size; losses grow with its square
     kw_per_a: float
 
 
@@ -42,7 +43,6 @@ class Loads:
         for id, samples in kept.items():
             self._samples[network.switch_index[id]].extend(samples)
         self._feeders: dict[int, _Feeder | None] = {}
-        self._flows: dict[int, Flow | None] = {}
         gauges, index = self._model.gauges, network.switch_index
         self._gauges: dict[int, list[int]] = defaultdict(list)
         for gauge, (kind, element) in enumerate(zip(gauges.kind, gauges.element, strict=True)):
@@ -51,7 +51,6 @@ class Loads:
 
     def forget_topology(self) -> None:
         self._feeders.clear()
-        self._flows.clear()
 
     def measure(self, switch: int, reading: Measurement, at: float, closed: Bools, supply: Ints) -> None:
         if switch not in self._feeders:
@@ -64,10 +63,13 @@ class Loads:
             through_kw = (reading.current_a or 0.0) * feeder.kw_per_a
         else:
             through_kw = reading.p_kw if feeder.generation_kw else abs(reading.p_kw)
-        scale = (through_kw / feeder.kw_per_kw + feeder.generation_kw) / feeder.load_kw
+        with_losses = max(0.0, through_kw + feeder.generation_kw) / feeder.load_kw
+        scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses))
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
             device = self._sections.network.switches[switch]
-            samples.append(LoadSample(at, round(scale, 3), feeder.sections, device.kind == "breaker"))
+            samples.append(
+                LoadSample(at, math.ceil(round(1000 * scale, 1)) / 1000, feeder.sections, device.kind == "breaker")
+            )
             self._keep(device.id, samples[-1])
 
     def scale(self, before: float) -> dict[str, float]:
@@ -105,18 +107,22 @@ class Loads:
         network = sections.network
         kv = network.buses[network.bus_index[network.switches[switch].from_bus]].kv
         kw_per_a = math.sqrt(3) * kv * load_kw / math.hypot(load_kw, self._load_kvar[members].sum())
-        kw_per_kw = 1.0
-        if (flow := self._flow(source, closed)) and flow.load_kw > 0:
-            kw_per_kw += flow.losses_kw / flow.load_kw
-            amps = flow.values[np.isin(flow.gauges, self._gauges[switch])]
-            if len(amps) and amps.max() > 0 and not generation_kw:
-                kw_per_a = load_kw * kw_per_kw / float(amps.max())
-        return _Feeder(tuple(sections.names[s] for s in members), load_kw, generation_kw, kw_per_kw, kw_per_a)
+        loss_share = 0.0
+        # Without a power flow, losses count as load, which errs on the safe side.
+        if not (generation_kw or self._model.slow):
+            loaded, idle = self._flow(source, closed, members), self._flow(source, closed, [])
+            if loaded and idle:
+                loss_share = max(0.0, loaded.losses_kw - idle.losses_kw) / load_kw
+                amps = loaded.values[np.isin(loaded.gauges, self._gauges[switch])]
+                if len(amps) and amps.max() > 0:
+                    kw_per_a = load_kw * (1 + loss_share) / float(amps.max())
+        return _Feeder(tuple(sections.names[s] for s in members), load_kw, generation_kw, loss_share, kw_per_a)
 
-    def _flow(self, source: int, closed: Bools) -> Flow | None:
-        if source not in self._flows:
-            try:
-                self._flows[source] = self._model.solve(closed, Conditions.normal(self._sections), source)
-            except DivergedError:
-                self._flows[source] = None
-        return self._flows[source]
+    def _flow(self, source: int, closed: Bools, loaded: list[int]) -> Flow | None:
+        """With load on these sections alone."""
+        scale = np.zeros(len(self._sections))
+        scale[loaded] = 1.0
+        try:
+            return self._model.solve(closed, replace(Conditions.normal(self._sections), load_scale=scale), source)
+        except DivergedError:
+            return None

@@ -45,6 +45,10 @@ class TagRecord:
 class DarkSpell:
     since: float
     until: float | None = None
+    carried_s: float = 0.0  # from an earlier spell whose load had not yet settled
+
+    def seconds(self, now: float) -> float:
+        return self.carried_s + max(0.0, (self.until or now) - self.since)
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,8 @@ class State:
         self.network, self.sections = planner.network, planner.sections
         self.topics = Topics(self.network.name)
         self.loads = Loads(planner, settings.measurement_age_s, memory.measured)
+        self._ends: list[list[int]] = self.sections.switch_ends.tolist()
+        self._remote = {switch.id for switch in self.network.switches if switch.remote}
         self.standing = Standing()
         self.now = 0.0
         self.output = Output()
@@ -102,25 +104,24 @@ class State:
         self.changed = True
 
     def ends(self, switch: str) -> list[int]:
-        ends: list[int] = self.sections.switch_ends[self.switch_number(switch)].tolist()
-        return ends
+        return self._ends[self.switch_number(switch)]
 
     def position(self, id: str) -> Position:
         """Where a switch stands, as far as a plan may rely on it."""
         record = self.memory.switches.rows.get(id)
-        switch = self.network.switches[self.network.switch_index[id]]
         reported = record.reported if record else None
-        if reported == "unknown" or (reported is None and switch.remote and self.mode != "advisory"):
+        if reported == "unknown" or (reported is None and id in self._remote and self.mode != "advisory"):
             return "unknown"
-        return "closed" if (record.closed if record else switch.closed) else "open"
+        return "closed" if self.closed[self.network.switch_index[id]] else "open"
 
     def positions(self) -> dict[str, Position]:
         """Those that differ from the network file."""
-        return {
-            switch.id: position
-            for switch in self.network.switches
-            if (position := self.position(switch.id)) != ("closed" if switch.closed else "open")
-        }
+        records, switches = self.memory.switches.rows, self.network.switches
+        differing = {switches[number].id for number in np.flatnonzero(self.closed != self.sections.closed_now)}
+        differing |= {id for id, record in records.items() if record.reported == "unknown"}
+        if self.mode != "advisory":
+            differing |= self._remote - {id for id, record in records.items() if record.reported}
+        return {id: self.position(id) for id in sorted(differing)}
 
     def locked(self) -> frozenset[str]:
         return frozenset(id for id in (*self.memory.tags, *self.memory.locks) if id in self.network.switch_index)
@@ -158,8 +159,7 @@ class State:
         return [self.sections.names[section] for section in np.flatnonzero(self.supply < 0).tolist()]
 
     def dark_minutes(self) -> dict[str, float]:
-        spells = self.memory.dark.rows.items()
-        return {name: max(0.0, (spell.until or self.now) - spell.since) / 60 for name, spell in spells}
+        return {name: spell.seconds(self.now) / 60 for name, spell in self.memory.dark.rows.items()}
 
     def retrace(self, *, reclosed: bool = False) -> None:
         """Work out again who has supply. `reclosed`: by a protective device's own attempt."""
@@ -171,7 +171,8 @@ class State:
         for name in dark:
             spell = spells.get(name)
             if spell is None or (spell.until is not None and spell.until < steady_since):
-                spells[name] = DarkSpell(self.now)
+                still_cold = spell is not None and (spell.until or 0.0) >= self.now - _COLD_FOR_S
+                spells[name] = DarkSpell(self.now, carried_s=spell.seconds(self.now) if spell and still_cold else 0.0)
                 self._spend_indicators(name, set_before=steady_since)
             elif spell.until is not None:
                 spells.change(name, until=None)

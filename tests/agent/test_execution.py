@@ -239,6 +239,16 @@ def test_waiting_plans_follow_cold_load_but_keep_their_revision_while_they_hold(
     assert rig.best == ["open s1"] and rig.plans["revision"] == revision + 1
 
 
+def test_load_that_is_interrupted_again_is_still_cold_from_the_first_time():
+    rig = Rig()
+    rig.status("S-A4", "open")
+    rig.wait(1200)
+    rig.status("S-A4", "closed")
+    rig.wait(60)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["dark_minutes"] == {"A1": 0, "A2": 0, "A3": 0, "A4": 20}
+
+
 def test_a_step_is_checked_against_the_state_at_its_own_time():
     rig = cold_feeder()
     rig.now += 7200  # with no chance to plan again

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from restorer.agent.core import INPUTS
 from restorer.agent.ordering import admit
 from tests.agent.rig import START, Rig, stamp
+from tests.support.grids import grid
 
 YEAR = 365 * 86_400
 
@@ -106,6 +107,18 @@ def test_loads_follow_the_last_measurement_before_the_fault(reading):
     assert scale["B4"] == pytest.approx(1.5, rel=0.03) and scale["A3"] == pytest.approx(1, rel=0.03)
     assert "close T3" not in rig.best  # B is full
     assert any("model's loads were used for sections" in note and "C3" in note for note in rig.plans["notes"])
+
+
+@pytest.mark.parametrize("true_scale", [0.4, 0.8, 1.3])
+def test_the_scale_allows_for_losses_that_grow_with_the_square_of_the_load(true_scale):
+    # Two buses at 10 kV, by the closed form: the line's loss is r * s^2 / v^2, in MW, ohms and kV.
+    p, q, r, x = 2 * true_scale, 0.5 * true_scale, 2.0, 0.5
+    half = 50 - p * r - q * x
+    v_squared = half + (half**2 - (p**2 + q**2) * (r**2 + x**2)) ** 0.5
+    rig = Rig(network=grid("S1 -B1- a", {"a": 2000}, r_ohm=r, x_ohm=x))
+    rig.send("switch/B1/measurement", {"p_kw": 1000 * (p + r * (p**2 + q**2) / v_squared)})
+    rig.fault("a", "B1")
+    assert rig.plans["situation"]["load_scale"]["a"] == pytest.approx(true_scale, rel=0.003)
 
 
 def test_measurements_outlive_a_restart():
