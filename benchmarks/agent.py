@@ -148,7 +148,7 @@ def main():
     parser.add_argument("--incidents", type=int, default=10_000)
     arguments = parser.parse_args()
     name = arguments.network or ("county" if arguments.measure == "latency" else "tutorial")
-    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), "max_queued_messages 100000") as broker:
         state = Path(folder, "state")
         agent = Process(["serve", name, "--broker", broker.url, "--state-dir", state], Path(folder, "agent"))
         try:

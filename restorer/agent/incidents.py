@@ -167,16 +167,21 @@ def _turn(state: State, id: str, returning: bool) -> None:
     incident = state.memory.incidents[id]
     load_scale = incident.load_scale | state.loads.scale(state.now) if returning else incident.load_scale
     state.memory.incidents.change(id, returning=returning, load_scale=load_scale, basis=None)
+    still_faulted = {s for cause in state.memory.causes.values() if cause.state == "active" for s in cause.sections}
+    if returning and still_faulted.isdisjoint(incident.outage):
+        _withdraw_guesses(state, incident)
+
+
+def _withdraw_guesses(state: State, incident: IncidentRecord) -> None:
+    """The fault has gone. A device that was only taken to have tripped is closed if it has said so since, or if it
+    reports for itself and nothing has been switched on the strength of the guess."""
     moved = {switch: state.switch(switch) for switch in sorted(incident.moved)}
-    guesses = {switch: record for switch, record in moved.items() if record.inferred}
-    untouched = all(r.closed == _was_closed(state, incident, s) for s, r in moved.items() if s not in guesses)
-    in_doubt = {s for cause in state.memory.causes.values() if cause.state == "active" for s in cause.sections}
-    if returning and untouched and in_doubt.isdisjoint(incident.outage):
-        # The fault has gone, and a device that reports for itself never said that it tripped.
-        for switch, record in guesses.items():
-            if state.network.switches[state.switch_number(switch)].remote:
-                state.set_switch(switch, replace(record, closed=True, tripped=False, inferred=False, disputed=False))
-                state.retrace()
+    untouched = all(r.inferred or r.closed == _was_closed(state, incident, s) for s, r in moved.items())
+    for switch, record in moved.items():
+        remote = state.network.switches[state.switch_number(switch)].remote
+        if record.inferred and (record.disputed or (remote and untouched)):
+            state.set_switch(switch, replace(record, closed=True, tripped=False, inferred=False, disputed=False))
+            state.retrace()
 
 
 def _follow_outage(state: State, id: str) -> None:

@@ -322,6 +322,18 @@ def test_a_fault_that_is_cleared_before_anything_moved_ends_its_incident():
     assert rig.plan_sets == {} and rig.state["switches"] == {}
 
 
+def test_a_fuse_counts_as_blown_until_a_crew_reports_it_even_if_that_comes_before_the_repair_message():
+    rig = Rig(network=grid("S1 -B1- a -F1- b", {"b": 100}))
+    rig.fault("b")
+    rig.send("fault/f1", {"active": False})
+    assert rig.best == ["close F1"]
+    rig.fault("b")
+    rig.wait(1)
+    rig.status("F1", "closed")
+    rig.send("fault/f1", {"active": False})
+    assert rig.plan_sets == {}
+
+
 def test_a_fault_where_there_is_never_supply_ends_with_its_release():
     rig = Rig(network=grid("S1 -B1- a -/t- b"))
     rig.fault("b")
