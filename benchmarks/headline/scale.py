@@ -47,7 +47,7 @@ def scale_rows(buses: int, fault_count: int, scratch: Path) -> list[Row]:
             "at most twice the time, under 1 GB",
             f"{duration(sum(large.fault_s))} against {duration(sum(small.fault_s))}: {times(slower)}"
             f" (the median fault, {times(median_slower)}); {large.peak_mb:,.0f} MB",
-            slower <= 2 and large.peak_mb < 1000,
+            max(slower, median_slower) <= 2 and large.peak_mb < 1000,
         ),
         Row(
             f"{_STORM_FAULTS} faults at once on {buses:,} buses",

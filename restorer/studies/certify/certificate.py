@@ -73,7 +73,7 @@ def _checked_plan(planner: Planner, situation: Situation, options: Options, clos
 
 def _point(level: Level, search: PlanSet) -> Point:
     search_kw = min(plan.weighted_unserved_kw for plan in search.plans if plan.operations <= level.operations)
-    bound_kw = level.best.weighted_unserved_kw if level.exact else round(level.bound_kw, 3)
+    bound_kw = level.best.weighted_unserved_kw if level.exact else round(level.bound_kw, 3) + 0.0  # never -0.0
     return Point(
         operations=level.operations,
         search_kw=search_kw,
