@@ -54,7 +54,7 @@ def finish_network(
     if lacks_switches or out_of_service or overlay:
         build_network(data, origin, radial=False)  # what follows can then trust the data
     if lacks_switches:
-        data, more = with_switches(data, out_of_service, radial=radial)
+        data, more = with_switches(data, out_of_service, origin, radial=radial)
         notes += more
     elif out_of_service:
         data, more = without_branches(data, out_of_service)

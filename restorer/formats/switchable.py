@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+from restorer.errors import InputError
 from restorer.formats.draft import Reading, Row, listing, terminal_bus, unique
 from restorer.network.model import Note
 from restorer.network.sections import Groups
@@ -29,15 +30,21 @@ def without_branches(data: dict[str, Any], out: Branches) -> Reading:
     return data | kept, [Note(kind="ignored", text=text)]
 
 
-def with_switches(data: dict[str, Any], ties: Branches, *, radial: bool) -> Reading:
+def with_switches(data: dict[str, Any], ties: Branches, origin: str, *, radial: bool) -> Reading:
     """Put a switch of the same id at the end of each branch that is nearer to a source. `data` has been checked.
 
-    A meshed network can only be studied, so unless it is about to be refused, its ties alone get switches.
+    A meshed network can only be studied, so its ties alone get switches.
     """
     branches = [(table, row) for table in BRANCH_TABLES for row in data.get(table, ())]
     in_service = [row for table, row in branches if (table, row["id"]) not in ties]
     distance = distances(data["sources"], in_service)
-    if not radial and _meshed(data, in_service):
+    if on_loops := _closing_loops(data, in_service):
+        if radial:
+            problem = (
+                f"each of these branches closes a loop or joins two sources: {listing([r['id'] for r in on_loops])}"
+            )
+            advice = "restoration needs a radial network; in a model with no switches, the ties are out of service"
+            raise InputError(f"{origin}: {problem}; {advice}")
         branches = [(table, row) for table, row in branches if (table, row["id"]) in ties]
     buses = {bus["id"]: bus for bus in data["buses"]}
     bus_ids, switch_ids = set(buses), set[str]()
@@ -73,12 +80,14 @@ def distances(sources: list[Row], branches: list[Row]) -> dict[str, int]:
     return distance
 
 
-def _meshed(data: dict[str, Any], branches: list[Row]) -> bool:
+def _closing_loops(data: dict[str, Any], branches: list[Row]) -> list[Row]:
+    """Branches in parallel count as one, and all sources as joined."""
     index = {bus["id"]: number for number, bus in enumerate(data["buses"], 1)}
-    pairs = {frozenset((index[row["from_bus"]], index[row["to_bus"]])) for row in branches}
-    pairs |= {frozenset((0, index[source["bus"]])) for source in data["sources"]}
     groups = Groups(len(index) + 1)
-    return not all(groups.join(*pair) for pair in pairs if len(pair) == 2)
+    for source in data["sources"]:
+        groups.join(0, index[source["bus"]])
+    by_ends = {frozenset((index[row["from_bus"]], index[row["to_bus"]])): row for row in branches}
+    return [row for ends, row in by_ends.items() if len(ends) == 2 and not groups.join(*ends)]
 
 
 def _notes(switches: list[Row], uncharged: list[str]) -> list[Note]:
