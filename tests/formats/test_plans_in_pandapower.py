@@ -143,3 +143,16 @@ def test_plans_hold_in_pandapower_and_restore_what_a_tie_allows(name):
         assert list(referee.closings_that_restore_more(best, section, start)) == []
         restored_kw += referee.dark_kw(start, section) - referee.dark_kw(best, section)
     assert restored_kw > 0
+
+
+def test_the_replay_catches_a_plan_made_without_the_ratings():
+    referee, unrated = Referee(library_net("mv_oberrhein")), library_net("mv_oberrhein")
+    unrated.switch["name"] = referee.net.switch.name
+    unrated.line["max_i_ka"] = unrated.trafo["df"] = 100.0
+    unrated.bus["min_vm_pu"] = 0.5
+    head = ("l", unrated.switch.element[unrated.switch.type == "CB"].iloc[0])
+    section = next(section for section in referee.sections() if head in section)
+    situation = Situation(faults=(referee.location(section),))
+    plan = Planner(imported(unrated)).plan(situation, Options(max_iterations=300)).plans[0]
+    with pytest.raises(AssertionError, match=r"'(line|trafo|low)'"):
+        referee.replay(plan, section, referee.after_trip(section))
