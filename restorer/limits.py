@@ -3,7 +3,7 @@
 MAX_FILE_MB = 100  # any one file, and a workbook once unpacked
 MAX_NESTING = 32  # brackets within brackets, in JSON and in a MATPOWER expression
 MAX_VALUES = 4_000_000  # numbers, texts and cells in one file
-MAX_ELEMENTS = 250_000  # buses, lines, loads and so on in one network; rows in one table; lines in a JSON-lines file
+MAX_ELEMENTS = 500_000  # buses, lines, loads and so on in one network; rows in one table; lines in a JSON-lines file
 MAX_FINDINGS = 1_000  # the search for a file's problems stops after this many
 MAX_PATTERNS = 200  # ids with * or ? in one table of an overlay
 MAX_EVENTS = 10_000  # in one scenario

@@ -32,7 +32,7 @@ def runpp(net):
     import pandapower
 
     with warnings.catch_warnings(action="ignore"):
-        pandapower.runpp(net, numba=False, tolerance_mva=1e-7, max_iteration=30)
+        pandapower.runpp(net, numba=False, tolerance_mva=1e-8, max_iteration=30)
 
 
 def disagreement(net, network):
