@@ -34,7 +34,7 @@ def topology_row(repeats: int) -> Row:
     moves, states = np.array(switches), np.array(positions)
 
     order = np.random.default_rng(0).permutation(_BATCH) % len(moves)
-    forest, excesses = Search(gate, Options())._forest, np.zeros(_BATCH)
+    forest, excesses = Search(gate, Options()).forest, np.zeros(_BATCH)
     ours = median_seconds(partial(judge_afresh, forest, moves[order], excesses), 5 * repeats) / _BATCH
     breaks = np.array([gate.allowed.strain(flow).excess > 0 for flow in flows])
     agreed = np.mean((excesses > 0) == breaks[order])
