@@ -22,7 +22,7 @@ from restorer.network.sections import Sections
 class OpenDssModel:
     """Each solve starts from the normal state's taps, capacitors and voltages, so none depends on those before it."""
 
-    tolerance_pu = 0.02
+    tolerance_pu = 0.005
     slow = True
 
     def __init__(self, sections: Sections) -> None:
