@@ -1,5 +1,8 @@
 """OpenDSS scripts to test on, and a judge of switching steps that shares no code with the product."""
 
+from collections import Counter
+
+import networkx as nx
 import numpy as np
 from opendssdirect import dss as library
 
@@ -58,7 +61,7 @@ class Judge:
         for command in commands:
             self.dss.Text.Command(command)
         self.dss.Solution.Solve()
-        assert self.dss.Solution.Converged()
+        assert self.dss.Solution.Converged(), commands
 
     def operate(self, **actions):
         """Switch ids, each with `open` or `close`."""
@@ -77,3 +80,70 @@ class Judge:
         names = [name.lower() for name in self.dss.PDElements.AllNames()]
         shares = np.array(self.dss.PDElements.AllPctNorm(False)) / 100
         return {name: share for name, share in zip(names, shares, strict=True) if not name.startswith("capacitor.")}
+
+
+class Replayer(Judge):
+    """Takes a state as its open switches, and says what is wrong with it. Of `network` it uses only the limits."""
+
+    def __init__(self, network, *commands):
+        super().__init__(network.opendss_master, *commands)
+        self._limits = network.limits
+        self._rated = {f"line.{line.id}" for line in network.lines + network.switches if line.max_a}
+        self._rated |= {f"transformer.{unit.id}" for unit in network.transformers if unit.rating_kva}
+        self._ends, self._units, self._load_kw, self.normally_open = {}, {}, Counter(), set()
+        for element in map(str.lower, self.dss.Circuit.AllElementNames()):
+            self.dss.Circuit.SetActiveElement(element)
+            kind, _, name = element.partition(".")
+            buses = [bus.partition(".")[0] for bus in self.dss.CktElement.BusNames()]
+            if kind in ("line", "transformer", "reactor"):
+                self._ends[element] = buses[:2]
+                if self.dss.CktElement.IsOpen(1, 0) or self.dss.CktElement.IsOpen(2, 0):
+                    self.normally_open.add(name)
+            elif kind in ("generator", "pvsystem", "storage"):
+                self._units[element] = buses[0]
+            elif kind == "load":
+                self._load_kw[buses[0]] += float(self.dss.Properties.Value("kw"))
+            elif kind == "vsource":
+                self._source = buses[0]
+        self._opened, self._tripped, self._inherited = self.normally_open, set(), {}
+
+    def inherit(self, opened):
+        """Let later states be as far beyond a limit as this one."""
+        for name, excess in self._excesses(opened).items():
+            self._inherited[name] = max(excess, self._inherited.get(name, 0))
+
+    def violations(self, opened, faulted_bus):
+        graph = self._graph(opened)
+        live = nx.node_connected_component(graph, self._source)
+        if faulted_bus in live or not nx.is_tree(graph.subgraph(live)):
+            return {"feeds the fault, or has a loop": 1}
+        excesses = self._excesses(opened)
+        return {name: excess for name, excess in excesses.items() if excess > self._inherited.get(name, 0) + 1e-4}
+
+    def served_kw(self, opened):
+        return sum(self._load_kw[bus] for bus in nx.node_connected_component(self._graph(opened), self._source))
+
+    def _graph(self, opened):
+        out = {f"line.{name}" for name in opened}
+        graph = nx.Graph(ends for element, ends in self._ends.items() if element not in out)
+        graph.add_node(self._source)
+        return graph
+
+    def _excesses(self, opened):
+        live = nx.node_connected_component(self._graph(opened), self._source)
+        dark = {unit for unit, bus in self._units.items() if bus not in live}
+        for unit in sorted(dark - self._tripped):
+            self.dss.Text.Command(f"disable {unit}")
+        self.operate(**{name: "open" if name in opened else "close" for name in opened ^ self._opened})
+        excesses = self._beyond_limits(live)
+        if self._tripped - dark:  # generators come back a while after their supply does
+            self.run(*(f"enable {unit}" for unit in sorted(self._tripped - dark)))
+            excesses |= {name: max(x, excesses.get(name, 0)) for name, x in self._beyond_limits(live).items()}
+        self._opened, self._tripped = set(opened), dark
+        return excesses
+
+    def _beyond_limits(self, live):
+        low, high = self._limits.v_min_pu, self._limits.v_max_pu
+        excesses = {node: max(low - v, v - high) for node, v in self.voltages().items() if node.split(".")[0] in live}
+        excesses |= {name: share - 1 for name, share in self.loadings().items() if name in self._rated}
+        return {name: excess for name, excess in excesses.items() if excess > 0}

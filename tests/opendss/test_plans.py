@@ -1,0 +1,103 @@
+"""Plans on OpenDSS models, replayed step by step in an engine that the product never touches."""
+
+import pytest
+
+from restorer.formats.load import load_network
+from restorer.planning.planner import Planner
+from restorer.plans import Options, Situation
+from tests.support.opendss import OPEN_TIE, PUBLIC_MODELS, Replayer, read_model
+from tests.support.shared import shared
+
+OPTIONS = Options(max_iterations=100)
+ONE_PHASE_TIE = "New Line.T phases=1 bus1=c.2 bus2=b.2 switch=yes\nOpen Line.T 1\n"
+
+
+def assert_safe_and_full(planner, replayer, fault):
+    """Every step of every plan is safe, and the best serves as much as reclosing and any one tie can."""
+    plan_set = planner.plan(Situation(faults=(f"bus:{fault}",)), OPTIONS)
+    tripped = replayer.normally_open | set(plan_set.tripped)
+    replayer.inherit(replayer.normally_open)
+    replayer.inherit(tripped)
+    served_kw = []
+    for plan in plan_set.plans:
+        opened = set(tripped)
+        for step in plan.steps:
+            assert (step.switch in opened) == (step.action == "close")
+            opened ^= {step.switch}
+            assert not replayer.violations(opened, fault), (fault, plan.steps, step)
+        served_kw.append(replayer.served_kw(opened))
+
+    boundary = {planner.network.switches[s].id for s, _ in planner.sections.boundary[planner.sections.locate(fault)]}
+    for tie in (None, *sorted(replayer.normally_open - boundary)):
+        opened = (replayer.normally_open | boundary) - {tie}
+        if replayer.served_kw(opened) > served_kw[0] + 1e-6:
+            assert replayer.violations(opened, fault), f"after a fault at {fault}, tie {tie} serves more"
+    return plan_set.plans[0]
+
+
+def best_plan(network, fault):
+    return assert_safe_and_full(Planner(network), Replayer(network), fault)
+
+
+def closes(plan):
+    return {step.switch for step in plan.steps if step.action == "close"}
+
+
+def test_a_three_phase_tie_restores_the_load(tmp_path):
+    plan = best_plan(read_model(tmp_path, OPEN_TIE), "a")
+    assert (closes(plan), plan.unserved_kw) == ({"t"}, 0)
+
+
+def test_a_single_phase_tie_never_feeds_three_phase_load(tmp_path):
+    plan = best_plan(read_model(tmp_path, ONE_PHASE_TIE), "a")
+    assert (closes(plan), plan.unserved_kw) == (set(), 900)
+
+
+def test_a_single_phase_tie_feeds_its_own_lateral_once_that_is_cut_off(tmp_path):
+    lateral = """
+        New Line.Tap phases=1 bus1=b.2 bus2=d.2 switch=yes
+        New Load.D phases=1 bus1=d.2 kv=7.2 kw=70
+        Edit Line.T bus2=d.2
+    """
+    plan = best_plan(read_model(tmp_path, ONE_PHASE_TIE + lateral), "a")
+    assert [(step.action, step.switch) for step in plan.steps[-2:]] == [("open", "tap"), ("close", "t")]
+    assert plan.unserved_kw == 900
+
+
+@pytest.mark.parametrize(("spread", "unserved_kw"), [("bus1=b kv=12.47", 0), ("phases=1 bus1=b.3 kv=7.2", 1900)])
+def test_the_same_load_fits_on_three_phases_and_not_on_one(tmp_path, spread, unserved_kw):
+    script = f"Line.LC.normamps=150\nNew Load.More {spread} kw=1000 pf=1\nSet normvminpu=0.91\n"
+    assert best_plan(read_model(tmp_path, OPEN_TIE + script), "a").unserved_kw == unserved_kw
+
+
+def test_a_tie_between_different_phases_is_not_used(tmp_path):
+    script = """
+        New Line.Tap phases=1 bus1=a.2 bus2=d.2 switch=yes
+        New Load.D phases=1 bus1=d.2 kv=7.2 kw=70
+        New Line.T phases=1 bus1=c.1 bus2=d.2 switch=yes enabled=no
+    """
+    network = read_model(tmp_path, script)
+    assert "ties that join one phase to another are not used in plans: t" in [note.text for note in network.notes]
+    assert closes(Planner(network).plan(Situation(faults=("a",)), OPTIONS).plans[0]) == set()
+
+
+def test_every_section_of_ieee123():
+    network = load_network(shared(PUBLIC_MODELS["ieee123"]))
+    planner = Planner(network)
+    faults = planner.sections.names[1:]  # the first holds the source
+    best = {fault: assert_safe_and_full(planner, Replayer(network), fault) for fault in faults}
+    assert ("sw7" in closes(best["67"]), best["67"].unserved_kw) == (True, 0)
+
+
+def test_transfers_on_ieee9500():
+    network = load_network(shared(PUBLIC_MODELS["ieee9500"]))
+    # With the script's own step, the steam plant's voltage control never converges once it leaves its limit.
+    planner, replayer = Planner(network), Replayer(network, "generator.steamgen1.pvfactor=0.008")
+    # Between substations, backwards through regulators, and over a single-phase tie.
+    for fault, tie in [
+        ("e192860", "a8645_48332_sw"),
+        ("d5860450-1_int", "v7173_48332_sw"),
+        ("d6170302-1_int", "tsw320328_sw"),
+    ]:
+        plan = assert_safe_and_full(planner, replayer, fault)
+        assert (tie in closes(plan), plan.unserved_kw) == (True, 0)
