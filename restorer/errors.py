@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
 
+from restorer.limits import MAX_FINDINGS
+
 
 class RestorerError(Exception):
     """The root of every error that restorer raises on purpose."""
@@ -40,7 +42,8 @@ class FindingsError(InputError):
 
     def __str__(self) -> str:
         count = f"{len(self.findings)} problem{'s' * (len(self.findings) != 1)}"
-        return "\n  ".join([f"{self.origin}: {count}", *map(str, self.findings)])
+        more = [f"and {len(self.findings) - MAX_FINDINGS} more"] * (len(self.findings) > MAX_FINDINGS)
+        return "\n  ".join([f"{self.origin}: {count}", *map(str, self.findings[:MAX_FINDINGS]), *more])
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

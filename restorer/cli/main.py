@@ -1,6 +1,7 @@
 """The `restorer` command. Command modules import their heavy parts when run, so that `--help` is quick."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -42,6 +43,10 @@ def _one_value_each(words: list[str]) -> list[str]:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # ids may hold any letter, whatever the terminal can show
+        sys.stdout.reconfigure(
+            encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
+        )
     try:
         app(_one_value_each(sys.argv[1:]), prog_name="restorer")
     except RestorerError as error:

@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 Id = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+Tap = Annotated[int, Field(ge=-(10**4), le=10**4)]
 Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
 
 
@@ -110,9 +112,9 @@ class Transformer(Branch):
     shift_deg: float = 0.0
     rating_kva: Positive | None = None  # limits the current at either end, as kVA at nominal voltage
     emergency_kva: Positive | None = None
-    tap: int = 0
-    tap_min: int = 0
-    tap_max: int = 0
+    tap: Tap = 0
+    tap_min: Tap = 0
+    tap_max: Tap = 0
     tap_step_pu: float = 0.0  # how much each tap raises the voltage at `to_bus`; may be negative
     v_set_pu: Positive | None = None
     band_pu: Positive = 0.0167  # the whole width; 2 V on a 120 V base
@@ -149,7 +151,7 @@ class Load(AtBus):
     p_kw: float
     q_kvar: float
     priority: bool = False
-    customers: Annotated[int, Field(ge=0)] | None = None
+    customers: Count | None = None
 
 
 class Shunt(AtBus):
@@ -157,8 +159,8 @@ class Shunt(AtBus):
 
     q_kvar: float
     p_kw: float = 0.0
-    step: Annotated[int, Field(ge=0)] = 1
-    max_step: Annotated[int, Field(ge=0)] = 1
+    step: Count = 1
+    max_step: Count = 1
 
 
 class Note(Frozen):

@@ -41,7 +41,7 @@ class Basis:
 
         # The state that the network is usually in. A plan solves only the sources that differ from it.
         self.conditions = Conditions.normal(sections)
-        self.usual = self.topology.supply(sections.closed_now, self.conditions.sources_on)
+        self.usual = self.topology.usual
         self.flows = [self._usual_flow(source) for source in range(len(network.sources))]
         self.hashes = np.where([flow is NO_FLOW for flow in self.flows], -1, self.usual.hashes)
         self.losses_kw = np.array([flow.losses_kw for flow in self.flows])

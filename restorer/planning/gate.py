@@ -21,6 +21,7 @@ from restorer.plans import Options
 class Refusal:
     reason: str
     strain: Strain | None = None  # if a limit is the cause
+    diverged: bool = False
 
     def __str__(self) -> str:
         return self.reason
@@ -31,7 +32,7 @@ class Case:
     """Conditions, with a mark on each section where they are not the normal ones. Marks go into a flow's hash."""
 
     conditions: Conditions
-    marks: Ints
+    marks: Ints | None  # None: there is no mark
 
 
 class Gate:
@@ -41,7 +42,7 @@ class Gate:
         self.basis, self.outage = basis, outage
         self.source_at = basis.topology.source_at(outage.sources_on)
         self._seen = np.zeros(len(basis.sections), np.bool_)
-        self._flows: dict[tuple[int, int], Flow] = {}
+        self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
         self._strains: dict[tuple[int, int], Strain] = {}
         self.never_live = np.zeros(len(basis.sections), np.bool_)
         self.never_live[[*outage.zone, *outage.kept_dark]] = True
@@ -58,12 +59,14 @@ class Gate:
             self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
         self.allowed = self._range_before_the_fault(options.emergency_ratings)
         self.inherit(outage.closed)
-        if outage.live[list(outage.zone)].any():  # isolating it moves load, and must be done whatever follows
+        if outage.live_once_isolated is not outage.live:  # isolating it moves load, and must be done whatever follows
             self.inherit(outage.isolated)
 
     def case(self, conditions: Conditions) -> Case:
         basis = self.basis
         marks = (conditions.load_scale - 1).view(np.int64) ^ (basis.has_generator & ~conditions.generating)
+        if not marks.any():
+            return Case(conditions, None)
         # Fold the high bits down, since a product only carries them upward.
         return Case(conditions, (marks ^ (marks >> 32)) * basis.topology.section_keys)
 
@@ -101,7 +104,7 @@ class Gate:
             try:
                 strain = self.strain(closed, island, case)
             except DivergedError as error:
-                return Refusal(str(error))
+                return Refusal(str(error), diverged=True)
             if strain.excess > ROUNDING:
                 return Refusal(str(self.allowed.gauges.reading(strain.gauge, strain.value, strain.limit)), strain)
         return None
@@ -132,8 +135,10 @@ class Gate:
     def _unusual_flows(self, closed: Bools, case: Case, skip_diverged: bool = False) -> Iterator[tuple[int, Flow]]:
         """The flow of each source that is not as it usually is."""
         on = case.conditions.sources_on
-        hashes = self.basis.topology.supply(closed, on, case.marks).hashes ^ _salt(case)
-        for source in np.flatnonzero((hashes != self.basis.hashes) | ~on).tolist():
+        known = closed is self.outage.closed and on is self.outage.sources_on and case.marks is None
+        supply = self.outage.supply if known else self.basis.topology.supply(closed, on, case.marks)
+        hashes = supply.hashes ^ _salt(case)
+        for source in ((hashes != self.basis.hashes) | ~on).nonzero()[0].tolist():
             try:
                 yield source, self._flow(closed, source, int(hashes[source]), case) if on[source] else NO_FLOW
             except DivergedError:
@@ -145,11 +150,16 @@ class Gate:
         if hashed == self.basis.hashes[source]:
             return self.basis.flows[source]
         if (source, hashed) not in self._flows:
-            self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
-        return self._flows[source, hashed]
+            try:
+                self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
+            except DivergedError as error:
+                self._flows[source, hashed] = error.with_traceback(None)
+        if isinstance(flow := self._flows[source, hashed], DivergedError):
+            raise DivergedError(str(flow))
+        return flow
 
     def _hash(self, island: Island, case: Case) -> int:
-        return island.hash ^ marks_of(island.sections, case.marks) ^ _salt(case)
+        return island.hash ^ (0 if case.marks is None else marks_of(island.sections, case.marks)) ^ _salt(case)
 
 
 def _salt(case: Case) -> int:

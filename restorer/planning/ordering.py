@@ -7,6 +7,8 @@ live load for the shortest time, so groups are tried whole, the most harmless fi
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from restorer.planning.gate import Refusal
 from restorer.planning.replay import Replay
 
@@ -36,7 +38,9 @@ class _Ordering:
         self.closings = [switch for switch in pending if not start.closed[switch]]
         self.final = start.closed.copy()
         self.final[pending] ^= True
-        self.supply = start.gate.basis.topology.supply(self.final, self.outage.sources_on)
+        involved = np.zeros(len(self.outage.sources_on) + 1, np.bool_)  # dark ends fall into the last place
+        involved[self.outage.supply.source[self.outage.sections.switch_ends[pending]]] = True
+        self.supply = self.outage.topology.supply_from(self.final, involved[:-1])
         # For each end of each switch: (the closing that feeds it in the end, the head of its feeder).
         self.feeding = {end: self._feeding(end) for switch in pending for end in self.devices.ends[switch]}
 
@@ -45,7 +49,9 @@ class _Ordering:
             return refusal
         groups = [group for switch in self.closings if (group := self._group(switch))]
         while groups:
-            ready = sorted((group for group in groups if self.replay.live[group.fed_from]), key=self._harm)
+            ready = [group for group in groups if self.replay.live[group.fed_from]]
+            if len(ready) > 1:
+                ready.sort(key=self._harm)
             if refusal := self._take_one(ready, groups):
                 # No group fits whole: make room, at the price of a longer interruption.
                 live = [switch for switch in self._still_closed(self.openings) if self._is_live(switch)]
@@ -60,7 +66,11 @@ class _Ordering:
     def _final_refusal(self) -> Refusal | None:
         """A look at the end first spares the flows of every order that leads there."""
         gate = self.replay.gate
-        for source in {int(self.supply.source[end]) for end in self.feeding} - {-1} if self.closings else ():
+        for source in (
+            {int(self.supply.source[end]) for end in self.feeding if self.supply.source[end] >= 0}
+            if self.closings
+            else ()
+        ):
             island = gate.island(self.final, int(gate.basis.sections.of_source[source]))
             if refusal := gate.limits_refusal(self.final, island, self.replay.settled):
                 return refusal
@@ -95,7 +105,7 @@ class _Ordering:
             return [[*openings[:-1], group.closing, openings[-1]], plain]
         return [plain]
 
-    def _harm(self, group: _Group) -> tuple[int, bool, bool, float]:
+    def _harm(self, group: _Group) -> tuple[int, bool, bool, bool, float]:
         closed, openings = self.replay.closed, self._still_closed(group.openings)
         stranded = sum(self._is_live(switch) and not self._cuts_off(switch, group) for switch in openings)
         interrupted_again = group.after >= 0 and not closed[group.after]
@@ -103,12 +113,13 @@ class _Ordering:
             self._is_live(switch) and switch not in openings and self._distance(switch, [group]) == 0
             for switch in self._still_closed(self.openings)
         )
-        return stranded + interrupted_again, waits_for_room, self._is_manual(group), -self._weight(group)
+        recloses = self.outage.sections.normally_closed[group.closing] and not openings
+        return stranded + interrupted_again, waits_for_room, self._is_manual(group), not recloses, -self._weight(group)
 
     def _weight(self, group: _Group) -> float:
         """The dark load that the group brings back, as near as the present state shows."""
         below = sum(self.devices.ends[group.closing]) - group.fed_from
-        if self.replay.live[below] or len(self.closings) == 1:
+        if self.replay.live[below]:
             return 0.0
         block = self.replay.gate.island(self.final & self.replay.closed, below)
         return float(self.outage.weighted_kw[block.sections].sum())

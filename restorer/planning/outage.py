@@ -47,7 +47,12 @@ class Outage:
         self.isolation = self._isolation()
         self.isolated = self.closed.copy()
         self.isolated[self.isolation] = False
-        self.kept_dark = {sections.locate(place) for place in situation.keep_dark} - self.zone
+        self.live_once_isolated = self.live
+        if self.live[list(self.zone)].any():
+            self.live_once_isolated = topology.supply(self.isolated, self.sources_on).source >= 0
+        # A source that is reported lost may come back by itself, so nothing may feed its section meanwhile.
+        may_return = {int(sections.of_source[sections.network.source_index[name]]) for name in situation.lost_sources}
+        self.kept_dark = ({sections.locate(place) for place in situation.keep_dark} | may_return) - self.zone
         # The sections whose load is this incident's to answer for.
         self.counted = np.ones(len(sections), np.bool_)
         if situation.territory is not None:
@@ -71,6 +76,18 @@ class Outage:
     def require_radial(self) -> None:
         if self.supply.loops and (findings := radial_findings(self.sections, self.closed, self.sources_on)):
             raise InputError(f"the given switch positions are not radial: {findings[0]}")
+
+    def out_of_reach(self, passable: Bools) -> list[int]:
+        """The counted dark sections that no path over these switches joins to a live one."""
+        live, boundary = self.live_once_isolated, self.sections.boundary
+        dark = set((~live & self.counted).nonzero()[0].tolist())
+        queue = [s for s in dark if any(passable[switch] and live[other] for switch, other in boundary[s])]
+        dark.difference_update(queue)
+        for section in queue:
+            reached = {other for switch, other in boundary[section] if other in dark and passable[switch]}
+            dark -= reached
+            queue += reached
+        return list(dark)
 
     def _positions(self, switches: Mapping[str, Position]) -> Bools:
         closed = self.sections.closed_now.copy()

@@ -19,7 +19,9 @@ from restorer.planning.outage import Outage
 from restorer.planning.replay import Replay
 from restorer.planning.report import describe
 from restorer.planning.run import Run
+from restorer.planning.search.probe import Probe
 from restorer.planning.search.search import Search
+from restorer.planning.topology import marks_of
 from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step
 
 _DEFAULTS = Options()
@@ -36,9 +38,11 @@ class Planner:
     def warm_up(self, options: Options = _DEFAULTS) -> None:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
         gate = self.gate(Situation(), options)
-        Search(gate, options).warm_up()
-        describe(Replay(gate), options)
+        probe = Search(gate, options).probe
+        probe.warm_up()
+        describe(Replay(gate), options, probe)
         gate.protection_refusal(gate.outage.closed, 0)
+        marks_of(self._basis.topology.no_marks, self._basis.topology.no_marks)
 
     def plan(
         self,
@@ -91,7 +95,7 @@ class Planner:
         if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
             return None
         after = situation.model_copy(update={"setpoints": dict(replay.settled.conditions.setpoints)})
-        return describe(replay, options, Search(self.gate(after, options), options))
+        return describe(replay, options, Probe(self.gate(after, options), options))
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS

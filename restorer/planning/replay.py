@@ -1,6 +1,5 @@
 """Steps taken one at a time from the start of an outage, each through the gate."""
 
-import copy
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,8 +29,13 @@ class Replay:
         self.touched: set[int] = set()  # sources
         self.loop_open = True
 
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        return (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
+
     def fork(self) -> "Replay":
-        other = copy.copy(self)
+        other = object.__new__(Replay)
+        other.__dict__.update(self.__dict__)
         other.closed, other.taken, other.touched = self.closed.copy(), [*self.taken], {*self.touched}
         return other
 
@@ -102,10 +106,7 @@ class Replay:
 
     def _limits_refusal(self, island: Island) -> Refusal | None:
         self.touched.add(island.source)
-        return self.gate.limits_refusal(self.closed, island, *self._cases())
-
-    def _cases(self) -> tuple[Case, ...]:
-        return (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
+        return self.gate.limits_refusal(self.closed, island, *self.cases)
 
     def _lose_supply(self, island: Island) -> None:
         self.live = self.live.copy()
@@ -145,6 +146,6 @@ class Replay:
             closed = self.closed.copy()
             closed[mix] ^= True
             island = self.gate.island(closed, section)
-            if island.source >= 0 and (refusal := self.gate.limits_refusal(closed, island, *self._cases())):
+            if island.source >= 0 and (refusal := self.gate.limits_refusal(closed, island, *self.cases)):
                 names = ", ".join(self.devices.ids[switch] for switch in mix)
                 yield Refusal(f"{refusal} if {names} stands the other way")

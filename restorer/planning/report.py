@@ -2,52 +2,52 @@
 
 import hashlib
 import itertools
+import operator
 from collections.abc import Iterator
 
 import numpy as np
 
-from restorer.arrays import Bools
+from restorer.arrays import Ints
 from restorer.planning.replay import Replay
-from restorer.planning.search.search import Search
+from restorer.planning.search.probe import Probe
 from restorer.plans import DarkArea, Options, Plan, Reading, SetPoint, Step
 
 
-def describe(replay: Replay, options: Options, search: Search | None = None) -> Plan:
-    """Unranked. With no search to ask, it gives no margin, and names no limit that keeps load dark."""
+def describe(replay: Replay, options: Options, probe: Probe | None = None) -> Plan:
+    """Unranked. With no probe to ask, it gives no margin, and names no limit that keeps load dark."""
     outage, sections = replay.outage, replay.outage.sections
     steps = tuple(_steps(replay))
-    dark = ~replay.live & outage.counted
-    restored = np.flatnonzero(replay.live & ~outage.live)
+    restored = (replay.live & ~outage.live).nonzero()[0]
     losses_kw, v_min_pu, tightest = _electrical(replay)
     minutes = [options.remote_minutes if step.remote else options.manual_minutes for step in steps]
-    customers = sections.customers * outage.counted
-    ever_dark = np.zeros_like(dark)
-    customer_minutes = 0.0
-    for duration, (_, live) in zip(minutes, replay.taken, strict=True):
-        customer_minutes += duration * float(customers @ ~live)
-        ever_dark |= ~live
-    if search:
-        search.stand_at(replay.closed)
+    # Only the sections that are dark at some step matter from here on.
+    states = [live for _, live in replay.taken] + [replay.live]
+    ever_dark = (~np.logical_and.reduce(states) & outage.counted).nonzero()[0]
+    dark_by_step = ~np.array([live[ever_dark] for live in states])
+    customers = (dark_by_step @ sections.customers[ever_dark]).tolist()
+    dark = ever_dark[dark_by_step[-1]]
+    if probe:
+        probe.stand_at(replay.closed)
     return Plan(
         id=hashlib.sha256(repr([_wording(step) for step in steps]).encode()).hexdigest()[:10],
         rank=1,
         operations=len(steps),
-        unserved_kw=round(float(outage.load_kw @ dark), 3),
-        weighted_unserved_kw=round(float(outage.weighted_kw @ dark), 3),
+        unserved_kw=round(float(outage.load_kw[dark].sum()), 3),
+        weighted_unserved_kw=round(float(outage.weighted_kw[dark].sum()), 3),
         losses_kw=round(losses_kw, 4),
         v_min_pu=round(v_min_pu, 6),
         steps=steps,
         restored_kw=round(float(outage.load_kw[restored].sum()), 3),
         restored=tuple(sections.names[section] for section in restored.tolist()),
-        dark=tuple(_dark_areas(replay, dark, search)),
-        interrupted=tuple(sections.names[s] for s in np.flatnonzero(outage.live & (ever_dark | dark)).tolist()),
-        unserved_customers=int(customers @ dark),
+        dark=tuple(_dark_areas(replay, dark, probe)),
+        interrupted=tuple(sections.names[s] for s in ever_dark[outage.live[ever_dark]].tolist()),
+        unserved_customers=int(customers[-1]),
         tightest=tightest,
-        loading_margin=search.loading_margin() if search else None,
-        imbalance_mva2=search.imbalance_mva2() if search and options.objectives == "balance" else None,
+        loading_margin=probe.loading_margin() if probe else None,
+        imbalance_mva2=probe.imbalance_mva2() if probe and options.objectives == "balance" else None,
         all_remote=all(step.remote for step in steps),
         minutes=sum(minutes),
-        customer_minutes=round(customer_minutes, 1),
+        customer_minutes=round(sum(map(operator.mul, minutes, customers)), 1),
     )
 
 
@@ -85,16 +85,16 @@ def _electrical(replay: Replay) -> tuple[float, float, Reading | None]:
         island = gate.island(replay.closed, int(outage.sections.of_source[source]))
         flow = gate.flow(replay.closed, island, replay.settled)
         losses_kw[source], v_min_pu[source] = flow.losses_kw, flow.v_min_pu
-        strains += [gate.strain(replay.closed, island, case) for case in (replay.settled, replay.peak)]
+        strains += [gate.strain(replay.closed, island, case) for case in replay.cases]
     worst = max(strains, key=lambda strain: strain.excess, default=None)
     tightest = gate.allowed.gauges.reading(worst.gauge, worst.value, worst.limit) if worst else None
     lowest = float(v_min_pu.min())
     return float(losses_kw.sum()), lowest if lowest < np.inf else 0.0, tightest
 
 
-def _dark_areas(replay: Replay, dark: Bools, search: Search | None) -> Iterator[DarkArea]:
+def _dark_areas(replay: Replay, dark: Ints, probe: Probe | None) -> Iterator[DarkArea]:
     outage, sections = replay.outage, replay.outage.sections
-    left = set(np.flatnonzero(dark).tolist())
+    left = set(dark.tolist())
 
     def area(members: list[int], **why: object) -> DarkArea:
         names, kw = tuple(sections.names[s] for s in members), round(float(outage.load_kw[members].sum()), 3)
@@ -116,15 +116,15 @@ def _dark_areas(replay: Replay, dark: Bools, search: Search | None) -> Iterator[
             elif replay.live[other]:
                 ties.append(switch)
         if outage.weighted_kw[members].any():
-            yield area(members, **_why_dark(replay, ties, search))
+            yield area(members, **_why_dark(replay, ties, probe))
 
 
-def _why_dark(replay: Replay, ties: list[int], search: Search | None) -> dict[str, object]:
+def _why_dark(replay: Replay, ties: list[int], probe: Probe | None) -> dict[str, object]:
     ids = replay.devices.ids
     free = [tie for tie in ties if not replay.outage.locked[tie]]
     if not free:
         return {"cause": "locked", "tie": ids[ties[0]]} if ties else {"cause": "no tie"}
-    tie, limit = search.nearest_tie(free) if search else (free[0], None)
+    tie, limit = probe.nearest_tie(free) if probe else (free[0], None)
     if (
         limit
         and limit.unit == "pu"

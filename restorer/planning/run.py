@@ -1,5 +1,6 @@
 """One run of the planner against the clock: search, check what was found, and search on where the check failed."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable
@@ -15,7 +16,9 @@ from restorer.planning.search.search import Found, Search
 from restorer.plans import Options, Plan, PlanSet, Situation
 
 _MOST_ROUNDS = 60
-_MOST_SLOW_ROUNDS = 6
+_MOST_REFUSALS = 200
+_MOST_SLOW_REFUSALS = 8
+_SLOW_BUDGET_S = 1.6  # for a model whose checks can never fit the usual budget
 
 
 class Run:
@@ -41,6 +44,7 @@ class Run:
                 self._start.operate(switch)
         self._checked: dict[int, Plan] = {}
         self._checking_s = 0.0
+        self._refusals, self._complete, self._budget_s = 0, False, options.budget_ms / 1000
         self._timed = options.max_iterations is None
         self._check(Found(0, 0, []))
         self._check_s = 3 * self._checking_s  # a first guess at what one plan takes
@@ -49,48 +53,58 @@ class Run:
         if on_first:
             self._check_front()
             on_first(self._plan_set("budget"))
-        finished = True
-        for _ in range(_MOST_SLOW_ROUNDS if self._basis.model.slow else _MOST_ROUNDS):
-            finished = self._search.run(self._has_time)
+        finished = False
+        for rounds in itertools.count():
+            finished = rounds < _MOST_ROUNDS and self._search.run(self._has_time)
             if self._check_front():
                 break
-        else:
-            while not self._check_front():
-                finished = False
-        finished &= self._complete()
+        finished &= self._complete
         return self._plan_set("budget" if not finished else "proven" if self._search.proven else "converged")
 
     def _has_time(self) -> bool:
+        """Whether the search may go on, and still leave time to check what it has found."""
         if self._cancel and self._cancel.is_set():
             return False
-        if self._basis.model.slow:  # its checks run whatever they take, and the search keeps its own budget
-            return not self._timed or self._spent_s() - self._checking_s < self._options.budget_ms / 1000
+        if self._basis.model.slow:  # its checks do not count against the search
+            return not self._timed or self._spent_s() - self._checking_s < self._budget_s
         reserve_s = self._check_s * max(1, self._search.standing - len(self._checked) / 2)
-        return not self._timed or self._spent_s() + reserve_s < 0.97 * self._options.budget_ms / 1000
+        return not self._timed or self._spent_s() + reserve_s < 0.97 * self._budget_s
+
+    def _may_check(self) -> bool:
+        """A plan that there is no time to check is not offered. Until one has passed, there is always time."""
+        if self._cancel and self._cancel.is_set():
+            return False
+        if not self._timed:
+            return self._refusals < (_MOST_SLOW_REFUSALS if self._basis.model.slow else _MOST_REFUSALS)
+        if len(self._checked) == 1 and self._refusals < _MOST_SLOW_REFUSALS:
+            return True
+        limit_s = max(self._budget_s, _SLOW_BUDGET_S) if self._basis.model.slow else 1.05 * self._budget_s
+        return self._spent_s() + self._check_s < limit_s
 
     def _check_front(self) -> bool:
         """Pass the search's front through the gate. False if a plan was refused, and the front has changed."""
-        passed = True
-        for found in self._search.front():
-            if found.hash in self._checked:
-                continue
-            late = self._timed and self._spent_s() + self._check_s > 1.05 * self._options.budget_ms / 1000
-            if (late and not self._basis.model.slow and len(self._checked) > 1) or (
-                self._cancel and self._cancel.is_set()
-            ):
+        front, refusals = self._search.front(), self._refusals
+        unchecked = [found for found in front if found.hash not in self._checked]
+        self._complete = False
+        # The smallest plan that gains is a safe start, and shares its flows. After it, the best are checked first.
+        for found in unchecked[-1:] + unchecked[:-1] if self._basis.model.slow else unchecked:
+            if not self._may_check():
                 return True
             if refusal := self._check(found):
                 self._search.refuse(found, refusal)
-                passed = False
-            self._check_s = self._checking_s / len(self._checked)
-        return passed
+                self._refusals += 1
+                if self._basis.model.slow:
+                    break
+            self._check_s = self._checking_s / (len(self._checked) + self._refusals)
+        self._complete = self._refusals == refusals
+        return self._complete
 
     def _check(self, found: Found) -> Refusal | None:
         started = time.perf_counter()
         replay = order(self._start, found.switches, self._options.close_before_open)
         refusal = replay if isinstance(replay, Refusal) else self._needless_shedding(replay)
         if isinstance(replay, Replay) and not refusal:
-            self._checked[found.hash] = describe(replay, self._options, self._search)
+            self._checked[found.hash] = describe(replay, self._options, self._search.probe)
         self._checking_s += time.perf_counter() - started
         return refusal
 
@@ -109,7 +123,7 @@ class Run:
         return PlanSet(
             faults=outage.situation.faults,
             status=status,
-            proven_up_to=None if depth is None or not self._complete() else len(outage.isolation) + depth,
+            proven_up_to=None if depth is None or not self._complete else len(outage.isolation) + depth,
             plans=plans,
             faulted_zone=tuple(outage.sections.names[section] for section in sorted(outage.zone)),
             tripped=tuple(outage.devices.ids[switch] for switch in outage.tripped),
@@ -119,9 +133,6 @@ class Run:
             notes=self._notes(),
             compute_ms=round(1000 * self._spent_s(), 3),
         )
-
-    def _complete(self) -> bool:
-        return all(found.hash in self._checked for found in self._search.front())
 
     def _ranked(self) -> list[Plan]:
         """Isolation alone, and each plan that no other beats on the full model's figures."""

@@ -12,7 +12,7 @@ _LINK = record(i8="key", i4="switch other")
 
 
 class Supply(NamedTuple):
-    """By section: the source that feeds it, the switch that it comes through, and the section above. -1: none."""
+    """By section: the source that feeds it, the switch that it comes through, and the section above. Below 0: none."""
 
     source: Ints
     via: Ints
@@ -39,6 +39,7 @@ class Topology:
         self._links["key"] = random.integers(1, 2**63, len(ends))
         self.section_keys: Ints = random.integers(1, 2**62, len(sections)) | 1
         self.no_marks: Ints = np.zeros(len(sections), np.int64)
+        self.usual = self._trace(sections.closed_now, np.ones(len(sections.of_source), np.bool_), self.no_marks, True)
 
     def source_at(self, sources_on: Bools) -> Ints:
         source_at = np.full(len(self.sections), -1, np.int64)
@@ -46,8 +47,17 @@ class Topology:
         return source_at
 
     def supply(self, closed: Bools, sources_on: Bools, marks: Ints | None = None) -> Supply:
-        marks = self.no_marks if marks is None else marks
-        return Supply(*_supply(self._first, self._links, closed, self.sections.of_source, sources_on, marks))
+        if marks is None and sources_on.all() and np.array_equal(closed, self.sections.closed_now):
+            return self.usual
+        return self._trace(closed, sources_on, self.no_marks if marks is None else marks, True)
+
+    def supply_from(self, closed: Bools, sources: Bools) -> Supply:
+        """As `supply`, in time that follows what these sources feed. All else reads as dark, and stays unvisited."""
+        return self._trace(closed, sources, self.no_marks, False)
+
+    def _trace(self, closed: Bools, sources_on: Bools, marks: Ints, dark_too: bool) -> Supply:
+        roots = self.sections.of_source
+        return Supply(*_supply(self._first, self._links, closed, roots, sources_on, marks, dark_too))
 
     def island(self, closed: Bools, section: int, source_at: Ints, seen: Bools) -> Island:
         """All that is joined to a section. `seen` is scratch, by section, all false."""
@@ -56,13 +66,13 @@ class Topology:
 
 @allocating_kernel
 def _supply(
-    first: Ints, links: Records, closed: Bools, roots: Ints, sources_on: Bools, marks: Ints
+    first: Ints, links: Records, closed: Bools, roots: Ints, sources_on: Bools, marks: Ints, dark_too: bool
 ) -> tuple[Ints, Ints, Ints, Ints, int]:
     count = len(first) - 1
     source, via, above = np.full(count, -2), np.full(count, -1), np.full(count, -1)
     hashes, queue = np.zeros(len(roots), np.int64), np.empty(count, np.int64)
     spare_ends = 0
-    for start in range(len(roots) + count):
+    for start in range(len(roots) + count * dark_too):
         live = start < len(roots)
         root = roots[start] if live else start - len(roots)
         if live and not sources_on[start]:

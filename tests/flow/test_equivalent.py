@@ -9,15 +9,15 @@ from restorer.cli.common import open_network
 from restorer.errors import DivergedError
 from restorer.flow.models import solve_all
 from restorer.planning.planner import Planner
-from restorer.planning.search.search import Search
+from restorer.planning.search.probe import Probe
 from restorer.plans import Options, Situation
 
 
 def errors(planner, closed):
     """(share of the losses, pu at the worst kept bus)."""
     positions = {s.id: "closed" if at else "open" for s, at in zip(planner.network.switches, closed, strict=True)}
-    search = Search(planner.gate(Situation(switches=positions)), Options(objectives="losses"))
-    losses_kw, v_by_bus = search.solve()
+    probe = Probe(planner.gate(Situation(switches=positions)), Options(objectives="losses"))
+    losses_kw, v_by_bus = probe.solve()
     flow = solve_all(planner.model, planner.sections, closed)
     full = dict(zip(flow.gauges.tolist(), flow.values.tolist(), strict=True))
     return abs(losses_kw / flow.losses_kw - 1), max(abs(v - full[bus]) for bus, v in v_by_bus.items())

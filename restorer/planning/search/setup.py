@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Bools, zeroed
+from restorer.arrays import Bools, Floats, zeroed
 from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.equivalent.feeder_flow import DEMAND, PLACE, SWITCH
 from restorer.planning.outage import Outage
@@ -21,8 +21,13 @@ _ENTRIES = 256
 _NEVER_MET = 2.0  # a voltage floor, for what must stay dark
 
 
-def new_forest(equivalent: Equivalent, outage: Outage, options: Options, tolerance_pu: float, inherit: bool) -> Forest:
-    """The state after isolation. With `inherit`, limits give way to the states before the fault and after the trip."""
+def new_forest(
+    equivalent: Equivalent, outage: Outage, options: Options, tolerance_pu: float, inherit: bool
+) -> tuple[Forest, Floats]:
+    """The state after isolation, and the weight that each section can add to a plan.
+
+    With `inherit`, limits give way to the states before the fault and after the trip.
+    """
     net, fenced = equivalent.arrays, _fenced(outage)
     if inherit or fenced:
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())
@@ -54,12 +59,13 @@ def new_forest(equivalent: Equivalent, outage: Outage, options: Options, toleran
     )
     if inherit:
         for closed, on in ((outage.before, np.ones_like(outage.sources_on)), (outage.isolated, outage.sources_on)):
-            if _plant_if_radial(forest, equivalent, outage, closed, on):
+            if _fits(equivalent, outage, closed, on):
+                _plant(forest, closed, on)
                 entries.inherit(forest)
     for section in fenced:
         net.node_lanes["floor"][equivalent.node_of_section[section]] = _NEVER_MET
 
-    live = outage.topology.supply(outage.isolated, outage.sources_on).source >= 0 if outage.zone else outage.live
+    live = outage.live_once_isolated
     weight_kw = outage.weighted_kw.copy()
     weight_kw[[*outage.zone, *fenced]] = 0
     forest.members["weight"] = np.bincount(equivalent.node_of_section, weight_kw, nodes)
@@ -69,11 +75,12 @@ def new_forest(equivalent: Equivalent, outage: Outage, options: Options, toleran
     forest.members["must"] = keeps_supply[net.nodes["section"]]
     forest.members["allowance"] = tolerance_pu
     locked = outage.locked | (equivalent.arc_of_switch < 0)
-    locked |= ~outage.devices.load_break & outage.isolated & live[outage.sections.switch_ends[:, 0]]
+    if not outage.devices.load_break.all():
+        locked |= ~outage.devices.load_break & outage.isolated & live[outage.sections.switch_ends[:, 0]]
     locked[[switch for section in outage.zone for switch, _ in outage.sections.boundary[section]]] = True
     switches["locked"] = locked
     _plant(forest, outage.isolated, outage.sources_on)
-    return forest
+    return forest, weight_kw
 
 
 def new_archive(options: Options, most_operations: int) -> Archive:
@@ -116,16 +123,12 @@ def _fenced(outage: Outage) -> list[int]:
     return sorted(fenced - outage.zone)
 
 
-def _plant_if_radial(forest: Forest, equivalent: Equivalent, outage: Outage, closed: Bools, sources_on: Bools) -> bool:
-    """Before the fault there may have been a parallel path that this equivalent has no corridor for."""
-    welded = closed.copy()
+def _fits(equivalent: Equivalent, outage: Outage, closed: Bools, sources_on: Bools) -> bool:
+    """Before the fault there may have been a parallel path, which this equivalent would take for a loop."""
+    welded = np.zeros_like(closed)
     welded[list(equivalent.welded)] = True
-    only_welded = np.zeros_like(closed)
-    only_welded[list(equivalent.welded)] = True
-    if outage.topology.supply(welded, sources_on).loops > outage.topology.supply(only_welded, sources_on).loops:
-        return False
-    _plant(forest, closed, sources_on)
-    return True
+    loops = outage.topology.supply(closed | welded, sources_on).loops
+    return not loops or loops == outage.topology.supply(welded, sources_on).loops
 
 
 def _plant(forest: Forest, closed: Bools, sources_on: Bools) -> None:

@@ -1,0 +1,71 @@
+"""Quick questions about one state, answered on the equivalent. They describe a plan, and never pass one."""
+
+import numpy as np
+
+from restorer.arrays import Bools
+from restorer.flow.grid import BASE_KVA
+from restorer.jit import compile_for
+from restorer.planning.gate import Gate
+from restorer.planning.search import entries, setup
+from restorer.planning.search.verdict import BALANCE, LOSSES
+from restorer.plans import Options, Reading
+
+_ROUNDING_PU = 3e-6
+
+
+class Probe:
+    def __init__(self, gate: Gate, options: Options) -> None:
+        self._gate, self._options, outage, basis = gate, options, gate.outage, gate.basis
+        loops = basis.topology.supply(outage.isolated, outage.sources_on).loops if outage.supply.loops else 0
+        self.equivalent = basis.equivalent(
+            outage.isolated, loops, options.emergency_ratings, outage.situation.setpoints
+        )
+        # Near misses go on to the gate.
+        self.tolerance_pu = (
+            basis.model.tolerance_pu if self.equivalent.approximate or basis.model.slow else _ROUNDING_PU
+        )
+        inherit = bool(gate.allowed.inherited) or not self.equivalent.monotone
+        self.forest, self.weight_kw = setup.new_forest(self.equivalent, outage, options, self.tolerance_pu, inherit)
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels that only some plans call."""
+        for kernel, *more in ((entries.inherit,), (entries.solve, LOSSES, np.zeros(1)), (entries.try_tie, 0)):
+            compile_for(kernel, self.forest, *more)
+
+    def stand_at(self, closed: Bools) -> None:
+        switches = self.forest.switches
+        differing = (closed != self._gate.outage.isolated).nonzero()[0]
+        entries.judge(self.forest, differing[switches["arc"][differing] >= 0])
+
+    def loading_margin(self) -> float | None:
+        """Of the feeders that the plan changes; if it only isolates, of those beside the fault. None: beyond 16."""
+        net = self.forest.net
+        arcs = self.forest.switches["arc"][self.forest.operated[: self.forest.tally["operations"][0]]]
+        if not len(arcs):
+            sources = net.nodes[net.sources["node"][self._gate.sources_near_the_fault()]].tolist()
+            arcs = np.array([arc for first, end, _ in sources for arc in range(first, end)], np.int64)
+        nodes = np.concatenate([net.arcs["tail"][arcs], net.arcs["head"][arcs]], dtype=np.int64)
+        margin = entries.loading_margin(self.forest, nodes)
+        return round(margin * (self._options.least_margin or 1), 3) if margin < entries.MOST_MARGIN else None
+
+    def imbalance_mva2(self) -> float:
+        return round(entries.solve(self.forest, BALANCE, np.zeros(len(self.forest.members))), 6)
+
+    def solve(self) -> tuple[float, dict[int, float]]:
+        """The losses in kW, and the voltage of each kept bus that is live."""
+        v_pu = np.zeros(len(self.forest.members))
+        losses_kw = BASE_KVA * entries.solve(self.forest, LOSSES, v_pu)
+        return losses_kw, {bus: v for bus, v in zip(self.equivalent.kept_buses, v_pu.tolist(), strict=True) if v}
+
+    def nearest_tie(self, ties: list[int]) -> tuple[int, Reading | None]:
+        """The tie that strains the limits least when it closes, and the limit that it breaks, if any."""
+        trials = [(*entries.try_tie(self.forest, tie), tie) for tie in ties if self.equivalent.arc_of_switch[tie] >= 0]
+        excess, gauge, beyond, tie = min(trials, default=(0.0, 0, 0.0, ties[0]))
+        if excess <= 0:
+            return tie, None
+        gauges = self.equivalent.grid.gauges
+        if gauges.is_voltage[gauge]:
+            limit = float(gauges.low[gauge] if beyond < 0 else gauges.high[gauge])
+            return tie, gauges.reading(gauge, max(limit + beyond, 0.0), limit)
+        limit = float((gauges.emergency_high if self._options.emergency_ratings else gauges.high)[gauge])
+        return tie, gauges.reading(gauge, limit * (1 + abs(beyond)), limit) if limit < np.inf else None

@@ -1,0 +1,116 @@
+"""The search's own promises: repeatable, anytime, and able to reach published optima."""
+
+import json
+import threading
+
+import pytest
+
+from restorer.cli.common import open_network
+from restorer.flow.models import solve_all
+from restorer.network.checks import build_network
+from restorer.planning.planner import Planner
+from restorer.plans import Options, Situation
+from tests.support.grids import grid
+from tests.support.judge import Judge, random_network
+from tests.support.shared import shared
+
+
+@pytest.fixture(scope="module")
+def town():
+    return Planner(open_network("town"))
+
+
+def test_a_seed_and_an_iteration_cap_make_a_run_repeatable(town):
+    options = Options(seed=3, max_iterations=40, objectives="losses")
+    one, other = (town.plan(Situation(faults=["E1"]), options) for _ in range(2))
+    assert one.plans == other.plans
+
+
+def test_a_third_objective_earns_plans_of_its_own():
+    planner = Planner(grid("S1 -B1- a -s1- b -s2- c -/t- d -B2- S2", {"b": 500, "c": 100}))
+
+    def front(objectives):
+        plans = planner.plan(Situation(faults=["a"]), Options(objectives=objectives, max_iterations=20)).plans
+        return [(plan.operations, plan.unserved_kw) for plan in plans]
+
+    assert front("load") == [(2, 0), (1, 600)]
+    assert front("losses") == [(2, 0), (3, 500), (1, 600)]
+
+
+def test_there_is_an_answer_at_once_and_after_a_cancel(town):
+    firsts, cancel = [], threading.Event()
+
+    def on_first(plan_set):
+        firsts.append(plan_set)
+        cancel.set()
+
+    final = town.plan(Situation(faults=["E1"]), Options(max_iterations=1000), on_first=on_first, cancel=cancel)
+    assert firsts[0].plans[0].restored_kw > 0
+    assert (final.status, final.plans) == ("budget", firsts[0].plans)
+
+
+def test_a_plan_that_the_full_model_refuses_leaves_no_hole():
+    # The equivalent shorts the smallest line of the ring, so it never sees that line's rating.
+    text = "S1 -B1- a -s1- b -s2- c, b -/t- r1 =weak= r2 =l2= r3 =l3= r1, S2 -B2- r2, r3 -s3- d"
+    change = {"weak": {"r_ohm": 0.1, "x_ohm": 0.1, "max_a": 30}}
+    plans = Planner(grid(text, {"b": 200, "c": 600, "d": 10}, change=change)).plan(Situation(faults=["a"])).plans
+    assert [(plan.operations, plan.unserved_kw) for plan in plans] == [(3, 600), (1, 800)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weighted_mode_finds_the_least_sum_of_the_exact_front(seed):
+    data, _ = random_network(seed)
+    judge, weights = Judge(data), (0.4, 1.0, 0.0)
+    exact = judge.front(judge.normally_closed - {"B0"}, judge.section("a0"), set(), 4)
+    options = Options(mode="weighted", weights=weights, max_operations=4, max_iterations=100)
+    best = Planner(build_network(data, "random")).plan(Situation(faults=["a0"]), options).plans[0]
+    assert 0.4 * best.operations + best.weighted_unserved_kw / 1000 == pytest.approx(
+        min(0.4 * operations + kw / 1000 for operations, kw in exact.items())
+    )
+
+
+@pytest.mark.parametrize(("name", "least_kw"), [("baran33", 139.55), ("taipower84", 469.88), ("zhang119", 853.58)])
+def test_reconfiguration_reaches_the_least_published_losses(name, least_kw):
+    data = json.loads(shared(f"cases/{name}/network.json").read_text())
+    for line in data["lines"]:
+        line.pop("max_a", None)
+    planner = Planner(build_network(data, name))
+    best = planner.reconfigure(Situation(), Options(budget_ms=5000, max_iterations=400)).plans[0]
+    assert best.losses_kw == pytest.approx(least_kw, rel=5e-4)
+    assert (best.unserved_kw, planner.check(Situation(), best.steps)) == (0, None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_reconfiguration_keeps_every_rating_at_every_step(seed):
+    data, _ = random_network(seed)
+    judge = Judge(data)
+    plans = Planner(build_network(data, "random")).reconfigure(Situation(), Options(max_iterations=60)).plans
+    judge.assert_safe(plans[0], judge.normally_closed, set())
+    assert plans[0].losses_kw <= plans[-1].losses_kw
+
+
+STORM = "S1 -B1- a1 -s1- a2 -/t1- m, S2 -B2- b1 -s2- b2 -/t2- m, S3 -B3- m, S4 -B4- c1 -s4- c2 -/t4- n -B5- S5"
+
+
+def test_faults_that_compete_for_a_feeder_are_one_incident():
+    planner = Planner(grid(STORM, {"a2": 500, "b2": 600, "c2": 700, "m": 100}, change={"B3.line": {"max_a": 50}}))
+    incidents = planner.split(Situation(faults=["a1", "c1", "b1"]))
+    assert [incident.faults for incident in incidents] == [("a1", "b1"), ("c1",)]
+    assert not incidents[0].territory & incidents[1].territory
+    assert [plan_set.plans[0].unserved_kw for plan_set in planner.plan_all(incidents)] == [500, 0]
+
+
+def test_the_plans_of_a_storm_hold_together():
+    from feeders.generate import region
+
+    planner = Planner(build_network(region(4000), "region"))
+    faults = [name for name in planner.sections.names if name.endswith(("A1", "E1"))][1::2]
+    storm = Situation(faults=faults)
+    incidents = planner.split(storm)
+    assert len(incidents) > 1
+    plan_sets = planner.plan_all(incidents, Options(max_iterations=20))
+    steps = [step for plan_set in plan_sets for step in plan_set.plans[0].steps]
+    assert all(plan_set.plans[0].restored_kw > 0 for plan_set in plan_sets)
+    assert planner.check(storm, steps) is None
+    flow = solve_all(planner.model, planner.sections, *planner.after(storm, steps))
+    assert (flow.values <= planner.model.gauges.high[flow.gauges]).all()
