@@ -98,7 +98,7 @@ export function voltageChart(traces, limits, { width, height }) {
         "text",
         {
           class: `trace-name ${sourceClass(source)}`,
-          x: Math.min(x(reach_ohm) + 4, width - 6.2 * text.length),
+          x: Math.min(x(reach_ohm) + 4, width - 7 * text.length),
           y: lastNameY,
         },
         text,
