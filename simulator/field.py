@@ -1,5 +1,6 @@
 """The field as one machine with no I/O: messages and time go in, reports come out."""
 
+import itertools
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any
@@ -70,6 +71,7 @@ class Field:
 
         self._next_scan_s = 0.0
         self._commands = 0
+        self._real_reports = itertools.count()
         self._until_s: dict[tuple[str, str], float] = {}  # by failure and switch
         self._schedule_events()
 
@@ -134,7 +136,7 @@ class Field:
                 self.play(s.Fault(location=location) if active else s.Repair(location=location))
             case m.SwitchStatus(position="open" | "closed") if subject in self.real:
                 self.equipment.operate(self._network.switch_index[subject], body.position == "closed")
-                self.judge.hear(Report(topic, subject, body, len(self.history.entries), self.clock.now_s))
+                self.judge.hear(Report(topic, subject, body, next(self._real_reports), self.clock.now_s))
 
     def play(self, event: s.Event) -> None:
         """Make an event happen now."""
