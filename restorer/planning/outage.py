@@ -106,21 +106,24 @@ class Outage:
         return on
 
     def _before_the_fault(self) -> Bools:
-        """Close again each protective device that stands open between a source and a dark fault."""
-        sections, before, reached = self.sections, self.closed.copy(), set[int]()
-        usual_feed = self.devices.protective & sections.normally_closed
-        # Nested trips leave several devices open in a row.
-        passable = self.closed | usual_feed
-        for fault in sorted(self.faulted):
-            path: dict[int, tuple[int, int]] = {}
-            for section, switch, previous in sections.walk(passable, [fault]):
-                path[section] = switch, previous
-                if self.supply.source[section] >= 0 or section in reached:
-                    while section != fault:
-                        switch, section = path[section]
-                        before[switch] = True
-                        reached.add(section)
-                    break
+        """Close again the protective devices that stand open between a source and each dark fault.
+
+        Where two such ways lead to a fault, neither is taken: a wrong guess would excuse limits that were never broken.
+        """
+        sections, live, before = self.sections, self.supply.source >= 0, self.closed.copy()
+        passable = self.closed | (self.devices.protective & sections.normally_closed)
+        for fault in (fault for fault in self.faulted if not live[fault]):
+            path: dict[int, list[int]] = {fault: []}
+            ways, queue = [], [fault]
+            for section in queue:
+                for switch, other in sections.boundary[section]:
+                    if passable[switch] and live[other]:
+                        ways.append([*path[section], switch])
+                    elif passable[switch] and other not in path:
+                        path[other] = [*path[section], switch]
+                        queue.append(other)
+            if len(ways) == 1:
+                before[ways[0]] = True
         return before
 
     def _trip(self) -> None:
@@ -138,7 +141,6 @@ class Outage:
 
     def _grow_zone(self) -> set[int]:
         """The faulted sections, and all that lies beyond switches that may be closed and cannot be opened."""
-        self.unknown -= set(self.tripped)
         held_up = set(self.sections.of_source[self.sources_on].tolist())
         zone, queue = set(self.faulted), list(self.faulted)
         for section in queue:

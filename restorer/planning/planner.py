@@ -95,7 +95,8 @@ class Planner:
         if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
             return None
         after = situation.model_copy(update={"setpoints": dict(replay.settled.conditions.setpoints)})
-        return describe(replay, options, Probe(self.gate(after, options), options))
+        probe = Probe(self.gate(after, options), options)
+        return describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
@@ -125,7 +126,7 @@ class Planner:
 
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
         replay = Replay(self.gate(situation, options))
-        if not (situation.faults or situation.lost_sources):  # on the way back, the normal state is good enough
+        if not situation.faults:  # on the way back, the normal state is good enough
             replay.gate.inherit(self.sections.normally_closed)
         for number, step in enumerate(steps, 1):
             if isinstance(step, SetPoint):

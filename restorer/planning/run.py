@@ -33,7 +33,6 @@ class Run:
         self._started = time.perf_counter()
         self._basis, self._options, self._cancel, self._restoring = basis, options, cancel, restoring
         self._outage = Outage(basis.topology, basis.devices, situation, options)
-        self._outage.require_radial()
         if not restoring:
             self._outage.locked |= ~self._outage.live[basis.sections.switch_ends].all(axis=1)
         self._gate = Gate(basis, self._outage, options)

@@ -78,6 +78,15 @@ def test_an_inherited_violation_blocks_nothing_and_never_worsens(switches):
     assert (area.cause, area.tie, area.limit.kind) == ("limit", "t", "bus")
 
 
+def test_no_limit_is_inherited_from_a_guess_at_the_state_before_the_fault():
+    # R1 was open and c fed through the tie. Taking R1 for the device that tripped would excuse overloading the tie.
+    network = grid(
+        "S1 -B1- x -s0- a -s1- b -R1- c -/t- d -B2- S2", {"b": 900, "c": 100}, change={"t.line": {"max_a": 30}}
+    )
+    result = plan(network, "a", switches={"B1": "open", "R1": "open", "t": "closed"})
+    assert (result.inherited, result.plans[0].unserved_kw) == ((), 900)
+
+
 def test_an_inherited_overload_may_be_relieved_or_kept():
     network = grid(TWO_FEEDERS, LOADS, change={"B1.line": {"max_a": 5}, "B2.line": {"max_a": 5}})
     result = plan(network, "b")

@@ -107,6 +107,17 @@ def test_an_open_point_of_unknown_position_is_fenced_off():
     assert "unknown position" in Planner(network).check(Situation(faults=["b"], switches={"u": "unknown"}), unsafe)
 
 
+def test_a_breaker_of_unknown_position_is_not_trusted_to_have_tripped():
+    network = grid(f"{TWO_FEEDERS}, a -/u- f -B3- S3", LOADS)
+    assert best(network, "b", switches={"B1": "open"}, locked={"B1"}).restored == ("a", "c", "d")
+    assert best(network, "b", switches={"B1": "unknown"}).restored == ("c", "d")
+
+
+def test_a_source_that_is_reported_lost_is_not_fed_back():
+    plan = best(grid(TWO_FEEDERS, LOADS), lost_sources={"S1.source"})
+    assert steps(plan) == ["open B1", "close t"]
+
+
 def test_a_single_phase_tie_feeds_only_its_phase():
     one_phase = {name: {"phases": "a"} for name in ("t", "d.load")}
     plan = best(grid(TWO_FEEDERS, {**LOADS, "d": 50}, change=one_phase), "b")
@@ -133,6 +144,7 @@ def test_one_of_two_parallel_transformers_is_isolated_and_comes_back():
     assert (set(result.tripped), result.plans[0].unserved_kw) == ({"H1", "L1"}, 0)
     back = planner.route(Situation(switches={"H1": "open", "L1": "open"}), {"H1": True, "L1": True})
     assert back.operations == 2
+    assert planner.appraise(Situation(switches={"H1": "open", "L1": "open"}), back.steps).id == back.id
 
 
 def test_the_way_back_to_normal_is_checked_too():

@@ -7,6 +7,7 @@ from restorer.flow.grid import BASE_KVA
 from restorer.jit import compile_for
 from restorer.planning.gate import Gate
 from restorer.planning.search import entries, setup
+from restorer.planning.search.forest import MOST_OPERATIONS
 from restorer.planning.search.verdict import BALANCE, LOSSES
 from restorer.plans import Options, Reading
 
@@ -16,6 +17,7 @@ _ROUNDING_PU = 3e-6
 class Probe:
     def __init__(self, gate: Gate, options: Options) -> None:
         self._gate, self._options, outage, basis = gate, options, gate.outage, gate.basis
+        outage.require_radial()
         loops = basis.topology.supply(outage.isolated, outage.sources_on).loops if outage.supply.loops else 0
         self.equivalent = basis.equivalent(
             outage.isolated, loops, options.emergency_ratings, outage.situation.setpoints
@@ -32,10 +34,16 @@ class Probe:
         for kernel, *more in ((entries.inherit,), (entries.solve, LOSSES, np.zeros(1)), (entries.try_tie, 0)):
             compile_for(kernel, self.forest, *more)
 
+    def can_stand_at(self, closed: Bools) -> bool:
+        """The search's own states always can. Another may part parallel elements, or join new ones."""
+        outage = self._gate.outage
+        differing = (closed != outage.isolated).nonzero()[0]
+        loops = [outage.topology.supply(state, outage.sources_on).loops for state in (closed, outage.isolated)]
+        movable = len(differing) <= MOST_OPERATIONS and (self.equivalent.arc_of_switch[differing] >= 0).all()
+        return bool(movable and loops[0] == loops[1])
+
     def stand_at(self, closed: Bools) -> None:
-        switches = self.forest.switches
-        differing = (closed != self._gate.outage.isolated).nonzero()[0]
-        entries.judge(self.forest, differing[switches["arc"][differing] >= 0])
+        entries.judge(self.forest, (closed != self._gate.outage.isolated).nonzero()[0])
 
     def loading_margin(self) -> float | None:
         """Of the feeders that the plan changes; if it only isolates, of those beside the fault. None: beyond 16."""
