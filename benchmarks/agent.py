@@ -68,14 +68,16 @@ class Bench(Recorder):
         def run():
             began = time.perf_counter()
             while not stop.wait(0.005):
-                while count[0] < (time.perf_counter() - began) * per_s:
+                while count[0] < (time.perf_counter() - began) * per_s and not stop.is_set():
                     switch = switches[count[0] % len(switches)]
                     report = {
                         "position": "closed" if switch.closed else "open",
                         "time": moment(time.time()).isoformat(),
                     }
-                    stream._client.publish(self.topics.name(t.STATUS, switch.id), json.dumps(report), qos=1)
+                    sent = stream._client.publish(self.topics.name(t.STATUS, switch.id), json.dumps(report), qos=1)
                     count[0] += 1
+                    if count[0] % 500 == 0:  # so that the rate is that of messages which reached the broker
+                        sent.wait_for_publish(60)
 
         thread = threading.Thread(target=run)
         thread.start()
@@ -119,11 +121,16 @@ def latency(bench, agent, state, arguments):
         while len(times) < arguments.faults or time.perf_counter() < began + 10:
             times.append(bench.incident())
             time.sleep(0.1)
-    seconds, processor = time.perf_counter() - began, sum(agent.cpu_times()[:2]) - processor
-    bench.incident()
+    seconds = time.perf_counter() - began
+    bench.incident()  # queues behind the whole stream
+    processor = sum(agent.cpu_times()[:2]) - processor
     with reading(state) as journal:
         taken = sum(entry.kind == "input" and b'"time"' in entry.payload for entry in journal.trace())
-    stream = {"status_per_s": round(sent[0] / seconds), "lost": sent[0] - taken, "cores": round(processor / seconds, 2)}
+    stream = {
+        "status_per_s": round(sent[0] / seconds),
+        "lost": sent[0] - taken,
+        "cpu_us_each": round(1e6 * processor / taken),
+    }
     yield {"load": "stream", **spread(times), **stream, "rss_mb": megabytes(agent)}
 
 

@@ -34,6 +34,7 @@ def why_wait(state: State, incident: IncidentRecord, steps: Sequence[Step | SetP
     """Why the first of the steps that are left must wait."""
     return (
         safety.is_in_charge(state)
+        or safety.nothing_is_unread(state)
         or safety.field_is_heard(state)
         or safety.reports_have_settled(state, incident)
         or safety.no_command_nearby(state, incident, steps[0])

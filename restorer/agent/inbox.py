@@ -15,6 +15,7 @@ class Batch(NamedTuple):
     refused: list[tuple[str, str]]  # topic and reason
     dropped: int
     missed_reports: bool  # the field must be asked for everything again
+    behind: bool  # more reports are waiting
 
 
 class Inbox:
@@ -53,7 +54,7 @@ class Inbox:
             self._bytes[queue is self._measurements] -= sum(map(_size, taken))
             messages += taken
         refused = [(topic, reason) for reason, topic in self._refused.items()]
-        batch = Batch(messages, refused, self._dropped, self._missed_reports)
+        batch = Batch(messages, refused, self._dropped, self._missed_reports, bool(self._reports))
         self._refused, self._dropped, self._missed_reports = {}, 0, False
         return batch
 

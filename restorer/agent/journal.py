@@ -152,8 +152,8 @@ class Journal(Reader):
                 if entries:
                     self._prune(entries[-1].time)
 
-    def has_checkpoint(self, time: float) -> bool:
-        """Whether the trace still reaches back to this time."""
+    def reaches_back_to(self, time: float) -> bool:
+        """Whether the trace does."""
         with self.explained("read"):
             oldest = self._db.execute("SELECT time FROM trace ORDER BY rowid LIMIT 1").fetchone()
         return oldest is not None and oldest[0] <= time

@@ -69,16 +69,14 @@ class Recorder:
         if not (entries or logged or rows or whole):
             return
         entries += [Entry(now, "round"), *logged]
-        # After a failure the trace has a gap, so a replay needs a new beginning.
-        old = now > self._checkpoint_at + _CHECKPOINT_EVERY_S or not (
-            whole or journal.has_checkpoint(self._checkpoint_at)
-        )
+        pruned = not (whole or journal.reaches_back_to(self._checkpoint_at))
         if self.problem is not None:
+            # The trace has a gap, so a replay needs a new beginning.
             entries = [*logged, self._checkpoint("start", now)]
-        elif old and agent.deadline() is None:
+        elif (pruned or now > self._checkpoint_at + _CHECKPOINT_EVERY_S) and agent.deadline() is None:
             entries.append(self._checkpoint("checkpoint", now))
-        weighty = any(entry.kind == "output" and entry.incident is None for entry in logged)
-        weighty |= any(row.table in ("commands", "tags") for row in rows)
+        # Waiting for the disk would slow the plans, which can be made again. These cannot.
+        weighty = any(row.table in ("commands", "tags", "requests") for row in rows)
         journal.write(entries, agent.memory.all_rows() if whole else rows, whole=whole, sync=weighty)
         self.problem = None
 

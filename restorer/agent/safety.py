@@ -50,6 +50,11 @@ def is_in_charge(state: State) -> str | None:
     return None
 
 
+def nothing_is_unread(state: State) -> str | None:
+    """A tag or a fault may be among them."""
+    return "reading the reports that are waiting" if state.standing.behind else None
+
+
 def field_is_heard(state: State) -> str | None:
     return "waiting to hear from the field, which has gone silent" if silence.is_silent(state) else None
 

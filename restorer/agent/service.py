@@ -5,6 +5,7 @@ import contextlib
 import secrets
 import time
 from collections.abc import AsyncIterable, Callable
+from functools import partial
 from typing import Literal
 
 from restorer.agent import jobs
@@ -134,10 +135,13 @@ class _Service:
     async def follow(self, reloads: AsyncIterable[Callable[[], Network]]) -> None:
         async for read in reloads:
             try:
-                self._change_to(await in_background(lambda: jobs.warm_up(Planner(read()), self._settings.planning)))  # noqa: B023
+                self._change_to(await in_background(partial(self._new_planner, read)))
             except RestorerError as error:
                 self._agent.warn(f"the old network stays, since the new one is refused: {error}", time.time())
             self._wake.set()
+
+    def _new_planner(self, read: Callable[[], Network]) -> Planner:
+        return jobs.warm_up(Planner(read()), self._settings.planning)
 
     def _change_to(self, planner: Planner) -> None:
         old = self._agent.state
@@ -188,7 +192,9 @@ class _Service:
             self._agent.reject(topic, reason)
         self._agent.state.resync_wanted |= batch.missed_reports
         # The core must learn of a break even if the link is back already.
-        standing = Standing(self.link.connected and not self._link_broke, self._lease.role(time.monotonic()))
+        standing = Standing(
+            self.link.connected and not self._link_broke, self._lease.role(time.monotonic()), behind=batch.behind
+        )
         if self._link_broke:
             self._link_broke = False
             self._wake.set()
@@ -258,7 +264,7 @@ class _Service:
         metrics.in_charge.set(state.standing.role == "holder")
 
     def _status_fields(self) -> object:
-        return self._agent.state.mode, self._agent.state.standing, self._recorder.problem
+        return self._agent.state.mode, self._agent.state.standing.role, self._recorder.problem
 
     def _status(self, state: Literal["starting", "ready", "offline"]) -> t.Message:
         heard = self._agent.state.field_heard

@@ -29,6 +29,7 @@ class Standing:
     connected: bool = False
     role: Literal["holder", "candidate", "standby"] = "candidate"  # among agents on this network
     problem: str | None = None  # the journal cannot be written
+    behind: bool = False  # reports have arrived that the core has yet to see
 
 
 @dataclass

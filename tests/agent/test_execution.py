@@ -2,6 +2,7 @@
 
 import pytest
 
+from restorer.agent.state import Standing
 from tests.agent.rig import POSITIONS, Rig, stamp, steps
 from tests.support.grids import grid
 
@@ -115,6 +116,15 @@ def test_a_tag_in_mid_plan_stops_the_plan():
     rig.send(f"switch/{tie}/tag", {"active": True, "reason": "crew"})
     rig.status(first, "open")
     assert rig.obey() == [] and tie in rig.incident["progress"]["reason"] and tie not in rig.operated
+
+
+def test_nothing_is_commanded_while_reports_wait_to_be_read():
+    rig = two_ties()
+    rig.agent.agent.stand(Standing(True, "holder", behind=True), rig.now)
+    assert rig.obey() == []
+    rig.agent.agent.stand(Standing(True, "holder"), rig.now)
+    rig.send("switch/t1/tag", {"active": True})
+    assert "close t2" in rig.obey()
 
 
 def test_the_field_cannot_take_off_an_operators_tag():

@@ -36,4 +36,5 @@ def test_if_reports_have_to_be_dropped_the_field_is_to_be_asked_again():
     for _ in range(MAX_MESSAGES_WAITING + 1):
         inbox.add(FAULT)
     batches = drain(inbox)
+    assert batches[0].behind and not batches[-1].behind
     assert batches[0].missed_reports and sum(len(batch.messages) for batch in batches) == MAX_MESSAGES_WAITING
