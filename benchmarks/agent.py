@@ -106,7 +106,7 @@ def spread(times):
     return {
         f"{name}_ms": {
             "median": round(statistics.median(each), 1),
-            "p95": round(statistics.quantiles(each, n=20)[-1], 1),
+            "p95": round(statistics.quantiles(each, n=20, method="inclusive")[-1], 1),
             "max": round(max(each), 1),
         }
         for name, each in (("first", firsts), ("final", finals))

@@ -10,6 +10,7 @@ from restorer.limits import MAX_OPEN_FAULTS
 from restorer.wire.messages import IndicatorState
 
 _OLD_FAULTS_KEPT = 2000
+_CLEAR_COUNTS_FOR_S = 120.0
 
 
 def raise_fault(state: State, id: str, location: str, at: float) -> None:
@@ -112,11 +113,12 @@ def lock_out(state: State, switch: str) -> None:
             _confirm(state, key)
 
 
-def add_evidence(state: State, switch: str, shows: IndicatorState) -> None:
-    """An indicator that has seen the fault stays evidence, even once it resets."""
+def add_evidence(state: State, switch: str, shows: IndicatorState, showed: IndicatorState | None) -> None:
+    """Indicators reset, on a timer or with the repair. So `fault` stays evidence, and a late `clear` is none."""
     for key, trip in _open_trips(state).items():
         in_doubt = any(into == switch and section not in trip.proved for section, into, _ in trip.tree)
-        if in_doubt and trip.evidence.get(switch) != "fault":
+        reset = shows == "clear" and (showed == "fault" or state.now > trip.seen + _CLEAR_COUNTS_FOR_S)
+        if in_doubt and not reset and trip.evidence.get(switch) != "fault":
             state.memory.causes.change(key, evidence={**trip.evidence, switch: shows})
 
 

@@ -107,7 +107,7 @@ def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
     old = state.memory.indicators.get(id)
     if _admit(state, f"indicator/{id}", report, report.state) and (old is None or old.state != report.state):
         state.memory.indicators[id] = IndicatorRecord(report.state, state.now)
-        causes.add_evidence(state, id, report.state)
+        causes.add_evidence(state, id, report.state, old.state if old else None)
         state.changed = True
         if old or report.state != "clear":
             state.note("field", f"the indicator at {id} shows {report.state}")

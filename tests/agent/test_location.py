@@ -117,6 +117,17 @@ def test_the_zone_stays_when_indicators_reset():
     assert rig.suspects == {"A3"}
 
 
+@pytest.mark.parametrize(("showed", "after_s"), [("fault", 5), ("failed", 3600)])
+def test_a_clear_that_may_be_a_reset_does_not_narrow_the_zone(showed, after_s):
+    rig = Rig()
+    rig.indicators({"S-A2": showed, "S-A3": "clear"})
+    rig.wait(600)
+    rig.status("CB-A", "open", lockout=True)
+    rig.wait(after_s)
+    rig.indicators({"S-A2": "clear"})
+    assert rig.suspects == {"A1", "A2"}
+
+
 def test_an_indicator_left_over_from_an_earlier_fault_is_not_believed():
     rig = Rig()
     rig.indicators({"S-A2": "fault", "S-A3": "clear"})
