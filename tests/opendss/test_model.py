@@ -79,6 +79,14 @@ def test_controls_act_as_in_opendss_when_the_flow_reverses(rig):
     rig.assert_agrees(rig.solve(TRANSFER), judge)
 
 
+@pytest.mark.parametrize("setting", ["reversible=no", "revthreshold=5000"])
+def test_a_regulator_fed_backwards_that_does_not_turn_round_is_taken_to_run_away(tmp_path, setting):
+    rig = Rig(tmp_path, f"{EQUIPPED}Edit Regcontrol.Reg band=20 {setting}")  # so wide that OpenDSS leaves it at rest
+    assert not rig.broken(rig.solve())
+    volts = rig.readings(rig.solve(TRANSFER), "bus")
+    assert volts["b0", "a"] / volts["br", "a"] == pytest.approx(1 / 0.9, abs=1e-3)
+
+
 def test_load_scale_and_tripped_generators_apply_to_their_section(rig):
     flow = rig.solve(load_scale=rig.at("b", 1.5, 1.0), generating=rig.at("b", False, True))
     judge = Judge(rig.master)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from restorer.arrays import Bools, Complexes
+from restorer.arrays import Bools, Complexes, Ints
 from restorer.formats.opendss.circuit import Element
 from restorer.formats.opendss.engine import each, enable, number, solve_snapshot
 from restorer.formats.opendss.translation import Translation
@@ -32,7 +32,7 @@ class Controls:
         self._capacitors = self._read_capacitors()
         self._merge_delays()
         # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
-        self._facing = {unit: self._normal_way(unit) for unit, r in self._regulators.items() if r.reversible}
+        self._facing = {unit: self._facing_now(unit) for unit, r in self._regulators.items() if r.reversible}
 
     def forget(self) -> None:
         """Clear what the controls remember of the last solve. Call it while the circuit is still as it was then."""
@@ -75,6 +75,27 @@ class Controls:
         solution.Convergence(tolerance)
         return failure or solve_snapshot(self._dss, _MOST_ROUNDS)
 
+    def run_away(self, reach: Ints, setpoints: Mapping[Element, float]) -> str | None:
+        """Take each regulator that is fed backwards, and has not turned round, to the end tap that raises the voltage.
+
+        Its taps cannot move the voltage that it watches. It may rest for now, but it ends up at either end tap.
+        """
+        lost = [unit for unit in self._regulators if unit not in setpoints and self._has_lost_control(unit, reach)]
+        for unit in lost:
+            regulator = self._regulators[unit]
+            tap_pu = regulator.tap_range_pu[regulator.tap_winding != regulator.winding]
+            self._dss.Text.Command(f'edit "{unit}" wdg={regulator.tap_winding + 1} tap={tap_pu}')
+            enable(self._dss, f"regcontrol.{regulator.control}", False)
+        return self.settle() if lost else None
+
+    def _has_lost_control(self, unit: Element, reach: Ints) -> bool:
+        regulator, windings = self._regulators[unit], self._translation.windings[unit]
+        watched, other = windings[regulator.winding].nodes[0], windings[regulator.winding == 0].nodes[0]
+        normal = self._translation.wiring.normal_reach
+        if not regulator.acts or not 0 < reach[watched] < reach[other] or normal[watched] < normal[other]:
+            return False
+        return not regulator.reversible or self._facing_now(unit) == regulator.winding
+
     def _merge_delays(self) -> None:
         """Scripts set the phases of a bank a second apart, which costs each its own power flows. They act together."""
         dss, settings = self._dss, []
@@ -115,7 +136,7 @@ class Controls:
         self._circuit.select(capacitor.element)
         (dss.CktElement.Close if any(states) else dss.CktElement.Open)(1, 0)
 
-    def _normal_way(self, unit: Element) -> int:
+    def _facing_now(self, unit: Element) -> int:
         regulator, active = self._regulators[unit], self._dss.CktElement
         self._circuit.select(unit)
         backward_kw = active.TotalPowers()[2 * regulator.winding]

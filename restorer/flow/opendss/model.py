@@ -50,7 +50,8 @@ class OpenDssModel:
         live[[section for section, _, _ in sections.walk(closed, [int(sections.of_source[source])])]] = True
         feeding = conditions.sources_on & live[sections.of_source]
         feeding[source] = True
-        supplied = wiring.supplied(closed, (node for i in np.flatnonzero(feeding) for node in wiring.source_nodes[i]))
+        reach = wiring.reach(closed, (node for i in np.flatnonzero(feeding) for node in wiring.source_nodes[i]))
+        supplied = reach > 0
         setpoints = self._by_element(conditions.setpoints)
 
         with self._lock:
@@ -62,7 +63,7 @@ class OpenDssModel:
             v = self._circuit.voltages()
             v[:] = self._translation.normal_v * supplied
             self._circuit.dss.YMatrix.SystemYChanged(True)
-            failure = self._controls.settle()
+            failure = self._controls.settle() or self._controls.run_away(reach, setpoints)
             if failure or not np.isfinite(v).all():
                 name = sections.network.sources[source].id
                 raise DivergedError(f"the power flow from source {name!r} diverges: {failure or 'no finite voltage'}")

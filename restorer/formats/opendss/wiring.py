@@ -41,7 +41,8 @@ class Wiring:
         self._from, self._to, self._switch = np.array(links, np.int64).reshape(-1, 3).T
         self.source_nodes = [self.live(source, 0) for source in circuit.elements("vsource")]
         normal = np.array([device.normally_closed for device in circuit.devices.values()], np.bool_)
-        self.normally_supplied = self.supplied(normal, (node for nodes in self.source_nodes for node in nodes))
+        self.normal_reach = self.reach(normal, (node for nodes in self.source_nodes for node in nodes))
+        self.normally_supplied: Bools = self.normal_reach > 0
         self._phases = self._trace_phases(normal)
 
     def is_live(self, node: int) -> bool:
@@ -58,14 +59,18 @@ class Wiring:
 
     def supplied(self, closed: Bools, starts: Iterable[int]) -> Bools:
         """For each node, whether conductors join it to one of `starts`."""
+        return self.reach(closed, starts) > 0
+
+    def reach(self, closed: Bools, starts: Iterable[int]) -> Ints:
+        """For each node, a number that grows along every path from `starts`; 0 if there is none."""
         conducts = np.append(closed, True)[self._switch]
         first: Ints = np.fromiter(starts, np.int64)
         # Ground is on no link, so it can stand for all the starts at once.
         ends = np.append(self._from[conducts], np.zeros_like(first)), np.append(self._to[conducts], first)
         graph = csr_array((np.ones(len(ends[0])), ends), shape=(len(self.bus),) * 2)
-        reached = np.zeros(len(self.bus), np.bool_)
-        reached[breadth_first_order(graph, 0, return_predecessors=False)[1:]] = True
-        return reached
+        order, rank = breadth_first_order(graph, 0, return_predecessors=False), np.zeros(len(self.bus), np.int64)
+        rank[order] = np.arange(len(order))
+        return rank
 
     def _links(self, element: Element) -> Iterator[tuple[int, int]]:
         """(a, b) wherever supply at node a gives supply at node b."""
