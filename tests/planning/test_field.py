@@ -63,6 +63,16 @@ def test_the_loading_margin_is_the_room_to_the_tightest_limit_and_can_be_require
     assert roomy.loading_margin == pytest.approx(75.5 / roomy.tightest.value, abs=0.01)
 
 
+def test_a_long_feeder_past_collapse_is_not_taken_to_hold():
+    chain = " ".join(f"-s{i}- n{i}" for i in range(60))
+    loads = {f"n{i}": 40 for i in range(60)}
+    generator = {"id": "G", "bus": "n0", "p_kw": 1}
+    network = grid(f"S1 -B1- n {chain} -s- end", loads, r_ohm=0.1, x_ohm=0.1, v_min_pu=0.8, generators=[generator])
+    plan = best(network, "end")
+    # The drop grows a little faster than the load.
+    assert 1.5 < plan.loading_margin < 0.2 / (1 - plan.v_min_pu)
+
+
 def test_a_plan_holds_before_and_after_generators_come_back():
     def with_generator(bus, p_kw, **options):
         return grid(TWO_FEEDERS, LOADS, generators=[{"id": "G", "bus": bus, "p_kw": p_kw}], **options)

@@ -27,6 +27,7 @@ PLACE = record(
 LOW, HIGH, OVERLOAD = 0, 1, 2
 # An overload by a tenth counts as much as a voltage 0.01 pu out of limits.
 PU_PER_OVERLOAD = 0.1
+COLLAPSE = 0.4  # the least excess of a feeder whose flow has no solution
 _COLLAPSED_V2 = 0.1
 _MOST_SWEEPS = 40
 
@@ -110,11 +111,11 @@ def sweep_to_verdict(arc_lanes: Records, places: Records, allowance: float, prec
             places[place.above].received += place.sent
         before = excess
         excess, worst, kind, moved = _drop_voltages(arc_lanes, places)
-        if moved < 4e-6 or excess >= 0.4:
+        if moved < 4e-6 or excess >= COLLAPSE:
             return excess, worst, kind
         if not precise and abs(excess - allowance) > moved + (abs(excess - before) if kind == OVERLOAD else 0.0):
             return excess, worst, kind
-    return max(excess, 0.4), worst, kind
+    return max(excess, COLLAPSE), worst, kind
 
 
 @inner_kernel
@@ -130,8 +131,8 @@ def _drop_voltages(arc_lanes: Records, places: Records) -> tuple[float, int, int
             v2 = _regulated(arc_lanes[place.arc, place.lane], v2, v2_above, drop)
         low, high = (place.floor2 - v2) / 2, (v2 - place.ceiling2) / 2
         overload = (squared(place.sent + place.offset) * place.over_limit2 / v2_above - 1) * (PU_PER_OVERLOAD / 2)
-        if v2 < _COLLAPSED_V2:
-            v2, low = _COLLAPSED_V2, max(low, 0.4)
+        if not v2 > _COLLAPSED_V2:  # NaN too: past collapse, losses overflow within one sweep
+            v2, low, high, overload = _COLLAPSED_V2, low if COLLAPSE < low < 1e6 else COLLAPSE, -1.0, -1.0
         moved, place.v2 = max(moved, abs(v2 - place.v2)), v2
         if max(low, high, overload) > excess:
             excess, worst = max(low, high, overload), i

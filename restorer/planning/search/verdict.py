@@ -3,6 +3,7 @@
 import numpy as np
 
 from restorer.flow.equivalent.feeder_flow import (
+    COLLAPSE,
     PEAK,
     PU_PER_OVERLOAD,
     lay_out,
@@ -118,7 +119,7 @@ def violation(forest: Forest, first_only: bool) -> tuple[float, int]:
                     trees[root].visit = tally.visit
                     excess = source_excess(forest, source) if members[root].source >= 0 else feeder_excess(forest, root)
                     if excess > 0:
-                        total, culprit = total + min(excess, 0.4), root if culprit < 0 else culprit
+                        total, culprit = total + min(excess, COLLAPSE), root if culprit < 0 else culprit
                         if first_only:
                             return total, culprit
     return total, culprit
