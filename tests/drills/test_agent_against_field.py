@@ -1,0 +1,43 @@
+"""The agent against the simulator, with every failure on. The simulator is the judge.
+
+For a long run: INCIDENTS=10000 pytest -s tests/drills/test_agent_against_field.py -k no_command
+"""
+
+import itertools
+import os
+from collections import Counter
+
+import pytest
+
+from restorer.agent import safety
+from tests.drills.episodes import Episode
+
+
+def run_until(incidents):
+    tally, seeds = Counter(), itertools.count()
+    while tally["incidents"] < incidents:
+        tally += Episode(next(seeds)).run()
+    return tally
+
+
+def test_no_command_is_unsafe_and_every_incident_ends_well():
+    tally = run_until(int(os.environ.get("INCIDENTS", 300)))
+    print(dict(tally))
+    # An agent that gave up at every turn would be safe too.
+    assert tally["operations"] > 3 * tally["incidents"]
+    assert tally["rounds back to normal"] > 5 * tally["rounds left abnormal"]
+
+
+@pytest.mark.parametrize(
+    "checks",
+    [
+        ["crews_are_clear"],
+        # These back each other up, so it takes the loss of all of them to do harm.
+        ["nothing_else_changed", "is_not_locked", "steps_are_safe"],
+    ],
+)
+def test_it_fails_without_a_safety_check(monkeypatch, checks):
+    for check in checks:
+        monkeypatch.setattr(safety, check, lambda *_, **__: None)
+    with pytest.raises(AssertionError, match="unsafe"):
+        run_until(300)
