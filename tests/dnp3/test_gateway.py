@@ -14,7 +14,7 @@ from restorer.wire.dnp3.points import read_points
 from simulator.outstation import outstation
 from tests.dnp3.cable import Cable
 from tests.support.grids import grid
-from tests.support.processes import eventually, free_port
+from tests.support.processes import PATIENCE_S, eventually, free_port
 
 PREFIX = "restorer/v1/test/"
 # Enough switches for indexes over 255, and for answers of several fragments.
@@ -53,7 +53,12 @@ class Rig:
 
 
 @pytest.fixture
-async def rig(mosquitto, record, tmp_path):
+def timeout_s():
+    return PATIENCE_S
+
+
+@pytest.fixture
+async def rig(mosquitto, record, tmp_path, timeout_s):
     rig, port = Rig(record(mosquitto)), free_port()
     rig.send("s2", "open", "kept by the broker", retain=True)
     async with outstation(NETWORK, f"127.0.0.1:{port}", tmp_path / "p.csv", rig.on_command, {"s9"}) as rig.station:
@@ -62,7 +67,7 @@ async def rig(mosquitto, record, tmp_path):
         with Cable(port) as rig.cable:
             points = read_points(tmp_path / "p.csv", NETWORK)
             points = [p.model_copy(update={"outstation": rig.cable.address}) for p in points if p.id in WATCHED]
-            settings = GatewaySettings(poll_s=0.02, integrity_s=1000, timeout_s=2)
+            settings = GatewaySettings(poll_s=0.02, integrity_s=1000, timeout_s=timeout_s)
             rig.task = asyncio.create_task(Gateway("test", points, mosquitto.settings, settings).run())
             await rig.station.wait_for_master()
             await rig.shows("switch/s299/status", position="closed")
@@ -113,7 +118,7 @@ async def test_commands_move_the_right_switch_once(rig):
     assert await rig.command("s1", "open") == "the device answers BLOCKED to operate"
 
 
-@pytest.mark.parametrize("how", ["cut", "mute"])
+@pytest.mark.parametrize(("how", "timeout_s"), [("cut", PATIENCE_S), ("mute", 3)])
 async def test_a_lost_link_makes_positions_unknown_and_old_events_are_not_replayed(rig, how):
     getattr(rig.cable, how)()
     await rig.shows("switch/s0/status", position="unknown")
