@@ -19,6 +19,8 @@ from restorer.network.model import AtBus
 
 _Link = tuple[int, int, int, list[Corridor]]  # its two ends, its switch or -1, and its lanes
 
+_TOKEN_LOAD_PU = 5e-5
+
 
 class Equivalent:
     """`welded` switches are closed for good: they lie on loops of parallel elements, which become one corridor.
@@ -83,6 +85,11 @@ class Equivalent:
         for end, seen_through in (("a", np.abs(edges["ratio"][:, None]) ** 2), ("b", 1)):
             np.add.at(shunt, edges[end], charging / seen_through)
             np.logical_or.at(present, edges[end], on_phase.astype(np.bool_))
+        if network.opendss_master:
+            # Its full model wants supply on every phase of a live section. A token load makes a missing one collapse.
+            switches = edges["switch"] >= 0
+            for end in ("a", "b"):
+                np.add.at(load, edges[end][switches], _TOKEN_LOAD_PU * on_phase[switches])
         present |= load != 0
         net = np.hstack([load, load - generation]).tolist()
         floor = np.where(present, grid.gauges.low[: len(load), None], 0).tolist()

@@ -19,6 +19,7 @@ _QUICK_WORK = 100_000
 # How long each method goes on with no gain. Each is for the default budget, and grows with a larger one.
 _ENUMERATION_WORK = 1_000_000
 _QUIET_WORK = 400_000
+_LEAST_SLOW_ALLOWANCE_PU = -0.003
 _QUIET_ITERATIONS = 24
 _DEFAULT_BUDGET_MS = Options().budget_ms
 
@@ -107,7 +108,9 @@ class Search:
             self._ban(int(tree["hash"]))
             if root in self._misjudged or self._gate.basis.model.slow:
                 # The equivalent is too hopeful about this feeder, so it gets less room.
-                member["allowance"] += max(tree["excess"], -0.01) - min(excess, 0.01) / 2
+                less = member["allowance"] + max(tree["excess"], -0.01) - min(excess, 0.01) / 2
+                # A slow model gets few rounds, and too little room would rule out even reclosing.
+                member["allowance"] = max(less, _LEAST_SLOW_ALLOWANCE_PU) if self._gate.basis.model.slow else less
                 self._exact &= excess < self.probe.tolerance_pu and member["allowance"] >= 0
             self._misjudged.add(root)
 

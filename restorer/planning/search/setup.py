@@ -97,7 +97,7 @@ def new_tabu(forest: Forest, archive: Archive, options: Options) -> Tabu:
     goal, unserved_kw = archive.goal[0], forest.tally[0]["unserved"]
     everywhere = options.objectives != "load" and not unserved_kw
     course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
-    course["everywhere"], course["neighbours"] = everywhere, 600 if everywhere else 60
+    course["everywhere"], course["neighbours"] = everywhere, 120 if everywhere else 60
     course["patience"], course["shake"] = 60, 10 if everywhere else 2
     course["look_ahead"] = 3 if options.enumeration and not everywhere else 0
     course["scale"] = max(unserved_kw, 1.0)
