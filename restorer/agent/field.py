@@ -106,7 +106,10 @@ def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
     state.switch_number(id)
     old = state.memory.indicators.get(id)
     if _admit(state, f"indicator/{id}", report, report.state) and (old is None or old.state != report.state):
-        state.memory.indicators[id] = IndicatorRecord(report.state, state.now)
+        unanswered = old is not None and old.state == "fault" and not old.spent
+        live = all(state.supply[end] >= 0 for end in state.ends(id))
+        reset = unanswered and live and report.state == "clear"  # the report of the trip may be yet to come
+        state.memory.indicators[id] = IndicatorRecord(report.state, state.now, spent=reset)
         causes.add_evidence(state, id, report.state, old.state if old else None)
         state.changed = True
         if old or report.state != "clear":

@@ -17,6 +17,9 @@ class Suspects(NamedTuple):
 
 def locate(tree: Tree, evidence: Evidence) -> Suspects:
     """The fault is beyond the last indicator that all agree on, and not beyond one that is rightly clear."""
+    if len(tree) > 1 and evidence.get(tree[0][1]) == "clear" and "fault" not in evidence.values():
+        doubt = f"no indicator saw a fault, not even the one at {tree[0][1]}, which tripped; they may have reset"
+        return Suspects(tuple(section for section, _, _ in tree), (doubt,))
     shows = {section: evidence.get(switch) for section, switch, _ in tree[1:]}
     switch_into = {section: switch for section, switch, _ in tree}
     seen_below = _faults_seen_below(tree, shows)
@@ -40,10 +43,13 @@ def locate(tree: Tree, evidence: Evidence) -> Suspects:
 
 
 def points_elsewhere(tree: Tree, evidence: Evidence, faulted: set[str]) -> bool:
-    """Whether indicators that agree with each other saw fault current that these faults could not have drawn."""
+    """Whether an indicator saw fault current that these faults could not have drawn."""
     on_the_way = switches_on_the_way(tree, faulted)
-    unexplained = any(evidence.get(switch) == "fault" and switch not in on_the_way for _, switch, _ in tree[1:])
-    return unexplained and not locate(tree, {s: state for s, state in evidence.items() if state != "failed"}).doubts
+    return any(evidence.get(switch) == "fault" and switch not in on_the_way for _, switch, _ in tree[1:])
+
+
+def contradicts_itself(tree: Tree, evidence: Evidence) -> bool:
+    return bool(locate(tree, {switch: shows for switch, shows in evidence.items() if shows != "failed"}).doubts)
 
 
 def switches_on_the_way(tree: Tree, sections: set[str]) -> set[str]:

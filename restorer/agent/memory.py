@@ -32,7 +32,7 @@ class SwitchRecord:
 class IndicatorRecord:
     state: IndicatorState
     since: float
-    spent: bool = False  # still showing an earlier fault, so it says nothing of the next
+    spent: bool = False  # it says nothing of the next trip: it shows an earlier fault, or has only just reset
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
-from restorer.agent.locate import Evidence, Tree, locate, points_elsewhere, switches_on_the_way
+from restorer.agent.locate import Evidence, Tree, contradicts_itself, locate, points_elsewhere, switches_on_the_way
 from restorer.agent.memory import CauseRecord
 from restorer.agent.state import State
 from restorer.plans import Step
+
+_RESET_MATTERS_FOR_S = 300.0
 
 Branch = tuple[str, str, str | None]
 
@@ -53,7 +55,8 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     evidence = dict(trip.evidence)
     for _, switch, _ in tree[len(trip.tree) :]:
         if indicator := state.memory.indicators.get(switch):
-            evidence[switch] = "failed" if indicator.spent else indicator.state
+            lapsed = indicator.state == "clear" and indicator.since < state.now - _RESET_MATTERS_FOR_S
+            evidence[switch] = "failed" if indicator.spent and not lapsed else indicator.state
     suspects, doubts = locate(tree, _own_evidence(state, trip, tree, evidence))
     sections = tuple(section for section in suspects if section not in trip.proved)
     if not sections:
@@ -86,7 +89,9 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
 def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     """If not, there may be a second fault, and the trip's own zone stays."""
     evidence = _own_evidence(state, trip, trip.tree, trip.evidence)
-    if points_elsewhere(trip.tree, evidence, faulted):
+    # A location overrules indicators that contradict each other, unless switching has begun and may have met a fault.
+    switched = any(not state.switch(switch).closed for _, switch, _ in trip.tree[1:])
+    if points_elsewhere(trip.tree, evidence, faulted) and (switched or not contradicts_itself(trip.tree, evidence)):
         return False
     stamps = state.memory.stamps
     # A clear indicator on the way counts only if it has said so since the trip.

@@ -128,6 +128,27 @@ def test_a_clear_that_may_be_a_reset_does_not_narrow_the_zone(showed, after_s):
     assert rig.suspects == {"A1", "A2"}
 
 
+@pytest.mark.parametrize(("switches", "after_s"), [(["S-A2"], 20), (["CB-A", "S-A2"], 3600)])
+def test_indicators_that_reset_before_the_trip_is_reported_clear_nothing(switches, after_s):
+    rig = Rig("auto")
+    rig.indicators(dict.fromkeys(switches, "fault"))
+    rig.indicators(dict.fromkeys(switches, "clear"))
+    rig.wait(after_s)
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == FEEDER_A and rig.obey() == []
+
+
+@pytest.mark.parametrize("switched", [True, False])
+def test_a_location_overrules_the_other_branch_only_before_switching_has_begun(switched):
+    rig = Rig()
+    rig.indicators({"CB-C": "fault", "S-C3": "fault"})
+    rig.status("CB-C", "open", lockout=True)
+    rig.status("S-C3", "open" if switched else "closed")
+    rig.indicators({"S-C4": "fault"})
+    rig.fault("C4")
+    assert ("C3" in rig.suspects) == switched
+
+
 def test_an_indicator_left_over_from_an_earlier_fault_is_not_believed():
     rig = Rig()
     rig.indicators({"S-A2": "fault", "S-A3": "clear"})
