@@ -12,7 +12,7 @@ from restorer.errors import InputError
 from restorer.logs import get_logger
 from restorer.settings import BrokerSettings
 from restorer.wire import topics as t
-from restorer.wire.link import Link, Packet
+from restorer.wire.link import Link
 from simulator.field import Field
 from simulator.history import Entry
 from simulator.telemetry import Report
@@ -123,8 +123,7 @@ class Runner:
             async with asyncio.timeout(max(seconds, 0)):
                 await self._stirred.wait()
 
-    def _receive(self, packet: Packet) -> None:
-        message = t.Message(*packet)
+    def _receive(self, message: t.Message) -> None:
         topic, subject = self.field.topics.parse(message.topic) or (None, "")
         if topic is t.COMMAND and self.front_end and subject not in self.field.real:
             return

@@ -28,7 +28,7 @@ from restorer.planning.planner import Planner
 from restorer.settings import BrokerSettings
 from restorer.wire import messages as m
 from restorer.wire import topics as t
-from restorer.wire.link import Link, Packet
+from restorer.wire.link import Link
 
 _log = get_logger(__name__)
 _LISTEN_FIRST_S = 0.25  # time for an agent in charge to answer our first claim
@@ -83,7 +83,7 @@ class _Service:
             on_message=self._on_message,
             on_connect=self._on_link_change,
             on_disconnect=self._on_link_change,
-            will=lambda: Packet(*self._status("offline")),
+            will=lambda: self._status("offline"),
         )
         # A broker queues for each connection, and drops from a full queue whatever comes next.
         measurements = self._topics.filters(t.MEASUREMENT)
@@ -154,22 +154,22 @@ class _Service:
         self._recorder = Recorder(agent, self._journal, time.time())
         agent.warn("the network has been loaded again", time.time())
 
-    def _on_message(self, packet: Packet) -> None:
-        topic, id = self._topics.parse(packet.topic) or (None, "")
+    def _on_message(self, message: t.Message) -> None:
+        topic, id = self._topics.parse(message.topic) or (None, "")
         if topic is t.PLANS:
-            (self._retained_plans.add if packet.payload else self._retained_plans.discard)(id)
+            (self._retained_plans.add if message.payload else self._retained_plans.discard)(id)
         elif topic is t.LEASE:
             with contextlib.suppress(InputError):
-                claim = self._topics.decode(t.Message(*packet)).body
-                if not packet.retain and self._lease.hear(claim, time.monotonic()):
+                claim = self._topics.decode(message).body
+                if not message.retain and self._lease.hear(claim, time.monotonic()):
                     self._claim()
         else:
-            self._inbox.add(t.Message(*packet))
+            self._inbox.add(message)
             self._wake.set()
 
-    def _on_measurement(self, packet: Packet) -> None:
+    def _on_measurement(self, message: t.Message) -> None:
         self._measured_at = time.monotonic()
-        self._inbox.add_measurement(t.Message(*packet), self._measured_at)
+        self._inbox.add_measurement(message, self._measured_at)
         self._wake.set()
 
     def _on_result(self, result: PlanResult, asked_at: float) -> None:

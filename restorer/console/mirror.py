@@ -14,7 +14,7 @@ from restorer.formats.text import validate
 from restorer.logs import get_logger
 from restorer.settings import BrokerSettings
 from restorer.wire import topics as t
-from restorer.wire.link import Link, Packet
+from restorer.wire.link import Link
 from restorer.wire.messages import HEARTBEAT_S, AgentStatus, Answer, InjectFault, Snapshot
 
 _log = get_logger(__name__)
@@ -118,11 +118,11 @@ class Mirror:
         while self._incidents_with_plans:
             self._feed.put("plans", None, self._incidents_with_plans.pop())
 
-    def _receive(self, packet: Packet) -> None:
+    def _receive(self, message: t.Message) -> None:
         try:
-            topic, id, body = self._topics.decode(t.Message(*packet))
+            topic, id, body = self._topics.decode(message)
         except InputError as error:
-            _log.warning("cannot read a message", topic=packet.topic, reason=str(error))
+            _log.warning("cannot read a message", topic=message.topic, reason=str(error))
             return
         if topic is t.PLANS:
             (self._incidents_with_plans.add if body else self._incidents_with_plans.discard)(id)
@@ -132,7 +132,7 @@ class Mirror:
             self.snapshot_changed.set()
             self._feed.put("snapshot", body)
             self.tell_health()
-        elif topic is t.AGENT_STATUS and body and self._is_news(body, packet.retain):
+        elif topic is t.AGENT_STATUS and body and self._is_news(body, message.retain):
             self._status, self._heard = body, time.monotonic()
             self.tell_health()
         elif topic is t.ANSWER and body.id in self._waiting and not self._waiting[body.id].done():

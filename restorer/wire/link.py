@@ -12,7 +12,7 @@ import socket
 import ssl
 import struct
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
@@ -22,20 +22,13 @@ from paho.mqtt.matcher import MQTTMatcher
 from restorer.errors import InputError
 from restorer.logs import get_logger
 from restorer.settings import BrokerSettings
+from restorer.wire.topics import Message
 
 _log = get_logger(__name__)
 _IN_FLIGHT = 20
 _MAX_WAITING = 100_000
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 2.0
 _GOODBYE_S = 5.0
-
-
-class Packet(NamedTuple):
-    """On a packet that came in, `retain` means that the broker had kept it from before we subscribed."""
-
-    topic: str
-    payload: bytes
-    retain: bool = False
 
 
 class Link:
@@ -52,10 +45,10 @@ class Link:
         name: str,
         *,
         subscribe: Iterable[str] = (),
-        on_message: Callable[[Packet], object] = lambda _: None,
+        on_message: Callable[[Message], object] = lambda _: None,
         on_connect: Callable[[], object] = lambda: None,
         on_disconnect: Callable[[], object] = lambda: None,
-        will: Callable[[], Packet] | None = None,
+        will: Callable[[], Message] | None = None,
     ) -> None:
         self._broker, self._name, self._will = broker, name, will
         self._password, self._tls = broker.read_password(), _tls_context(broker)
@@ -64,8 +57,8 @@ class Link:
         for topic_filter in self._filters:
             self._wanted[topic_filter] = True
         self._on_message, self._on_connect, self._on_disconnect = on_message, on_connect, on_disconnect
-        self._outbox: asyncio.Queue[Packet] | None = None
-        self._early: list[Packet] = []
+        self._outbox: asyncio.Queue[Message] | None = None
+        self._early: list[Message] = []
         self._changed = asyncio.Event()
         self.problem: str | None = None  # why the link is down, once that is known
         self._refused = self._leaving = False
@@ -104,7 +97,7 @@ class Link:
         """Send, in order, without waiting. False if the message was dropped, as all are while the link is down."""
         if self._outbox is None or self._outbox.full():
             return False
-        self._outbox.put_nowait(Packet(topic, payload.encode() if isinstance(payload, str) else payload, retain))
+        self._outbox.put_nowait(Message(topic, payload.encode() if isinstance(payload, str) else payload, retain))
         return True
 
     async def flush(self) -> bool:
@@ -178,13 +171,13 @@ class Link:
                     outbox.task_done()
             _call(self._on_disconnect)
 
-    def _receive(self, packet: Packet) -> None:
-        if packet.retain and not any(self._wanted.iter_match(packet.topic)):
+    def _receive(self, message: Message) -> None:
+        if message.retain and not any(self._wanted.iter_match(message.topic)):
             return  # amqtt hands each new client what the others have subscribed to
         if self.connected:
-            _call(self._on_message, packet)
+            _call(self._on_message, message)
         else:
-            self._early.append(packet)
+            self._early.append(message)
 
     def _note(self, error: BaseException) -> None:
         problem, self._refused = _explain(error)
@@ -202,11 +195,11 @@ class _Client(aiomqtt.Client):
     """Mends four habits of aiomqtt 2: a queue that either grows without bound or drops, a wait for an answer from a
     broker that has already hung up, a watch on a socket that has closed, and a socket left open after a failure."""
 
-    deliver: Callable[[Packet], None]
+    deliver: Callable[[Message], None]
     _closed = False
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self.deliver(Packet(message.topic, bytes(message.payload), bool(message.retain)))
+        self.deliver(Message(message.topic, bytes(message.payload), bool(message.retain)))
 
     def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
         hung_up = aiomqtt.MqttError("it hung up; check mqtt:// against mqtts://, and the client certificate")
@@ -248,13 +241,13 @@ class _Client(aiomqtt.Client):
                 stream.shutdown(socket.SHUT_RDWR)
 
 
-async def _send(client: _Client, outbox: asyncio.Queue[Packet]) -> None:
+async def _send(client: _Client, outbox: asyncio.Queue[Message]) -> None:
     while True:
-        packet = await outbox.get()
+        message = await outbox.get()
         try:
-            await client.publish(packet.topic, packet.payload, qos=1, retain=packet.retain)
+            await client.publish(message.topic, message.payload, qos=1, retain=message.retain)
         except ValueError as error:
-            _log.error("cannot publish", topic=packet.topic[:200], cause=str(error))
+            _log.error("cannot publish", topic=message.topic[:200], cause=str(error))
         outbox.task_done()
 
 

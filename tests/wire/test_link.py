@@ -8,7 +8,8 @@ import pytest
 from restorer.errors import InputError
 from restorer.settings import BrokerSettings
 from restorer.wire.broker import embedded_broker
-from restorer.wire.link import Link, Packet
+from restorer.wire.link import Link
+from restorer.wire.topics import Message
 from tests.support.processes import eventually, free_port
 
 
@@ -19,7 +20,7 @@ async def test_a_burst_arrives_whole_and_in_order(broker):
         assert all(link.publish(f"a/{n % 7}", str(n)) for n in range(500))
         assert await link.flush()
         await eventually(lambda: len(heard) >= 500)
-    assert heard == [Packet(f"a/{n % 7}", str(n).encode()) for n in range(500)]
+    assert heard == [Message(f"a/{n % 7}", str(n).encode()) for n in range(500)]
 
 
 async def test_kept_messages_are_marked_and_follow_the_hook(broker, record):
@@ -32,7 +33,7 @@ async def test_kept_messages_are_marked_and_follow_the_hook(broker, record):
         await eventually(lambda: len(events) > 1)
         other.publish("a/live", "new", retain=True)
         await eventually(lambda: events[-1].topic == "a/live")
-    assert list(dict.fromkeys(events)) == ["up", Packet("a/kept", b"old", True), Packet("a/live", b"new", False)]
+    assert list(dict.fromkeys(events)) == ["up", Message("a/kept", b"old", True), Message("a/live", b"new", False)]
 
 
 async def test_it_subscribes_again_after_a_restart_and_sends_nothing_old(broker):
@@ -48,7 +49,7 @@ async def test_it_subscribes_again_after_a_restart_and_sends_nothing_old(broker)
         await link.wait_connected()
         link.publish("a", "fresh")
         await eventually(lambda: len(events) == 4)
-    assert events == ["up", "down", "up", Packet("a", b"fresh"), "down"]
+    assert events == ["up", "down", "up", Message("a", b"fresh"), "down"]
 
 
 async def test_a_hung_broker_is_noticed(mosquitto):
@@ -65,7 +66,7 @@ async def test_a_hung_broker_is_noticed(mosquitto):
 async def test_the_will_is_sent_when_an_error_ends_the_program(broker, record):
     watcher = record(broker)
     with pytest.raises(ZeroDivisionError):
-        async with Link(broker.settings, "test", will=lambda: Packet("status", b"offline", True)) as link:
+        async with Link(broker.settings, "test", will=lambda: Message("status", b"offline", True)) as link:
             await link.wait_connected()
             raise ZeroDivisionError
     assert watcher.wait_for("status").payload == b"offline"

@@ -16,7 +16,7 @@ from restorer.wire import topics as t
 from restorer.wire.dnp3.master import LinkLostError, Session, connect
 from restorer.wire.dnp3.points import ACTIONS, Point
 from restorer.wire.dnp3.readings import Readings, Report
-from restorer.wire.link import Link, Packet
+from restorer.wire.link import Link
 
 _log = get_logger(__name__)
 _RECONNECT_S = 0.5
@@ -163,13 +163,13 @@ class Gateway:
         for outstation in self._outstations.values():
             outstation.resync()
 
-    def _receive(self, packet: Packet) -> None:
+    def _receive(self, message: t.Message) -> None:
         try:
-            if packet.retain:
+            if message.retain:
                 raise InputError("it was retained")
-            topic, switch, body = self._topics.decode(t.Message(*packet))
+            topic, switch, body = self._topics.decode(message)
         except InputError as error:
-            _log.warning("message ignored", topic=packet.topic, cause=str(error))
+            _log.warning("message ignored", topic=message.topic, cause=str(error))
             return
         if topic is t.RESYNC:
             self._resync()
