@@ -184,6 +184,12 @@ def test_a_default_rating_is_dropped_only_where_the_normal_state_belies_it(tmp_p
     assert (lines["big"].max_a, lines["small"].max_a) == (max_a, 400)
 
 
+def test_a_bus_with_room_keeps_the_normal_limit(tmp_path):
+    network = read_model(tmp_path, "Edit Vsource.source pu=0.9605")
+    assert (network.limits.v_min_pu, {bus.v_min_pu for bus in network.buses}) == (0.90, {None, 0.95})
+    assert network.buses[network.bus_index[network.sources[0].bus]].v_min_pu == 0.95
+
+
 def test_an_overloaded_service_is_named_and_limits_no_plan(tmp_path):
     network = read_model(tmp_path, SERVICE + "Line.Drop.normamps=50")
     assert by_id(network.lines)["drop"].max_a is None

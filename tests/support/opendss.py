@@ -87,7 +87,8 @@ class Replayer(Judge):
 
     def __init__(self, network, *commands):
         super().__init__(network.opendss_master, *commands)
-        self._limits = network.limits
+        low, high = network.limits.v_min_pu, network.limits.v_max_pu
+        self._limits = {bus.id: (bus.v_min_pu or low, bus.v_max_pu or high) for bus in network.buses}
         self._rated = {f"line.{line.id}" for line in network.lines + network.switches if line.max_a}
         self._rated |= {f"transformer.{unit.id}" for unit in network.transformers if unit.rating_kva}
         self._ends, self._units, self._load_kw, self.normally_open = {}, {}, Counter(), set()
@@ -143,7 +144,10 @@ class Replayer(Judge):
         return excesses
 
     def _beyond_limits(self, live):
-        low, high = self._limits.v_min_pu, self._limits.v_max_pu
-        excesses = {node: max(low - v, v - high) for node, v in self.voltages().items() if node.split(".")[0] in live}
+        excesses = {}
+        for node, v in self.voltages().items():
+            if (bus := node.split(".")[0]) in live:
+                low, high = self._limits[bus]
+                excesses[node] = max(low - v, v - high)
         excesses |= {name: share - 1 for name, share in self.loadings().items() if name in self._rated}
         return {name: excess for name, excess in excesses.items() if excess > 0}

@@ -14,18 +14,28 @@ _ROOM_PU = 0.01  # about a regulator's half band: any switching may move a volta
 _FULL = 0.95  # of a rating
 
 
-def voltage_limits(circuit: Circuit, wiring: Wiring, levels: dict[str, Level], normal_v: Complexes) -> Row:
-    """The normal limits. A default that leaves the normal state no room would bar every plan, and so gives way."""
+def voltage_limits(
+    circuit: Circuit, wiring: Wiring, levels: dict[str, Level], normal_v: Complexes
+) -> tuple[Row, dict[str, Row]]:
+    """The network's limits, and the tighter ones of single buses.
+
+    A default that leaves the normal state no room would bar every plan, and so gives way. The ceiling gives way
+    everywhere, since regulators aim just under it. The floor stays on each primary bus that has room.
+    """
     settings, nodes = circuit.dss.Settings, np.flatnonzero(wiring.normally_supplied)
-    v_pu = np.abs(normal_v[nodes]) / [levels[wiring.bus[node]].to_neutral_v for node in nodes]
+    buses = [wiring.bus[node] for node in nodes]
+    v_pu = np.abs(normal_v[nodes]) / [levels[bus].to_neutral_v for bus in buses]
     low, high = (settings.NormVminpu(), "NormVminpu"), (settings.NormVmaxpu(), "NormVmaxpu")
-    lowest, highest = v_pu.min(initial=1), v_pu.max(initial=1)
-    if low[0] == _DEFAULT_V_MIN_PU and lowest < low[0] + _ROOM_PU:
-        low = settings.EmergVminpu(), f"EmergVminpu, since the normal state reaches {lowest:.3f}"
-    if high[0] == _DEFAULT_V_MAX_PU and highest > high[0] - _ROOM_PU:
+    cramped = {bus for bus, v in zip(buses, v_pu, strict=True) if v < low[0] + _ROOM_PU}
+    by_bus: dict[str, Row] = {}
+    if low[0] == _DEFAULT_V_MIN_PU and cramped:
+        by_bus = {bus: {"v_min_pu": low[0]} for bus, level in levels.items() if not (level.service or bus in cramped)}
+        why = f"since the normal state reaches {v_pu.min():.3f}; {len(by_bus)} primary buses with room keep {low[0]:g}"
+        low = settings.EmergVminpu(), f"EmergVminpu, {why}"
+    if high[0] == _DEFAULT_V_MAX_PU and (highest := v_pu.max(initial=1)) > high[0] - _ROOM_PU:
         high = settings.EmergVmaxpu(), f"EmergVmaxpu, since the normal state reaches {highest:.3f}"
     circuit.notes.add("assumed", "every phase stays between {:g} pu ({}) and {:g} pu ({})".format(*low, *high))
-    return {"v_min_pu": low[0], "v_max_pu": high[0]}
+    return {"v_min_pu": low[0], "v_max_pu": high[0]}, by_bus
 
 
 def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -> bool:

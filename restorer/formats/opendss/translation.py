@@ -34,7 +34,7 @@ class Translation:
         self.regulators = read_regulators(circuit)
         self.levels = find_levels(circuit, self.wiring, self.windings)
         self.normal_v = circuit.voltages().copy()
-        self._limits = voltage_limits(circuit, self.wiring, self.levels, self.normal_v)
+        self._limits, self._bus_limits = voltage_limits(circuit, self.wiring, self.levels, self.normal_v)
         self.origins: dict[str, dict[str, Origin]] = {table: {} for table in TABLES}  # by table and id
         self._rows: dict[str, dict[str, Row]] = {table: {} for table in TABLES}
         try:
@@ -84,7 +84,7 @@ class Translation:
         for bus, level in self.levels.items():
             dss.Circuit.SetActiveBus(bus)
             place = {"x": dss.Bus.X(), "y": dss.Bus.Y()} if dss.Bus.Coorddefined() else {}
-            self._rows["buses"][bus] = {"id": bus, "kv": level.kv, **place}
+            self._rows["buses"][bus] = {"id": bus, "kv": level.kv, **place, **self._bus_limits.get(bus, {})}
 
     def _add_bus_beside(self, bus: str, element: Element) -> str:
         """A bus that lies inside an element. OpenDSS's own bus names hold no dot, so this one is free."""
