@@ -58,9 +58,10 @@ class Gate:
         for source, flow in at_start.items():
             self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
         self.allowed = self._range_before_the_fault(options.emergency_ratings)
-        self.inherit(outage.closed)
+        cases = (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
+        self._inherit(outage.closed, *cases)
         if outage.live_once_isolated is not outage.live:  # isolating it moves load, and must be done whatever follows
-            self.inherit(outage.isolated)
+            self._inherit(outage.isolated, *cases)
 
     def case(self, conditions: Conditions) -> Case:
         basis = self.basis
@@ -76,9 +77,13 @@ class Gate:
     def island(self, closed: Bools, section: int) -> Island:
         return self.basis.topology.island(closed, section, self.source_at, self._seen)
 
-    def inherit(self, closed: Bools) -> None:
+    def inherit_normal_state(self) -> None:
+        """For the way back to it. Cold load is no part of that state, and excuses nothing."""
+        self._inherit(self.basis.sections.normally_closed, self.settled)
+
+    def _inherit(self, closed: Bools, *cases: Case) -> None:
         """Let plans be as far beyond a limit as this state is."""
-        for case in (self.settled,) if self.peak is self.settled else (self.settled, self.peak):
+        for case in cases:
             with contextlib.suppress(DivergedError):
                 flows = dict(self._unusual_flows(closed, case))
                 usual = () if self._was_usual else (f for s, f in enumerate(self.basis.flows) if s not in flows)

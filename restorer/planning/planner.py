@@ -71,7 +71,7 @@ class Planner:
     def route(self, situation: Situation, target: Mapping[str, bool], options: Options = _DEFAULTS) -> Plan:
         """Checked steps that bring these switches to these positions (true: closed)."""
         gate = self.gate(situation, options)
-        gate.inherit(self.sections.normally_closed)
+        gate.inherit_normal_state()
         switches = {self.sections.switch(name): closed for name, closed in target.items()}
         differing = [switch for switch, closed in switches.items() if gate.outage.closed[switch] != closed]
         for switch in differing:
@@ -127,7 +127,7 @@ class Planner:
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
         replay = Replay(self.gate(situation, options))
         if not situation.faults:  # on the way back, the normal state is good enough
-            replay.gate.inherit(self.sections.normally_closed)
+            replay.gate.inherit_normal_state()
         for number, step in enumerate(steps, 1):
             if isinstance(step, SetPoint):
                 name, refusal = step.device, replay.set(step)

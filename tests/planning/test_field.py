@@ -166,6 +166,17 @@ def test_the_way_back_to_normal_is_checked_too():
         planner.route(Situation(switches=now, keep_dark=["b"]), normal)
 
 
+def test_cold_load_is_not_excused_on_the_way_back():
+    planner = Planner(
+        grid(
+            TWO_FEEDERS, LOADS, change={"B1.line": {"max_a": 70}}, cold_load={"max_factor": 2, "time_constant_min": 30}
+        )
+    )
+    back = [Step(switch="s1", action="close")]
+    assert planner.check(Situation(switches={"s1": "open"}, dark_minutes={"d": 1}), back) is None
+    assert "B1.line" in planner.check(Situation(switches={"s1": "open"}, dark_minutes={"d": 60}), back)
+
+
 def test_set_points_pass_the_same_gate():
     capacitor = {"id": "C", "bus": "d", "q_kvar": 1500, "step": 0, "max_step": 4}
     planner = Planner(grid(TWO_FEEDERS, LOADS, shunts=[capacitor]))
