@@ -10,7 +10,6 @@ from restorer.limits import MAX_OPEN_FAULTS
 from restorer.wire.messages import IndicatorState
 
 _OLD_FAULTS_KEPT = 2000
-_CLEAR_COUNTS_FOR_S = 120.0
 
 
 def raise_fault(state: State, id: str, location: str, at: float) -> None:
@@ -42,15 +41,15 @@ def check_fault(state: State, id: str, location: str | None) -> None:
         raise InputError(f"there are {MAX_OPEN_FAULTS} open faults already, which is the limit")
 
 
-def clear_fault(state: State, id: str, location: str | None) -> None:
+def clear_fault(state: State, id: str, location: str | None, at: float) -> None:
     if f"fault:{id}" in state.memory.causes:
         clear(state, f"fault:{id}")
         return
     if location is not None and id not in state.memory.old_faults:
-        # The first word of a fault may be that it is repaired.
+        # The first word of a fault may be that it is repaired. A trip after that is for another fault.
         section = state.section_at(location)
         for key, trip in _open_trips(state).items():
-            if trip.state == "active" and section in trip.sections:
+            if trip.state == "active" and section in trip.sections and trip.at <= at:
                 clear(state, key)
     _remember_fault(state, id)
 
@@ -117,7 +116,7 @@ def add_evidence(state: State, switch: str, shows: IndicatorState, showed: Indic
     """Indicators reset, on a timer or with the repair. So `fault` stays evidence, and a late `clear` is none."""
     for key, trip in _open_trips(state).items():
         in_doubt = any(into == switch and section not in trip.proved for section, into, _ in trip.tree)
-        reset = shows == "clear" and (showed == "fault" or state.now > trip.seen + _CLEAR_COUNTS_FOR_S)
+        reset = shows == "clear" and (showed == "fault" or state.now > trip.seen + 2 * state.settings.reclose_s)
         if in_doubt and not reset and trip.evidence.get(switch) != "fault":
             state.memory.causes.change(key, evidence={**trip.evidence, switch: shows})
 

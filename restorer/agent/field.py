@@ -93,7 +93,7 @@ def _on_fault(state: State, id: str, report: m.FaultReport) -> None:
     if report.active and report.location is not None:
         causes.raise_fault(state, id, report.location, _when(state, report))
     else:
-        causes.clear_fault(state, id, report.location)
+        causes.clear_fault(state, id, report.location, _when(state, report))
 
 
 def _on_status(state: State, id: str, report: m.SwitchStatus) -> None:
@@ -106,14 +106,20 @@ def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
     state.switch_number(id)
     old = state.memory.indicators.get(id)
     if _admit(state, f"indicator/{id}", report, report.state) and (old is None or old.state != report.state):
-        unanswered = old is not None and old.state == "fault" and not old.spent
-        live = all(state.supply[end] >= 0 for end in state.ends(id))
-        reset = unanswered and live and report.state == "clear"  # the report of the trip may be yet to come
+        reset = old is not None and report.state == "clear" and _is_unexplained(state, id, old)
         state.memory.indicators[id] = IndicatorRecord(report.state, state.now, spent=reset)
         causes.add_evidence(state, id, report.state, old.state if old else None)
         state.changed = True
         if old or report.state != "clear":
             state.note("field", f"the indicator at {id} shows {report.state}")
+
+
+def _is_unexplained(state: State, switch: str, indicator: IndicatorRecord) -> bool:
+    """It saw a fault, but no trip is known since. The report of one may be yet to come."""
+    live = all(state.supply[end] >= 0 for end in state.ends(switch))
+    heard_s = (cause.seen - indicator.since for cause in state.memory.causes.rows.values())
+    answered = any(0 <= after_s <= 2 * state.settings.reclose_s for after_s in heard_s)
+    return indicator.state == "fault" and not indicator.spent and live and not answered
 
 
 def _on_measurement(state: State, id: str, report: m.Measurement) -> None:

@@ -1,5 +1,6 @@
 """A request to the planner, as data, and the work that answers it. The core asks; whoever drives the core works."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable
@@ -107,11 +108,29 @@ def _return(planner: Planner, request: PlanRequest) -> PlanSet:
         else:
             full = _with_resets(planner, request, plan)
             notes = reasons[:1] + ["taps and capacitors stay as they are: no safe way to set them back"] * (not full)
-            compute_ms = round((time.perf_counter() - began) * 1000, 3)
-            return PlanSet(
-                faults=(), compute_ms=compute_ms, status="converged", plans=(full or plan,), notes=tuple(notes)
-            )
+            return _one_plan(full or plan, began, notes)
+    if stage := _first_stage(planner, request):
+        return _one_plan(
+            stage, began, [reasons[-1], "this goes part of the way; the rest must wait for load to settle"]
+        )
     raise InputError(reasons[-1])
+
+
+def _one_plan(plan: Plan, began: float, notes: list[str]) -> PlanSet:
+    compute_ms = round((time.perf_counter() - began) * 1000, 3)
+    return PlanSet(faults=(), compute_ms=compute_ms, status="converged", plans=(plan,), notes=tuple(notes))
+
+
+def _first_stage(planner: Planner, request: PlanRequest) -> Plan | None:
+    """Where only cold load is in the way: as many steps as are safe now, ending with a closing."""
+    settled = request.situation.model_copy(update={"dark_minutes": {}})
+    for target in request.targets:
+        with contextlib.suppress(InputError):
+            steps = planner.route(settled, target, request.options).steps
+            stages = (steps[:count] for count in range(len(steps), 0, -1) if steps[count - 1].action == "close")
+            plans = (planner.appraise(request.situation, stage, request.options) for stage in stages)
+            return next(filter(None, plans), None)
+    return None
 
 
 def _with_resets(planner: Planner, request: PlanRequest, plan: Plan) -> Plan | None:

@@ -90,7 +90,7 @@ def _enter_fault(state: State, request: m.EnterFault) -> str:
     if not request.active:
         if f"fault:{request.fault}" not in state.memory.causes:
             raise InputError(f"there is no open fault {request.fault!r}")
-        causes.clear_fault(state, request.fault, request.location)
+        causes.clear_fault(state, request.fault, request.location, state.now)
         return f"fault {request.fault} entered as repaired"
     if request.location is None:
         raise InputError("an active fault needs a location")

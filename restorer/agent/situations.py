@@ -77,9 +77,13 @@ def keep_current(state: State, id: str, situation: Situation) -> None:
 def refresh_due(state: State, incident: IncidentRecord) -> float | None:
     """Cold load grows while plans wait, so they go stale with no message at all."""
     cold, plans = state.network.cold_load, incident.current_plans
-    if cold is None or plans is None or not plans.final or not any(plan.restored for plan in plans.plans):
+    if cold is None or plans is None or not plans.final:
         return None
     spells = state.memory.dark
+    if incident.returning and not plans.plans and any(spell.until for spell in spells.rows.values()):
+        return incident.asked_at + _REFRESH_S  # the way back may open as load settles
+    if not any(plan.restored for plan in plans.plans):
+        return None
     latest = max((spells[name].since for name in incident.outage if name in spells), default=0.0)
     growing = incident.asked_at < latest + _TIME_CONSTANTS * 60 * cold.time_constant_min
     return incident.asked_at + _REFRESH_S if growing else None
@@ -88,6 +92,7 @@ def refresh_due(state: State, incident: IncidentRecord) -> float | None:
 def refresh(state: State) -> None:
     for id, incident in state.memory.incidents.items():
         if (due := refresh_due(state, incident)) is not None and due <= state.now:
+            state.forget_old_spells()
             _ask(state, id, present(state)[id])
 
 

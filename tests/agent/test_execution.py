@@ -249,6 +249,21 @@ def test_waiting_plans_follow_cold_load_but_keep_their_revision_while_they_hold(
     assert rig.best == ["open s1"] and rig.plans["revision"] == revision + 1
 
 
+def test_cold_load_that_is_too_much_at_once_returns_in_stages():
+    # Each section draws 60 A when settled, and twice that when cold.
+    cold = {"max_factor": 2, "time_constant_min": 1}
+    network = grid("S1 -B1- a -s1- b", {"a": 1000, "b": 1000}, change={"B1.line": {"max_a": 200}}, cold_load=cold)
+    rig = Rig("auto", network)
+    rig.fault("a", "B1")
+    assert rig.obey() == ["open s1"]
+    rig.wait(3600)
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    assert rig.approve() is None and rig.obey() == ["close B1"] and rig.plans["plans"] == []
+    rig.wait(1900)
+    assert rig.approve() is None and rig.obey() == ["close s1"] and rig.plan_sets == {}
+
+
 def test_load_that_is_interrupted_again_is_still_cold_from_the_first_time():
     rig = Rig()
     rig.status("S-A4", "open")

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from restorer.agent.locate import locate
-from tests.agent.rig import Rig, steps
+from tests.agent.rig import Rig, stamp, steps
 from tests.support.grids import grid
 
 FEEDER_A = {"A1", "A2", "A3", "A4"}
@@ -147,6 +147,14 @@ def test_a_location_overrules_the_other_branch_only_before_switching_has_begun(s
     rig.indicators({"S-C4": "fault"})
     rig.fault("C4")
     assert ("C3" in rig.suspects) == switched
+
+
+@pytest.mark.parametrize(("repaired_s", "state"), [(-5, "active"), (0, "cleared")])
+def test_a_repair_clears_an_unlocated_trip_only_if_it_came_after_it(repaired_s, state):
+    rig = Rig()
+    rig.status("CB-A", "open", lockout=True)
+    rig.send("fault/f1", {"location": "A2", "active": False, "time": stamp(rig.now + repaired_s)})
+    assert rig.incident["causes"][0]["state"] == state
 
 
 def test_an_indicator_left_over_from_an_earlier_fault_is_not_believed():
