@@ -57,8 +57,9 @@ class Sections:
         self.of_load: Ints = self.of_bus[buses_of(network, network.loads)]
         self.normally_closed: Bools = np.array([s.normally_closed for s in network.switches], np.bool_)
         self.closed_now: Bools = np.array([s.closed for s in network.switches], np.bool_)
-        self.load_kw = self._total([load.p_kw for load in network.loads])
-        self.priority_kw = self._total([load.p_kw * load.priority for load in network.loads])
+        # A negative load is not load that could go unserved.
+        self.load_kw = self._total([max(load.p_kw, 0) for load in network.loads])
+        self.priority_kw = self._total([max(load.p_kw, 0) * load.priority for load in network.loads])
         # A load that gives no count stands for one customer.
         self.customers = self._total([1 if load.customers is None else load.customers for load in network.loads])
         # For each section: (switch, the section on its other side).

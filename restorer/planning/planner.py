@@ -11,7 +11,7 @@ from restorer.arrays import Bools
 from restorer.errors import InputError
 from restorer.flow.full_model import Conditions
 from restorer.network.model import Network
-from restorer.planning.basis import Basis
+from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.incidents import split
 from restorer.planning.ordering import order
@@ -37,7 +37,8 @@ class Planner:
 
     def warm_up(self, options: Options = _DEFAULTS) -> None:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
-        gate = self.gate(Situation(), options)
+        solvable = all(flow is not NO_FLOW for flow in self._basis.flows)
+        gate = self.gate(Situation(load_scale={} if solvable else dict.fromkeys(self.sections.names, 0)), options)
         probe = Search(gate, options).probe
         probe.warm_up()
         describe(Replay(gate), options, probe)
@@ -64,9 +65,13 @@ class Planner:
             return list(pool.map(lambda situation: self.plan(situation, options), situations))
 
     def reconfigure(self, situation: Situation, options: Options = _DEFAULTS) -> PlanSet:
-        """Rank 1 is the state of least losses that the search finds. All that has supply keeps it."""
+        """Rank 1 is the state of least losses that the search finds. No load gains or loses supply."""
         least_losses = {"mode": "weighted", "objectives": "losses", "weights": (1e-6, 0.0, 1.0)}
-        return Run(self._basis, situation, options.model_copy(update=least_losses), None, restoring=False).plan(None)
+        unfed = (
+            ~self.outage(situation, options).live & (self.sections.customers + self.sections.load_kw > 0)
+        ).nonzero()[0]
+        keep_dark = (*situation.keep_dark, *map(self.sections.location, unfed.tolist()))
+        return self.plan(situation.model_copy(update={"keep_dark": keep_dark}), options.model_copy(update=least_losses))
 
     def route(self, situation: Situation, target: Mapping[str, bool], options: Options = _DEFAULTS) -> Plan:
         """Checked steps that bring these switches to these positions (true: closed)."""

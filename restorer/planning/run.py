@@ -28,13 +28,10 @@ class Run:
         situation: Situation,
         options: Options,
         cancel: threading.Event | None,
-        restoring: bool = True,
     ) -> None:
         self._started = time.perf_counter()
-        self._basis, self._options, self._cancel, self._restoring = basis, options, cancel, restoring
+        self._basis, self._options, self._cancel = basis, options, cancel
         self._outage = Outage(basis.topology, basis.devices, situation, options)
-        if not restoring:
-            self._outage.locked |= ~self._outage.live[basis.sections.switch_ends].all(axis=1)
         self._gate = Gate(basis, self._outage, options)
         self._search = Search(self._gate, options)
         self._start = Replay(self._gate)
@@ -139,11 +136,8 @@ class Run:
         if options.mode == "weighted":
             best = min(self._checked.values(), key=self._score)
             plans = [best] if best is isolation else [best, isolation]
-            return (
-                sorted(plans, key=lambda plan: (plan.weighted_unserved_kw, plan.operations))
-                if self._restoring
-                else plans
-            )
+            # With no fault it is a reconfiguration, and the best score is all that is asked for.
+            return sorted(plans, key=_by_rank) if self._outage.zone else plans
         front: list[Plan] = []
         for plan in sorted(
             self._checked.values(), key=lambda p: (p.operations, p.weighted_unserved_kw, self._third(p))
@@ -154,7 +148,7 @@ class Run:
             )
             if not any(as_good):
                 front.append(plan)
-        return sorted(front, key=lambda plan: (plan.weighted_unserved_kw, plan.operations))
+        return sorted(front, key=_by_rank)
 
     def _third(self, plan: Plan) -> float:
         return {"load": 0.0, "balance": plan.imbalance_mva2 or 0.0, "losses": plan.losses_kw / 1000}[
@@ -199,3 +193,7 @@ class Run:
 
     def _spent_s(self) -> float:
         return time.perf_counter() - self._started
+
+
+def _by_rank(plan: Plan) -> tuple[float, int]:
+    return plan.weighted_unserved_kw, plan.operations

@@ -121,6 +121,17 @@ def test_live_load_is_shed_for_priority_load_only_when_asked():
     assert best.steps[1].purpose == "shed"
 
 
+def test_a_negative_load_does_not_cancel_the_load_beside_it():
+    result = plan(grid("S1 -B1- a -s- f, a =l= pv", {"a": 100, "pv": -150}), "f")
+    assert [p.unserved_kw for p in result.plans] == [0, 100]
+
+
+def test_a_normal_state_with_no_solution_does_not_block_planning():
+    planner = Planner(grid("S1 -B1- a -s- f", {"a": 100, "f": 60_000}))
+    planner.warm_up()
+    assert steps(planner.plan(Situation(faults=["f"])).plans[0]) == ["open s", "close B1"]
+
+
 def test_planning_starts_from_abnormal_positions():
     result = plan(grid(TWO_FEEDERS, LOADS), "d", switches={"s2": "open", "t": "closed"})
     assert result.tripped == ("B2",)

@@ -89,6 +89,13 @@ def test_reconfiguration_keeps_every_rating_at_every_step(seed):
     assert plans[0].losses_kw <= plans[-1].losses_kw
 
 
+def test_reconfiguration_uses_a_spare_cable_and_leaves_unfed_load_alone():
+    stout = {name: {"r_ohm": 0.01} for name in ("t.line", "u.line")}
+    planner = Planner(grid("S1 -B1- a -s- b, S1 -/t- c -/u- b, a -/v- z", {"a": 100, "b": 2000, "z": 1}, change=stout))
+    best = planner.reconfigure(Situation(), Options(max_iterations=20)).plans[0]
+    assert {f"{step.action} {step.switch}" for step in best.steps} == {"close t", "open s", "close u"}
+
+
 STORM = "S1 -B1- a1 -s1- a2 -/t1- m, S2 -B2- b1 -s2- b2 -/t2- m, S3 -B3- m, S4 -B4- c1 -s4- c2 -/t4- n -B5- S5"
 
 

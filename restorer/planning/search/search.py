@@ -37,7 +37,9 @@ class Search:
         self.forest = self.probe.forest
         self._most = MOST_OPERATIONS if options.max_operations is None else min(options.max_operations, MOST_OPERATIONS)
         self._archive = setup.new_archive(options, self._most)
-        self._tabu = setup.new_tabu(self.forest, self._archive, options)
+        # With no outage to work outward from, a third objective can gain on any feeder.
+        everywhere = options.objectives != "load" and not gate.outage.zone and gate.outage.sources_on.all()
+        self._tabu = setup.new_tabu(self.forest, self._archive, options, bool(everywhere))
         self._walk = setup.new_enumeration(self.forest)
         self._tally, self._goal, self._course = self.forest.tally[0], self._archive.goal[0], self._tabu.course[0]
         self._floor_kw = self._out_of_reach_kw()

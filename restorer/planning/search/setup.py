@@ -92,10 +92,9 @@ def new_archive(options: Options, most_operations: int) -> Archive:
     return Archive(goal, zeroed(_ENTRIES, ENTRY), operated, np.full(MOST_OPERATIONS + 2 * DEEPEST, np.inf))
 
 
-def new_tabu(forest: Forest, archive: Archive, options: Options) -> Tabu:
+def new_tabu(forest: Forest, archive: Archive, options: Options, everywhere: bool) -> Tabu:
     course = zeroed(1, COURSE)
     goal, unserved_kw = archive.goal[0], forest.tally[0]["unserved"]
-    everywhere = options.objectives != "load" and not unserved_kw
     course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
     course["everywhere"], course["neighbours"] = everywhere, 120 if everywhere else 60
     course["patience"], course["shake"] = 60, 10 if everywhere else 2
