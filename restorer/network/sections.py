@@ -57,6 +57,7 @@ class Sections:
         self.of_load: Ints = self.of_bus[buses_of(network, network.loads)]
         self.normally_closed: Bools = np.array([s.normally_closed for s in network.switches], np.bool_)
         self.closed_now: Bools = np.array([s.closed for s in network.switches], np.bool_)
+        self.net_kw = self._total([load.p_kw for load in network.loads])
         # A negative load is not load that could go unserved.
         self.load_kw = self._total([max(load.p_kw, 0) for load in network.loads])
         self.priority_kw = self._total([max(load.p_kw, 0) * load.priority for load in network.loads])
