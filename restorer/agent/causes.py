@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from restorer.agent import trips
+from restorer.agent.locate import points_elsewhere
 from restorer.agent.memory import CauseRecord, IncidentRecord
 from restorer.agent.state import State
 from restorer.errors import InputError
@@ -90,14 +91,18 @@ def set_source(state: State, id: str, available: bool, at: float) -> None:
         state.retrace()
 
 
-def raise_trip(state: State, switch: str, at: float, *, lockout: bool) -> None:
-    """Record a trip of a switch that is already known to be open."""
+def raise_trip(state: State, switch: str, at: float, *, lockout: bool, implied_by: str | None = None) -> None:
+    """Record a trip of a switch that is already taken to be open. One that is only implied by a faulted section is
+    worth a record if the indicators show a further fault."""
     root = trips.section_behind(state, switch, at)
     if root is None:
         return
     tree = trips.grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
     trip = CauseRecord("trip", switch, at, state.now, "active" if lockout else "pending")
-    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = trips.with_tree(state, trip, tree)
+    trip = trips.with_tree(state, trip, tree)
+    if implied_by is not None and not points_elsewhere(trip.tree, trip.evidence, {implied_by}):
+        return
+    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = trip
     state.changed = True
     state.resync_wanted |= lockout
 
@@ -141,7 +146,7 @@ def review(state: State) -> None:
     drop_proved_trips(state)
     for key in _open_trips(state):
         _narrow(state, key)
-    for key, cause in state.memory.causes.items():
+    for key, cause in list(state.memory.causes.items()):
         if cause.kind == "fault" and cause.state == "active" and not state.is_dark(cause.sections[0]):
             _imply_trip(state, key)
 
@@ -210,3 +215,7 @@ def _imply_trip(state: State, key: str) -> None:
             state.note("field", f"{id} is taken to have tripped for {name(fault)}", fault.incident)
             state.resync_wanted |= not disputed
         state.retrace()
+        if via >= 0:
+            raise_trip(state, id, state.now, lockout=False, implied_by=fault.sections[0])
+            for other in _open_trips(state):
+                _narrow(state, other)

@@ -40,6 +40,7 @@ class Loads:
         self._generation_kw = np.bincount(of_generator, [unit.p_kw for unit in network.generators], count)
         self._samples: dict[int, deque[LoadSample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
         self._kept = kept
+        self._usual: dict[int, tuple[str, ...]] = {}
         for id, samples in kept.items():
             self._samples[network.switch_index[id]].extend(samples)
         self._feeders: dict[int, _Feeder | None] = {}
@@ -70,17 +71,38 @@ class Loads:
             samples.append(
                 LoadSample(at, math.ceil(round(1000 * scale, 1)) / 1000, feeder.sections, device.kind == "breaker")
             )
+            self._usually_fed(switch)  # now, so that a fault does not wait for it
             self._keep(device.id, samples[-1])
 
     def scale(self, before: float) -> dict[str, float]:
         """By section, from the head of its feeder: the nearest measured breaker, or else the first measured switch."""
-        latest = []
-        for samples in self._samples.values():
-            latest += [sample for sample in samples if before - self._max_age_s <= sample.at <= before][-1:]
+        latest = {
+            switch: sample
+            for switch, samples in self._samples.items()
+            for sample in samples
+            if before - self._max_age_s <= sample.at <= before
+        }
+        # A section that was dark at the time goes with the feeder that normally has it.
+        usual = [replace(sample, sections=self._usually_fed(switch)) for switch, sample in latest.items()]
         scale: dict[str, float] = {}
-        for sample in sorted(latest, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections))):
-            scale.update(dict.fromkeys(sample.sections, sample.scale))
+        for layer in (usual, latest.values()):
+            for sample in sorted(layer, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections))):
+                scale.update(dict.fromkeys(sample.sections, sample.scale))
         return scale
+
+    def _usually_fed(self, switch: int) -> tuple[str, ...]:
+        if switch not in self._usual:
+            sections = self._sections
+            beyond = self._beyond(switch, sections.normally_closed, sections.of_source.tolist())
+            self._usual[switch] = tuple(sections.names[section] for section in beyond)
+        return self._usual[switch]
+
+    def _beyond(self, switch: int, closed: Bools, starts: list[int]) -> list[int]:
+        beyond: dict[int, None] = {}
+        for section, via, above in self._sections.walk(closed, starts):
+            if via == switch or above in beyond:
+                beyond[section] = None
+        return list(beyond)
 
     def _keep(self, switch: str, new: LoadSample) -> None:
         """For a restart. Writing every sample would cost too much, so the one kept may be a little high, never low."""
@@ -96,11 +118,7 @@ class Loads:
         source = int(supply[sections.switch_ends[switch, 0]])
         if source < 0 or not closed[switch]:
             return None
-        below: dict[int, None] = {}
-        for section, via, above in sections.walk(closed, [int(sections.of_source[source])]):
-            if via == switch or above in below:
-                below[section] = None
-        members = list(below)
+        members = self._beyond(switch, closed, [int(sections.of_source[source])])
         load_kw, generation_kw = float(sections.load_kw[members].sum()), float(self._generation_kw[members].sum())
         if load_kw <= 0:
             return None

@@ -150,6 +150,8 @@ def _forbidden(state: State, incident: IncidentRecord, dark: list[str]) -> set[s
         # A return is planned before its release, so that the operator can see what is being released.
         if not (cause.incident == incident.id and (incident.returning or cause.state == "released")):
             held.update(cause.sections)
+        if cause.state == "pending":  # the device may yet reclose onto all of it
+            held.update(section for section, _, _ in cause.tree)
     return {section for section in dark if section in held or section not in incident.outage}
 
 

@@ -157,6 +157,22 @@ def test_a_repair_clears_an_unlocated_trip_only_if_it_came_after_it(repaired_s, 
     assert rig.incident["causes"][0]["state"] == state
 
 
+def test_an_implied_trip_does_not_hide_a_further_fault_that_the_indicators_show():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault", "S-A3": "fault", "S-A4": "clear"})
+    rig.fault("A2")
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == {"A2", "A3"}
+
+
+def test_nothing_is_back_fed_towards_a_device_that_may_yet_reclose():
+    rig = Rig("auto")
+    rig.indicators({"CB-C": "fault", "S-C3": "fault", "S-C4": "clear"})
+    rig.status("CB-C", "open")
+    rig.send("source/EAST/status", {"available": False})
+    assert rig.obey() == []
+
+
 def test_an_indicator_left_over_from_an_earlier_fault_is_not_believed():
     rig = Rig()
     rig.indicators({"S-A2": "fault", "S-A3": "clear"})

@@ -121,6 +121,15 @@ def test_the_scale_allows_for_losses_that_grow_with_the_square_of_the_load(true_
     assert rig.plans["situation"]["load_scale"]["a"] == pytest.approx(true_scale, rel=0.003)
 
 
+def test_a_section_that_was_dark_at_the_last_measurement_takes_its_feeders_scale():
+    rig = Rig()
+    rig.status("S-B4", "open")
+    rig.send("switch/CB-B/measurement", {"p_kw": 1800})
+    rig.status("S-B4", "closed")
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B4"] == pytest.approx(1.2, rel=0.03)
+
+
 def test_measurements_outlive_a_restart():
     rig = Rig()
     rig.send("switch/CB-B/measurement", {"p_kw": 3000})
