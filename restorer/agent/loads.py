@@ -119,7 +119,7 @@ class Loads:
         if source < 0 or not closed[switch]:
             return None
         members = self._beyond(switch, closed, [int(sections.of_source[source])])
-        load_kw, generation_kw = float(sections.load_kw[members].sum()), float(self._generation_kw[members].sum())
+        load_kw, generation_kw = float(sections.net_kw[members].sum()), float(self._generation_kw[members].sum())
         if load_kw <= 0:
             return None
         network = sections.network

@@ -55,8 +55,10 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     evidence = dict(trip.evidence)
     for _, switch, _ in tree[len(trip.tree) :]:
         if indicator := state.memory.indicators.get(switch):
-            lapsed = indicator.state == "clear" and indicator.since < state.now - _RESET_MATTERS_FOR_S
-            evidence[switch] = "failed" if indicator.spent and not lapsed else indicator.state
+            # At the tripped device itself, `clear` casts doubt on all the others, so it is passed on as it is.
+            old = indicator.since < state.now - _RESET_MATTERS_FOR_S
+            stands = not indicator.spent or (indicator.state == "clear" and (old or switch == trip.id))
+            evidence[switch] = indicator.state if stands else "failed"
     suspects, doubts = locate(tree, _own_evidence(state, trip, tree, evidence))
     sections = tuple(section for section in suspects if section not in trip.proved)
     if not sections:

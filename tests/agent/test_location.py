@@ -128,11 +128,11 @@ def test_a_clear_that_may_be_a_reset_does_not_narrow_the_zone(showed, after_s):
     assert rig.suspects == {"A1", "A2"}
 
 
-@pytest.mark.parametrize(("switches", "after_s"), [(["S-A2"], 20), (["CB-A", "S-A2"], 3600)])
+@pytest.mark.parametrize(("switches", "after_s"), [(["S-A2"], 20), (["CB-A"], 20), (["CB-A", "S-A2"], 3600)])
 def test_indicators_that_reset_before_the_trip_is_reported_clear_nothing(switches, after_s):
     rig = Rig("auto")
     rig.indicators(dict.fromkeys(switches, "fault"))
-    rig.indicators(dict.fromkeys(switches, "clear"))
+    rig.indicators(dict.fromkeys([*switches, "S-A2"], "clear"))
     rig.wait(after_s)
     rig.status("CB-A", "open", lockout=True)
     assert rig.suspects == FEEDER_A and rig.obey() == []
