@@ -144,9 +144,22 @@ def nothing_else_changed(planned_for: Situation, now: Situation) -> str | None:
 def steps_are_safe(state: State, situation: Situation, steps: tuple[Step | SetPoint, ...]) -> str | None:
     """The planner's own gate, on the present state: radial, within limits, and nothing faulted or kept dark live."""
     try:
-        return state.planner.check(situation, steps, state.settings.planning)
+        reasons = (state.planner.check(each, steps, state.settings.planning) for each in _readings(state, situation))
+        return next(filter(None, reasons), None)
     except RestorerError as error:
         return str(error)
+
+
+def _readings(state: State, situation: Situation) -> list[Situation]:
+    """The planner may infer a trip from where an unknown switch normally stands. If the switch was last seen the
+    other way, that trip may never have happened, and the load behind it is still there."""
+    last_seen = {
+        id: "closed" if state.switch(id).closed else "open"
+        for id, position in situation.switches.items()
+        if position == "unknown" and state.switch(id).closed != state.network.switches[state.switch_number(id)].closed
+    }
+    update = {"switches": situation.switches | last_seen, "locked": situation.locked | set(last_seen)}
+    return [situation, situation.model_copy(update=update)] if last_seen else [situation]
 
 
 def _has_begun(state: State, incident: IncidentRecord) -> bool:

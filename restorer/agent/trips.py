@@ -95,9 +95,20 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     switched = any(not state.switch(switch).closed for _, switch, _ in trip.tree[1:])
     if points_elsewhere(trip.tree, evidence, faulted) and (switched or not contradicts_itself(trip.tree, evidence)):
         return False
+    if points_elsewhere(trip.tree, _seen_before_reset(state, trip), faulted):
+        return False
     stamps = state.memory.stamps
     # A clear indicator on the way counts only if it has said so since the trip.
     return not faulted.isdisjoint(trip.sections) or not any(
         evidence.get(switch) == "clear" and stamps[f"indicator/{switch}"].arrived >= trip.seen
         for switch in switches_on_the_way(trip.tree, faulted)
     )
+
+
+def _seen_before_reset(state: State, trip: CauseRecord) -> Evidence:
+    """The indicators that saw a fault and reset shortly before the trip was reported."""
+    return {
+        switch: "fault"
+        for switch, each in state.memory.indicators.rows.items()
+        if each.spent and each.state == "clear" and 0 <= trip.seen - each.since <= _RESET_MATTERS_FOR_S
+    }

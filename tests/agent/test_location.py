@@ -138,6 +138,14 @@ def test_indicators_that_reset_before_the_trip_is_reported_clear_nothing(switche
     assert rig.suspects == FEEDER_A and rig.obey() == []
 
 
+def test_a_location_does_not_explain_what_an_indicator_saw_before_it_reset():
+    rig = Rig()
+    rig.indicators({"S-A2": "fault"})
+    rig.indicators({"S-A2": "clear"})
+    rig.fault("A1", "CB-A")
+    assert rig.suspects == FEEDER_A
+
+
 @pytest.mark.parametrize("switched", [True, False])
 def test_a_location_overrules_the_other_branch_only_before_switching_has_begun(switched):
     rig = Rig()
