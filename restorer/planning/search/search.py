@@ -19,9 +19,10 @@ _QUICK_WORK = 100_000
 # How long each method goes on with no gain. Each is for the default budget, and grows with a larger one.
 _ENUMERATION_WORK = 1_000_000
 _QUIET_WORK = 400_000
-_LEAST_SLOW_ALLOWANCE_PU = -0.003
 _QUIET_ITERATIONS = 24
+_LAST_PATIENCE = 2.5
 _DEFAULT_BUDGET_MS = Options().budget_ms
+_LEAST_SLOW_ALLOWANCE_PU = -0.003
 
 
 class Found(NamedTuple):
@@ -68,13 +69,15 @@ class Search:
         self._enumerate(_QUICK_WORK, has_time)
         # A caller who caps the operations wants that range settled, however long the budget lets it take.
         work = _ENUMERATION_WORK * self._patience * (1 if self._options.max_operations is None else 10)
-        while not (self._exhausted() and self._load_alone) and has_time():
-            self._tabu_search(has_time)
+        while not self._settled() and has_time():
+            self._tabu_search(self._patience, has_time)  # briefly, to tighten the enumeration's bounds
             gains = self._goal["gains"]
             self._enumerate(work, has_time)
             if self._goal["gains"] == gains:
                 break
             work *= 3  # the tabu search missed something, so there may be more
+        if not self._settled():
+            self._tabu_search(_LAST_PATIENCE * self._patience, has_time)
         return has_time() or self.proven
 
     def front(self) -> list[Found]:
@@ -128,6 +131,9 @@ class Search:
         slot = min(self._tally["bans"], setup.MOST_BANS - 1)
         self.forest.banned[slot], self._tally["bans"] = hashed, slot + 1
 
+    def _settled(self) -> bool:
+        return self._load_alone and self._exhausted()
+
     def _exhausted(self) -> bool:
         depth = len(self._costs) - 1
         return depth >= self._most or bool(self._archive.least_unserved[depth + 1] <= self._floor_kw + GAIN_KW)
@@ -147,11 +153,11 @@ class Search:
                 return
             self._costs.append(max(1, self._tally["work"] - started))
 
-    def _tabu_search(self, has_time: Callable[[], bool]) -> None:
+    def _tabu_search(self, patience: float, has_time: Callable[[], bool]) -> None:
         course, cap = self._course, self._options.max_iterations
         course["least_aim"] = min(len(self._costs), self._most) if self._load_alone else 1
         course["last_gain"] = last_gain = course["iteration"]
-        patience = self._patience * (1 if self._load_alone and self._options.enumeration else 10)
+        patience *= 1 if self._load_alone and self._options.enumeration else 4
         work_at_gain = self._tally["work"]
         while has_time() and self._tally["work"] - work_at_gain < _QUIET_WORK * patience * (
             1 + 2 * course["everywhere"]

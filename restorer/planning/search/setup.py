@@ -18,6 +18,7 @@ from restorer.plans import Options
 DEEPEST = 16
 MOST_BANS = 256
 _ENTRIES = 256
+_NEIGHBOURS = 60  # drawn at random for each iteration
 _NEVER_MET = 2.0  # a voltage floor, for what must stay dark
 
 
@@ -96,7 +97,7 @@ def new_tabu(forest: Forest, archive: Archive, options: Options, everywhere: boo
     course = zeroed(1, COURSE)
     goal, unserved_kw = archive.goal[0], forest.tally[0]["unserved"]
     course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
-    course["everywhere"], course["neighbours"] = everywhere, 120 if everywhere else 60
+    course["everywhere"], course["neighbours"] = everywhere, _NEIGHBOURS
     course["patience"], course["shake"] = 60, 10 if everywhere else 2
     course["look_ahead"] = 3 if options.enumeration and not everywhere else 0
     course["scale"] = max(unserved_kw, 1.0)
