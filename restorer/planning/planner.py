@@ -85,7 +85,7 @@ class Planner:
         replay = order(Replay(gate), differing, options.close_before_open)
         if isinstance(replay, Refusal):
             raise InputError(f"there is no safe way to that state: {replay}")
-        return describe(replay, options)
+        return self._describe(replay, options)
 
     def check(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS) -> str | None:
         """Why these steps are unsafe from this situation; None if they are safe."""
@@ -99,9 +99,7 @@ class Planner:
         replay = self._replay(situation, steps, options)
         if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
             return None
-        after = situation.model_copy(update={"setpoints": dict(replay.settled.conditions.setpoints)})
-        probe = Probe(self.gate(after, options), options)
-        return describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
+        return self._describe(replay, options)
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
@@ -128,6 +126,14 @@ class Planner:
     def gate(self, situation: Situation, options: Options = _DEFAULTS) -> Gate:
         """The limits and conditions that plans for this situation are held to."""
         return Gate(self._basis, self.outage(situation, options), options)
+
+    def _describe(self, replay: Replay, options: Options) -> Plan:
+        """For steps that did not come from the search."""
+        gate, situation, setpoints = replay.gate, replay.outage.situation, replay.settled.conditions.setpoints
+        if setpoints != situation.setpoints:
+            gate = self.gate(situation.model_copy(update={"setpoints": dict(setpoints)}), options)
+        probe = Probe(gate, options)
+        return describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
 
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
         replay = Replay(self.gate(situation, options))

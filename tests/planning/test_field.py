@@ -161,7 +161,9 @@ def test_the_way_back_to_normal_is_checked_too():
     planner = Planner(grid(TWO_FEEDERS, LOADS))
     now = {"s1": "open", "s2": "open", "t": "closed"}
     normal = {"s1": True, "s2": True, "t": False}
-    assert steps(planner.route(Situation(switches=now), normal)) == ["close s1", "open t", "close s2"]
+    back = planner.route(Situation(switches=now), normal)
+    assert steps(back) == ["close s1", "open t", "close s2"]
+    assert back.loading_margin == pytest.approx(0.05 / (1 - back.v_min_pu), rel=0.06)
     with pytest.raises(InputError, match="kept dark"):
         planner.route(Situation(switches=now, keep_dark=["b"]), normal)
 
