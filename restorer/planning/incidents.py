@@ -19,59 +19,61 @@ _REACH = 4
 
 
 def split(basis: Basis, situation: Situation) -> list[Situation]:
-    sections, network = basis.sections, basis.sections.network
+    sections, ids = basis.sections, basis.devices.ids
     outage = Outage(basis.topology, basis.devices, situation, Options())
-    area_of = _areas(basis, outage)
-    pairs = np.unique(np.sort(area_of[sections.switch_ends], axis=1), axis=0)
-    neighbours = defaultdict(list)
-    for a, b in pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs[:, 0] >= 0)].tolist():
-        neighbours[a].append(b)
-        neighbours[b].append(a)
-
     lost = sorted(situation.lost_sources)
     seeds = [sections.locate(fault) for fault in situation.faults]
-    seeds += [int(sections.of_source[network.source_index[source]]) for source in lost]
-    dark = set(area_of[~outage.live].tolist())
-    groups, owner = Groups(len(seeds)), dict[int, int]()
-    for cause, seed in enumerate(seeds):
-        claimed = [int(area_of[seed])]
-        for area in claimed:  # the dark areas that touch, and the first live ones beyond
-            if area in owner:
-                groups.join(owner[area], cause)
-                continue
-            owner[area] = cause
-            claimed += neighbours[area] if area in dark else []
-    front = list(owner)
-    for _ in range(_REACH - 1):
-        front = [
-            o for area in front for o in neighbours[area] if o not in owner and owner.setdefault(o, owner[area]) >= 0
-        ]
-
-    incident_of_area = np.full(area_of.max() + 2, -1)
-    incident_of_area[list(owner)] = [groups[cause] for cause in owner.values()]
-    ends = incident_of_area[area_of[sections.switch_ends]]
-    # A source with no rating belongs to nobody, and its breakers go with their feeders.
-    shared = area_of[sections.switch_ends] < 0
-    switch_owner = np.where(shared.any(axis=1) | (ends[:, 0] == ends[:, 1]), ends.max(axis=1), -1)
+    seeds += [int(sections.of_source[sections.network.source_index[source]]) for source in lost]
+    incident_of_seed, incident_of_switch = _share_out(basis, outage, seeds)
+    of_fault = list(zip(situation.faults, incident_of_seed, strict=False))
+    of_lost = list(zip(lost, incident_of_seed[len(of_fault) :], strict=True))
 
     incidents = []
-    causes = [*situation.faults, *lost]
-    tripped = {basis.devices.ids[switch]: int(switch_owner[switch]) for switch in outage.tripped}
-    for incident in dict.fromkeys(groups[cause] for cause in range(len(seeds))):
-        ours = [groups[cause] == incident for cause in range(len(seeds))]
-        faults = tuple(fault for fault, own in zip(situation.faults, ours, strict=False) if own)
-        others = tuple(fault for fault, own in zip(situation.faults, ours, strict=False) if not own)
-        territory = {basis.devices.ids[switch] for switch in np.flatnonzero(switch_owner == incident).tolist()}
-        own_lost = {name for name, own in list(zip(causes, ours, strict=True))[len(situation.faults) :] if own}
+    for incident in dict.fromkeys(incident_of_seed):
+        territory = frozenset(ids[switch] for switch in np.flatnonzero(incident_of_switch == incident).tolist())
+        others_trips = {ids[switch]: "open" for switch in outage.tripped if incident_of_switch[switch] != incident}
         update = {
-            "faults": faults,
-            "lost_sources": frozenset(own_lost),
-            "keep_dark": (*situation.keep_dark, *others),
-            "territory": frozenset(territory if situation.territory is None else territory & situation.territory),
-            "switches": {**situation.switches, **{name: "open" for name, of in tripped.items() if of != incident}},
+            "faults": tuple(fault for fault, owner in of_fault if owner == incident),
+            "lost_sources": frozenset(source for source, owner in of_lost if owner == incident),
+            "keep_dark": (*situation.keep_dark, *(fault for fault, owner in of_fault if owner != incident)),
+            "territory": territory if situation.territory is None else territory & situation.territory,
+            "switches": {**situation.switches, **others_trips},
         }
         incidents.append(situation.model_copy(update=update))
     return incidents
+
+
+def _share_out(basis: Basis, outage: Outage, seeds: list[int]) -> tuple[list[int], Ints]:
+    """The incident of each seed section, and of each switch. A switch between two incidents has -1."""
+    area_of = _areas(basis, outage)
+    switch_areas = area_of[basis.sections.switch_ends]
+    neighbours = defaultdict(list)
+    for a, b in np.unique(np.sort(switch_areas, axis=1), axis=0).tolist():
+        if 0 <= a != b:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+
+    dark = set(area_of[~outage.live].tolist())
+    groups, owner = Groups(len(seeds)), dict[int, int]()
+    for seed, section in enumerate(seeds):
+        claimed = [int(area_of[section])]
+        for area in claimed:  # the dark areas that touch, and the first live ones beyond
+            if area in owner:
+                groups.join(owner[area], seed)
+            else:
+                owner[area] = seed
+                claimed += neighbours[area] if area in dark else []
+    for _ in range(_REACH - 1):
+        for area, seed in list(owner.items()):
+            for other in neighbours[area]:
+                owner.setdefault(other, seed)
+
+    incident_of_area = np.full(area_of.max() + 2, -1)
+    incident_of_area[list(owner)] = [groups[seed] for seed in owner.values()]
+    ends = incident_of_area[switch_areas]
+    # A source with no rating belongs to nobody, and its breakers go with their feeders.
+    one_owner = (switch_areas < 0).any(axis=1) | (ends[:, 0] == ends[:, 1])
+    return [groups[seed] for seed in range(len(seeds))], np.where(one_owner, ends.max(axis=1), -1)
 
 
 def _areas(basis: Basis, outage: Outage) -> Ints:

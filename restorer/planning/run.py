@@ -10,6 +10,7 @@ from restorer.planning.basis import Basis
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.ordering import order
 from restorer.planning.outage import Outage
+from restorer.planning.plan_set import checks_run, notes, ranked
 from restorer.planning.replay import Replay
 from restorer.planning.report import describe
 from restorer.planning.search.search import Found, Search
@@ -22,13 +23,7 @@ _SLOW_BUDGET_S = 1.6  # for a model whose checks can never fit the usual budget
 
 
 class Run:
-    def __init__(
-        self,
-        basis: Basis,
-        situation: Situation,
-        options: Options,
-        cancel: threading.Event | None,
-    ) -> None:
+    def __init__(self, basis: Basis, situation: Situation, options: Options, cancel: threading.Event | None) -> None:
         self._started = time.perf_counter()
         self._basis, self._options, self._cancel = basis, options, cancel
         self._outage = Outage(basis.topology, basis.devices, situation, options)
@@ -49,7 +44,6 @@ class Run:
         if on_first:
             self._check_front()
             on_first(self._plan_set("budget"))
-        finished = False
         for rounds in itertools.count():
             finished = rounds < _MOST_ROUNDS and self._search.run(self._has_time)
             if self._check_front():
@@ -114,86 +108,20 @@ class Run:
 
     def _plan_set(self, status: Literal["proven", "converged", "budget"]) -> PlanSet:
         outage, network, depth = self._outage, self._basis.sections.network, self._search.proven_depth
-        plans = tuple(plan.model_copy(update={"rank": rank}) for rank, plan in enumerate(self._ranked(), 1))
         lost = [network.sources[source].id for source in (~outage.sources_on).nonzero()[0].tolist()]
         return PlanSet(
             faults=outage.situation.faults,
             status=status,
             proven_up_to=None if depth is None or not self._complete else len(outage.isolation) + depth,
-            plans=plans,
+            plans=ranked(self._checked.values(), self._checked[0], self._options, bool(outage.zone)),
             faulted_zone=tuple(outage.sections.names[section] for section in sorted(outage.zone)),
             tripped=tuple(outage.devices.ids[switch] for switch in outage.tripped),
             lost_sources=tuple(lost),
             inherited=tuple(self._gate.allowed.inherited.values()),
-            checks=self._checks(),
-            notes=self._notes(),
+            checks=checks_run(self._gate, self._options),
+            notes=notes(self._gate, self._spent_s() > self._budget_s),
             compute_ms=round(1000 * self._spent_s(), 3),
         )
 
-    def _ranked(self) -> list[Plan]:
-        """Isolation alone, and each plan that no other beats on the full model's figures."""
-        options, isolation = self._options, self._checked[0]
-        if options.mode == "weighted":
-            best = min(self._checked.values(), key=self._score)
-            plans = [best] if best is isolation else [best, isolation]
-            # With no fault it is a reconfiguration, and the best score is all that is asked for.
-            return sorted(plans, key=_by_rank) if self._outage.zone else plans
-        front: list[Plan] = []
-        for plan in sorted(
-            self._checked.values(), key=lambda p: (p.operations, p.weighted_unserved_kw, self._third(p))
-        ):
-            as_good = (
-                p.weighted_unserved_kw <= plan.weighted_unserved_kw and self._third(p) <= self._third(plan)
-                for p in front
-            )
-            if not any(as_good):
-                front.append(plan)
-        return sorted(front, key=_by_rank)
-
-    def _third(self, plan: Plan) -> float:
-        return {"load": 0.0, "balance": plan.imbalance_mva2 or 0.0, "losses": plan.losses_kw / 1000}[
-            self._options.objectives
-        ]
-
-    def _score(self, plan: Plan) -> float:
-        per_operation, per_mw, per_third = self._options.weights
-        return (
-            per_operation * plan.operations + per_mw * plan.weighted_unserved_kw / 1000 + per_third * self._third(plan)
-        )
-
-    def _checks(self) -> tuple[str, ...]:
-        basis, outage, network = self._basis, self._outage, self._basis.sections.network
-        ran = {
-            "radial": True,
-            "fault isolated": True,
-            "three-phase power flow" if network.opendss_master else "balanced power flow": True,
-            "phases": basis.grid.unbalanced,
-            "generators off and on": bool(network.generators),
-            "measured load": bool(outage.situation.load_scale),
-            "cold load": network.cold_load is not None,
-            "emergency ratings": self._options.emergency_ratings,
-            "load-break ratings": not basis.devices.load_break.all(),
-            "protection": basis.protection.has_data,
-            "unknown positions both ways": bool(outage.unknown),
-            "least margin": self._options.least_margin is not None,
-        }
-        return tuple(check for check, did in ran.items() if did)
-
-    def _notes(self) -> tuple[str, ...]:
-        outage, notes = self._outage, []
-        if self._basis.model.slow and 1000 * self._spent_s() > self._options.budget_ms:
-            notes.append("The full three-phase check did not fit the time budget. It ran all the same.")
-        if len(outage.zone) > len(outage.faulted):
-            notes.append("The faulted zone has grown past switches that cannot be opened.")
-        if outage.unknown:
-            notes.append(
-                "Figures take each switch of unknown position to stand as normal. The steps are safe either way."
-            )
-        return tuple(notes)
-
     def _spent_s(self) -> float:
         return time.perf_counter() - self._started
-
-
-def _by_rank(plan: Plan) -> tuple[float, int]:
-    return plan.weighted_unserved_kw, plan.operations
