@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from restorer.agent import trips
-from restorer.agent.locate import points_elsewhere
 from restorer.agent.memory import CauseRecord, IncidentRecord
 from restorer.agent.state import State
 from restorer.errors import InputError
@@ -100,7 +99,7 @@ def raise_trip(state: State, switch: str, at: float, *, lockout: bool, implied_b
     tree = trips.grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
     trip = CauseRecord("trip", switch, at, state.now, "active" if lockout else "pending")
     trip = trips.with_tree(state, trip, tree)
-    if implied_by is not None and not points_elsewhere(trip.tree, trip.evidence, {implied_by}):
+    if implied_by is not None and trips.explains(state, trip, {implied_by}):
         return
     state.memory.causes[f"trip:{switch}#{state.next_number()}"] = trip
     state.changed = True
@@ -123,7 +122,9 @@ def add_evidence(state: State, switch: str, shows: IndicatorState, showed: Indic
         in_doubt = any(into == switch and section not in trip.proved for section, into, _ in trip.tree)
         reset = shows == "clear" and (showed == "fault" or state.now > trip.seen + 2 * state.settings.reclose_s)
         if in_doubt and not reset and trip.evidence.get(switch) != "fault":
-            state.memory.causes.change(key, evidence={**trip.evidence, switch: shows})
+            late = (showed, shows) == ("clear", "failed") and state.now > trip.seen + state.settings.settle_s
+            failed_since = trip.failed_since | {switch} if late else trip.failed_since
+            state.memory.causes.change(key, evidence={**trip.evidence, switch: shows}, failed_since=failed_since)
 
 
 def drop_proved_trips(state: State) -> None:

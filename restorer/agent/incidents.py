@@ -174,12 +174,14 @@ def _turn(state: State, id: str, returning: bool) -> None:
 
 def _withdraw_guesses(state: State, incident: IncidentRecord) -> None:
     """The fault has gone. A device that was only taken to have tripped is closed if it has said so since, or if it
-    reports for itself and nothing has been switched on the strength of the guess."""
+    reports for itself, its indicator saw nothing, and nothing has been switched on the strength of the guess."""
     moved = {switch: state.switch(switch) for switch in sorted(incident.moved)}
     untouched = all(r.inferred or r.closed == _was_closed(state, incident, s) for s, r in moved.items())
     for switch, record in moved.items():
         remote = state.network.switches[state.switch_number(switch)].remote
-        if record.inferred and (record.disputed or (remote and untouched)):
+        indicator = state.memory.indicators.get(switch)
+        felt = indicator is not None and (indicator.state == "fault" or indicator.since > incident.started)
+        if record.inferred and (record.disputed or (remote and untouched and not felt)):
             state.set_switch(switch, replace(record, closed=True, tripped=False, inferred=False, disputed=False))
             state.retrace()
 

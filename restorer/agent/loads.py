@@ -67,11 +67,13 @@ class Loads:
         with_losses = max(0.0, through_kw + feeder.generation_kw) / feeder.load_kw
         scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses))
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
-            device = self._sections.network.switches[switch]
+            device, usual = self._sections.network.switches[switch], set(self._usually_fed(switch))
+            if set(feeder.sections) != usual:
+                # A missed report of a switch would make the load look light, so it cannot fall until all is normal.
+                scale = max([scale, *[each.scale for each in samples if set(each.sections) == usual][-1:]])
             samples.append(
                 LoadSample(at, math.ceil(round(1000 * scale, 1)) / 1000, feeder.sections, device.kind == "breaker")
             )
-            self._usually_fed(switch)  # now, so that a fault does not wait for it
             self._keep(device.id, samples[-1])
 
     def scale(self, before: float) -> dict[str, float]:

@@ -78,6 +78,7 @@ class CauseRecord:
     # Of a trip: for each section that the device fed, the switch into it and the section before; parents come first.
     tree: tuple[tuple[str, str, str | None], ...] = ()
     evidence: dict[str, IndicatorState] = field(default_factory=dict)
+    failed_since: frozenset[str] = frozenset()  # indicators that were clear for the trip, and failed only later
     proved: frozenset[str] = frozenset()  # sections that have had supply since
 
 

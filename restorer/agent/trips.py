@@ -97,11 +97,14 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
         return False
     if points_elsewhere(trip.tree, _seen_before_reset(state, trip), faulted):
         return False
-    stamps = state.memory.stamps
-    # A clear indicator on the way counts only if it has said so since the trip.
-    return not faulted.isdisjoint(trip.sections) or not any(
-        evidence.get(switch) == "clear" and stamps[f"indicator/{switch}"].arrived >= trip.seen
-        for switch in switches_on_the_way(trip.tree, faulted)
+    on_the_way, stamps = switches_on_the_way(trip.tree, faulted), state.memory.stamps
+    if not faulted.isdisjoint(trip.sections):
+        return trip.failed_since.isdisjoint(on_the_way)
+    # A clear indicator on the way counts if the others have reported, or if it has said so since the trip.
+    reported = "fault" in evidence.values()
+    return not any(
+        evidence.get(switch) == "clear" and (reported or stamps[f"indicator/{switch}"].arrived > trip.seen)
+        for switch in on_the_way
     )
 
 

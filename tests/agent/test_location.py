@@ -87,6 +87,7 @@ def test_a_location_beyond_a_clear_indicator_is_a_second_fault_if_it_has_said_so
     rig.indicators({"S-A2": "clear"})
     rig.wait(60)
     rig.status("CB-A", "open", lockout=True)
+    rig.wait(1)
     rig.indicators({"S-A2": "clear"} if said_since else {})
     rig.fault("A4")
     assert rig.suspects == suspects
