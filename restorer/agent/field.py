@@ -115,9 +115,11 @@ def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
 
 
 def _is_unexplained(state: State, switch: str, indicator: IndicatorRecord) -> bool:
-    """It saw a fault, but no trip is known since. The report of one may be yet to come."""
-    live = all(state.supply[end] >= 0 for end in state.ends(switch))
-    heard_s = (cause.seen - indicator.since for cause in state.memory.causes.rows.values())
+    """It saw a fault, but no lasting trip is known since. The report of one may be yet to come."""
+    known = state.memory.causes.rows.values()
+    reclosing = any(into == switch for cause in known if cause.state == "pending" for _, into, _ in cause.tree)
+    live = reclosing or all(state.supply[end] >= 0 for end in state.ends(switch))
+    heard_s = (cause.seen - indicator.since for cause in known if cause.state != "pending")
     answered = any(0 <= after_s <= 2 * state.settings.reclose_s for after_s in heard_s)
     return indicator.state == "fault" and not indicator.spent and live and not answered
 
