@@ -38,6 +38,7 @@ class Outage:
         self.supply = topology.supply(self.closed, self.sources_on)
         self.before = self._before_the_fault() if situation.before is None else self._positions(situation.before)
         self.tripped: list[int] = []
+        self.perhaps_tripped: set[int] = set()  # the fault reaches these only through a switch of unknown position
         self._trip()
         self.live: Bools = self.supply.source >= 0
 
@@ -130,8 +131,11 @@ class Outage:
         """Open the nearest protective device above each fault that is fed. With none, the source is lost."""
         while fed := [fault for fault in sorted(self.faulted) if self.supply.source[fault] >= 0]:
             for section in fed:
+                surely_fed = True
                 while (switch := int(self.supply.via[section])) >= 0 and not self.devices.protective[switch]:
-                    section = int(self.supply.above[section])
+                    section, surely_fed = int(self.supply.above[section]), surely_fed and switch not in self.unknown
+                if switch >= 0 and not surely_fed:
+                    self.perhaps_tripped.add(switch)
                 if switch < 0:
                     self.sources_on[self.supply.source[section]] = False
                 elif self.closed[switch]:

@@ -28,6 +28,7 @@ class Replay:
         self.taken: list[tuple[int | SetPoint, Bools]] = []  # each step, and the live sections before it
         self.touched: set[int] = set()  # sources
         self.loop_open = True
+        self.doubtful = self.outage.unknown | self.outage.perhaps_tripped  # switches that may stand either way
 
     @property
     def cases(self) -> tuple[Case, ...]:
@@ -44,6 +45,7 @@ class Replay:
         if self.outage.locked[switch]:
             return Refusal("its position is unknown" if switch in self.outage.unknown else "it is locked")
         self.taken.append((switch, self.live))
+        self.doubtful = self.doubtful - {switch}
         if not self.closed[switch]:
             return self._close(switch, may_parallel) if self.loop_open else Refusal("a loop is still closed")
         return self._open(switch)
@@ -122,10 +124,10 @@ class Replay:
         return not loops or not radial_findings(basis.sections, self.closed, sources_on)
 
     def _with_unknown_closed(self) -> Bools:
-        if not self.outage.unknown:
+        if not self.doubtful:
             return self.closed
         worst = self.closed.copy()
-        worst[list(self.outage.unknown)] = True
+        worst[list(self.doubtful)] = True
         return worst
 
     def _depends_on_unknown(self, switch: int) -> bool:
@@ -136,10 +138,10 @@ class Replay:
         return topology.supply(self.closed, sources_on).loops == topology.supply(without, sources_on).loops
 
     def _refusals_if_unknown_differ(self, section: int, *joined: Island) -> Iterator[Refusal | None]:
-        if not self.outage.unknown or max(island.source for island in joined) < 0:
+        if not self.doubtful or max(island.source for island in joined) < 0:
             return
         reach = set(np.concatenate([island.sections for island in joined]).tolist())
-        unknown = [switch for switch in sorted(self.outage.unknown) if self.devices.ends[switch][0] in reach]
+        unknown = [switch for switch in sorted(self.doubtful) if self.devices.ends[switch][0] in reach]
         sizes = range(1, len(unknown) + 1) if len(unknown) <= _MOST_MIXED else (1, len(unknown))
         mixes = [list(mix) for size in sizes for mix in itertools.combinations(unknown, size)]
         for mix in [*mixes, [switch for switch in unknown if not self.closed[switch]]]:

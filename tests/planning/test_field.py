@@ -123,6 +123,14 @@ def test_a_breaker_of_unknown_position_is_not_trusted_to_have_tripped():
     assert best(network, "b", switches={"B1": "unknown"}).restored == ("c", "d")
 
 
+def test_a_trip_implied_through_an_unknown_switch_is_not_counted_on():
+    # Were s2 open, B1 would never have tripped, and closing u would join two sources.
+    planner = Planner(grid(f"{TWO_FEEDERS}, a -/u- f -B3- S3", LOADS))
+    situation, isolate = Situation(faults=["c"], switches={"s2": "unknown"}), Step(switch="s1", action="open")
+    assert "loop" in planner.check(situation, [isolate, Step(switch="u", action="close")])
+    assert "close B1" in steps(planner.plan(situation).plans[0])
+
+
 def test_a_source_that_is_reported_lost_is_not_fed_back():
     plan = best(grid(TWO_FEEDERS, LOADS), lost_sources={"S1.source"})
     assert steps(plan) == ["open B1", "close t"]
