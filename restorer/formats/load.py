@@ -20,6 +20,7 @@ from restorer.formats.switchable import take_out_of_service, with_switches, with
 from restorer.formats.tables.network import read_folder, read_workbook
 from restorer.formats.text import model_findings, parse_json, read_text
 from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS
+from restorer.memory import no_collection
 from restorer.network.checks import build_network
 from restorer.network.model import TABLES, Network
 
@@ -32,6 +33,7 @@ _ADVICE = {
 }
 
 
+@no_collection()
 def load_network(source: str | Path, *, overlay: Path | None = None, radial: bool = True) -> Network:
     """Read and check a network. With `radial` off it may be meshed, which rules out restoration."""
     master = Path(source).resolve() if Path(source).suffix.lower() == ".dss" else None

@@ -11,6 +11,7 @@ from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.full_model import Conditions, Flow
 from restorer.flow.grid import Grid
 from restorer.flow.models import full_model
+from restorer.memory import no_collection
 from restorer.network.model import Network
 from restorer.network.radial import switches_on_loops
 from restorer.network.sections import Sections, buses_of
@@ -23,6 +24,7 @@ NO_FLOW = Flow(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0, 0.0, np.inf)
 
 
 class Basis:
+    @no_collection()
     def __init__(self, network: Network) -> None:
         sections = self.sections = Sections(network)
         self.topology, self.devices = Topology(sections), Devices(sections)
@@ -54,6 +56,7 @@ class Basis:
         welded = switches_on_loops(self.sections, closed) if loops else frozenset()
         return self._equivalent(welded, emergency, frozenset(setpoints.items()))
 
+    @no_collection()
     def _build_equivalent(
         self, welded: frozenset[int], emergency: bool, setpoints: frozenset[tuple[str, float]]
     ) -> Equivalent:
