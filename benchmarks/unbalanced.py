@@ -11,9 +11,8 @@ import statistics
 import time
 from pathlib import Path
 
-from opendssdirect import dss
-
 from restorer.formats.load import load_network
+from restorer.formats.opendss.library import import_opendss
 from restorer.planning.planner import Planner
 from restorer.plans import Situation
 
@@ -21,7 +20,7 @@ TARGET_S = 2.0
 
 
 def first_solve_s(master):
-    engine = dss.NewContext()
+    engine = import_opendss().dss.NewContext()
     engine.Text.Commands(f'redirect "{master.resolve()}"\nset maxiterations=200 maxcontroliter=200')
     started = time.perf_counter()
     engine.Solution.Solve()

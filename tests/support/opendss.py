@@ -4,9 +4,9 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-from opendssdirect import dss as library
 
 from restorer.formats.load import load_network
+from restorer.formats.opendss.library import import_opendss
 
 PUBLIC_MODELS = {
     "ieee13": "networks/ieee13/IEEE13Nodeckt.dss",
@@ -50,6 +50,7 @@ class Judge:
     """OpenDSS as a user would drive it: compile, open and close, solve. Taps carry over from step to step."""
 
     def __init__(self, master, *commands):
+        library = import_opendss().dss
         library.Basic.AllowChangeDir(False)
         self.dss = library.NewContext()
         self.run(f'redirect "{master}"', "set maxiterations=300 maxcontroliter=300", *commands)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from restorer.errors import import_extra
+from restorer.formats.opendss.library import import_opendss
 
 Engine = Any  # an OpenDSSDirect.py context
 
@@ -18,8 +18,7 @@ _ITERATIONS = 200
 
 def new_engine(owner: object) -> Engine:
     """An engine whose circuit is freed along with `owner`."""
-    library = import_extra("opendssdirect.OpenDSSDirect", "opendss")
-    first = library.OpenDSSDirect(prefer_lists=False)
+    first = import_opendss().OpenDSSDirect(prefer_lists=False)
     for permit in (first.Basic.AllowChangeDir, first.Basic.AllowEditor, first.Basic.AllowDOScmd):
         permit(False)  # these hold for the whole process
     dss = first.NewContext()
