@@ -86,7 +86,9 @@ class Soak:
 
     def request(self, topic, **fields):
         body = topic.model(id=secrets.token_hex(8), by="soak", expires=m.moment(time.time() + 10), **fields)
-        self.link.publish(*self.field.topics.encode(topic, body))
+        if self.link.publish(*self.field.topics.encode(topic, body)) and topic is t.RELEASE:
+            # After a restart the agent may be back before the field, whose judge would then miss it.
+            self.field.judge.release(self.watch.released_by(body))
 
     async def junk(self):
         """Each id is new, so that whatever the agent keeps by id would grow."""
