@@ -184,10 +184,11 @@ def test_a_default_rating_is_dropped_only_where_the_normal_state_belies_it(tmp_p
     assert (lines["big"].max_a, lines["small"].max_a) == (max_a, 400)
 
 
-def test_a_bus_with_room_keeps_the_normal_limit(tmp_path):
+def test_a_primary_bus_gets_only_the_room_that_it_lacks(tmp_path):
     network = read_model(tmp_path, "Edit Vsource.source pu=0.9605")
-    assert (network.limits.v_min_pu, {bus.v_min_pu for bus in network.buses}) == (0.90, {None, 0.95})
-    assert network.buses[network.bus_index[network.sources[0].bus]].v_min_pu == 0.95
+    floors, volts = {bus.id: bus.v_min_pu for bus in network.buses}, Judge(network.opendss_master).voltages()
+    assert (network.limits.v_min_pu, floors["head"]) == (0.90, 0.95)
+    assert floors["b"] == pytest.approx(volts["b.1"] - 0.01, abs=1e-4)
 
 
 def test_an_overloaded_service_is_named_and_limits_no_plan(tmp_path):

@@ -10,28 +10,31 @@ from restorer.formats.opendss.levels import Level
 from restorer.formats.opendss.wiring import Wiring
 
 _DEFAULT_V_MIN_PU, _DEFAULT_V_MAX_PU, _DEFAULT_RATING_A = 0.95, 1.05, 400.0
-_ROOM_PU = 0.01  # about a regulator's half band: any switching may move a voltage that far
+_ROOM_PU = 0.01  # any switching may move a voltage that far
 _FULL = 0.95  # of a rating
 
 
 def voltage_limits(
-    circuit: Circuit, wiring: Wiring, levels: dict[str, Level], normal_v: Complexes
+    circuit: Circuit, wiring: Wiring, levels: dict[str, Level], normal_v: Complexes, band_pu: float
 ) -> tuple[Row, dict[str, Row]]:
-    """The network's limits, and the tighter ones of single buses.
+    """The network's limits, and the tighter ones of single buses. `band_pu` is that of the widest regulator.
 
     A default that leaves the normal state no room would bar every plan, and so gives way. The ceiling gives way
-    everywhere, since regulators aim just under it. The floor stays on each primary bus that has room.
+    everywhere, since regulators aim just under it. On a primary bus, the floor gives only the room needed.
     """
     settings, nodes = circuit.dss.Settings, np.flatnonzero(wiring.normally_supplied)
     buses = [wiring.bus[node] for node in nodes]
     v_pu = np.abs(normal_v[nodes]) / [levels[bus].to_neutral_v for bus in buses]
     low, high = (settings.NormVminpu(), "NormVminpu"), (settings.NormVmaxpu(), "NormVmaxpu")
-    cramped = {bus for bus, v in zip(buses, v_pu, strict=True) if v < low[0] + _ROOM_PU}
+    room_pu, floors = _ROOM_PU + band_pu, dict.fromkeys(levels, low[0])
+    for bus, v in zip(buses, v_pu.tolist(), strict=True):
+        floors[bus] = min(floors[bus], round(v - room_pu, 4))
     by_bus: dict[str, Row] = {}
-    if low[0] == _DEFAULT_V_MIN_PU and cramped:
-        by_bus = {bus: {"v_min_pu": low[0]} for bus, level in levels.items() if not (level.service or bus in cramped)}
-        why = f"since the normal state reaches {v_pu.min():.3f}; {len(by_bus)} primary buses with room keep {low[0]:g}"
-        low = settings.EmergVminpu(), f"EmergVminpu, {why}"
+    if low[0] == _DEFAULT_V_MIN_PU and min(floors.values()) < low[0]:
+        emergency_pu = settings.EmergVminpu()
+        by_bus = {bus: {"v_min_pu": v} for bus, v in floors.items() if v > emergency_pu and not levels[bus].service}
+        primary = f"a primary bus stays above {low[0]:g}, or within {room_pu:.3f} of its normal voltage"
+        low = emergency_pu, f"EmergVminpu, since the normal state reaches {v_pu.min():.3f}; {primary}"
     if high[0] == _DEFAULT_V_MAX_PU and (highest := v_pu.max(initial=1)) > high[0] - _ROOM_PU:
         high = settings.EmergVmaxpu(), f"EmergVmaxpu, since the normal state reaches {highest:.3f}"
     circuit.notes.add("assumed", "every phase stays between {:g} pu ({}) and {:g} pu ({})".format(*low, *high))

@@ -34,7 +34,8 @@ class Translation:
         self.regulators = read_regulators(circuit)
         self.levels = find_levels(circuit, self.wiring, self.windings)
         self.normal_v = circuit.voltages().copy()
-        self._limits, self._bus_limits = voltage_limits(circuit, self.wiring, self.levels, self.normal_v)
+        band_pu = max((each.band_share for each in self.regulators.values() if each.acts), default=0.0)
+        self._limits, self._bus_limits = voltage_limits(circuit, self.wiring, self.levels, self.normal_v, band_pu)
         self.origins: dict[str, dict[str, Origin]] = {table: {} for table in TABLES}  # by table and id
         self._rows: dict[str, dict[str, Row]] = {table: {} for table in TABLES}
         try:
