@@ -11,6 +11,9 @@ from restorer.network.sections import Sections
 from restorer.plans import Reading
 
 Kind = Literal["bus", "line", "transformer", "switch", "source"]
+# Where each regulator and controlled capacitor stands, by a model's own numbering. One rests anywhere in its band, so
+# a solution depends on where they start.
+Positions = Mapping[int, int]
 _UNITS: dict[Kind, Literal["pu", "A", "kVA"]] = {
     "bus": "pu",
     "line": "A",
@@ -53,6 +56,7 @@ class Conditions:
     generating: Bools  # by section
     sources_on: Bools
     setpoints: Mapping[str, float] = field(default_factory=dict)  # as in `restorer.plans.SetPoint`
+    controls: Positions = field(default_factory=dict)  # to start from; the rest start as the network gives them
 
     @classmethod
     def normal(cls, sections: Sections) -> "Conditions":
@@ -70,6 +74,7 @@ class Flow:
     generation_kw: float
     losses_kw: float
     v_min_pu: float
+    controls: Positions = field(default_factory=dict)  # where those that acted have come to rest
 
 
 class FullModel(Protocol):

@@ -1,5 +1,7 @@
 """The balanced full model of a network that is meshed, or whose generators hold their voltage."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -25,7 +27,12 @@ class NewtonModel:
     def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
         grid = self.grid
         circuit = Circuit(grid, closed, conditions, [source], reactive_limits=self._reactive_limits)
-        settings, solution = circuit.settle(circuit.settings)
+        edges, regulators = circuit.branches[circuit.transformer_branches].tolist(), circuit.grid.regulators
+        tap = circuit.settings.tap.copy()
+        acting = {edge: index for index, edge in enumerate(edges) if edge in regulators}
+        for edge in acting.keys() & conditions.controls.keys():
+            tap[acting[edge]] = conditions.controls[edge]
+        settings, solution = circuit.settle(replace(circuit.settings, tap=tap))
         values = solution.values[0]
         voltage = values[circuit.topology.node]
         if grid.unbalanced:
@@ -42,6 +49,7 @@ class NewtonModel:
             generation_kw=BASE_KVA * float(settings.output.real.sum()),
             losses_kw=BASE_KVA * float(solution.losses[0]),
             v_min_pu=float(voltage.min()),
+            controls={edge: int(settings.tap[circuit.leader[index]]) for edge, index in acting.items()},
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from restorer.arrays import Bools, Complexes
 from restorer.errors import DivergedError
 from restorer.flow import sweep
-from restorer.flow.full_model import Conditions, Flow
+from restorer.flow.full_model import Conditions, Flow, Positions
 from restorer.flow.grid import BASE_KVA, Grid, complex_ratio, next_tap
 from restorer.network.sections import Sections
 
@@ -23,6 +23,7 @@ class Solution(NamedTuple):
     current: Complexes  # by link
     load_pu: float
     generation_pu: float
+    taps: Positions  # by edge
 
 
 class SweepModel:
@@ -37,13 +38,13 @@ class SweepModel:
 
     def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
         grid = self.grid_at(conditions.setpoints)
-        island, v, current, load_pu, generation_pu = self.phasors(closed, conditions, source)
+        island, v, current, load_pu, generation_pu, taps = self.phasors(closed, conditions, source)
         gauges, values, losses_pu = sweep.read_gauges(island, grid.buses, grid.edges, v, current)
         values[len(v) :][island.edge < 0] *= BASE_KVA
         if grid.unbalanced:
             values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges)] = 0
         v_min_pu = float(values[: len(v)].min())
-        return Flow(gauges, values, BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu, v_min_pu)
+        return Flow(gauges, values, BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu, v_min_pu, taps)
 
     def grid_at(self, setpoints: Mapping[str, float]) -> Grid:
         return self._grid_with(frozenset(setpoints.items())) if setpoints else self.grid
@@ -54,14 +55,14 @@ class SweepModel:
         return sweep.trace(grid.buses, grid.edges, grid.first_incident, grid.incident, closed, root, scratch)
 
     def phasors(self, closed: Bools, conditions: Conditions, source: int) -> Solution:
-        """The complex solution, once the regulators have settled from their given taps."""
+        """The complex solution, once the regulators have settled."""
         grid = self.grid_at(conditions.setpoints)
         island = self.island(closed, source, grid)
         if len(island.edge) > len(island.bus):
             island = _without_lost_sources(island, grid, conditions)
-        taps: dict[int, int] = {}
+        taps = _set_taps(grid, island, conditions.controls) if self._regulated else {}
         for _ in range(_MOST_TAP_ROUNDS):
-            solution = _solve_island(island, grid, conditions, source)
+            solution = _solve_island(island, grid, conditions, source, taps)
             if not (self._regulated and _move_taps(grid, solution, taps)):
                 return solution
         raise DivergedError(f"the regulators fed by source {grid.network.sources[source].id!r} do not settle")
@@ -73,7 +74,7 @@ def _without_lost_sources(island: sweep.Island, grid: Grid, conditions: Conditio
     return sweep.Island(island.bus, *(column[kept] for column in island[1:]))
 
 
-def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, source: int) -> Solution:
+def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, source: int, taps: Positions) -> Solution:
     power, shunt, load, generation = sweep.demand(
         island, grid.buses, grid.edges, conditions.load_scale, conditions.generating
     )
@@ -85,7 +86,19 @@ def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, sour
     converged, v, current = sweep.solve(island, power, shunt, held, admittances)
     if not converged:
         raise DivergedError(f"the power flow from source {grid.network.sources[source].id!r} diverges")
-    return Solution(island, v, current, load, generation)
+    return Solution(island, v, current, load, generation, taps)
+
+
+def _set_taps(grid: Grid, island: sweep.Island, start: Positions) -> dict[int, int]:
+    """Put the island's regulators where they start."""
+    taps, regulators = {}, grid.regulators
+    for link in np.flatnonzero(np.isin(island.edge, list(regulators))).tolist():
+        edge = int(island.edge[link])
+        taps[edge] = start.get(edge, regulators[edge].tap)
+        ratio, z = complex_ratio(regulators[edge], taps[edge]), grid.edges["z"][edge]
+        forward = grid.edges["b"][edge] == island.bus[island.below[link]]
+        island.gain[link], island.z[link] = (1 / ratio, z) if forward else (ratio, z * abs(ratio) ** 2)
+    return taps
 
 
 def _move_taps(grid: Grid, solution: Solution, taps: dict[int, int]) -> bool:
@@ -99,7 +112,7 @@ def _move_taps(grid: Grid, solution: Solution, taps: dict[int, int]) -> bool:
         forward = grid.edges["b"][edge] == island.bus[island.below[link]]
         # Regulators in parallel see one voltage, and move together.
         waits = moved_at is not None and abs(v_pu - moved_at) > 1e-7
-        now = taps.get(edge, unit.tap)
+        now = taps[edge]
         if forward and not waits and (tap := next_tap(unit, now, v_pu)) != now:
             taps[edge], island.gain[link], moved_at = tap, 1 / complex_ratio(unit, tap), v_pu
     return moved_at is not None

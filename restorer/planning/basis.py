@@ -48,6 +48,7 @@ class Basis:
         self.hashes = np.where([flow is NO_FLOW for flow in self.flows], -1, self.usual.hashes)
         self.losses_kw = np.array([flow.losses_kw for flow in self.flows])
         self.v_min_pu = np.array([flow.v_min_pu for flow in self.flows])
+        self.controls = {control: at for flow in self.flows for control, at in flow.controls.items()}
         self.usual_range = lru_cache(2)(self._usual_range)
         self._equivalent = lru_cache(8)(self._build_equivalent)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from restorer.arrays import Bools, Ints
 from restorer.errors import DivergedError
-from restorer.flow.full_model import Conditions, Flow
+from restorer.flow.full_model import Conditions, Flow, Positions
 from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.limits import ROUNDING, AllowedRange, Strain
 from restorer.planning.outage import Outage
@@ -44,6 +44,7 @@ class Gate:
         self._seen = np.zeros(len(basis.sections), np.bool_)
         self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
         self._strains: dict[tuple[int, int], Strain] = {}
+        self._inherited_states: set[tuple[int, int]] = set()
         self.never_live = np.zeros(len(basis.sections), np.bool_)
         self.never_live[[*outage.zone, *outage.kept_dark]] = True
 
@@ -57,6 +58,7 @@ class Gate:
         self.losses_kw, self.v_min_pu = basis.losses_kw.copy(), basis.v_min_pu.copy()
         for source, flow in at_start.items():
             self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
+        self.controls = basis.controls | {k: at for flow in at_start.values() for k, at in flow.controls.items()}
         self.allowed = self._range_before_the_fault(options.emergency_ratings)
         cases = (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
         self._inherit(outage.closed, *cases)
@@ -73,6 +75,10 @@ class Gate:
 
     def with_setpoints(self, case: Case, setpoints: Mapping[str, float]) -> Case:
         return Case(replace(case.conditions, setpoints=setpoints), case.marks)
+
+    def starting_from(self, case: Case, controls: Positions) -> Case:
+        same = controls == case.conditions.controls
+        return case if same else Case(replace(case.conditions, controls=controls), case.marks)
 
     def island(self, closed: Bools, section: int) -> Island:
         return self.basis.topology.island(closed, section, self.source_at, self._seen)
@@ -142,8 +148,9 @@ class Gate:
         on = case.conditions.sources_on
         known = closed is self.outage.closed and on is self.outage.sources_on and case.marks is None
         supply = self.outage.supply if known else self.basis.topology.supply(closed, on, case.marks)
-        hashes = supply.hashes ^ _salt(case)
+        hashes = supply.hashes ^ _salt(case.conditions.setpoints)
         for source in ((hashes != self.basis.hashes) | ~on).nonzero()[0].tolist():
+            self._inherited_states.add((source, int(hashes[source])))
             try:
                 yield source, self._flow(closed, source, int(hashes[source]), case) if on[source] else NO_FLOW
             except DivergedError:
@@ -164,10 +171,14 @@ class Gate:
         return flow
 
     def _hash(self, island: Island, case: Case) -> int:
-        return island.hash ^ (0 if case.marks is None else marks_of(island.sections, case.marks)) ^ _salt(case)
+        marks = 0 if case.marks is None else marks_of(island.sections, case.marks)
+        hashed = island.hash ^ marks ^ _salt(case.conditions.setpoints)
+        # A state that the network has been in is as good as it was then, wherever its regulators now rest.
+        if hashed == self.basis.hashes[island.source] or (island.source, hashed) in self._inherited_states:
+            return hashed
+        return hashed ^ _salt(case.conditions.controls)
 
 
-def _salt(case: Case) -> int:
+def _salt(settings: Mapping[str, float] | Positions) -> int:
     # Python gives -1 and -2 one hash, so taps are hashed as text.
-    setpoints = case.conditions.setpoints
-    return hash(repr(sorted(setpoints.items()))) if setpoints else 0
+    return hash(repr(sorted(settings.items()))) if settings else 0

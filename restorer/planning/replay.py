@@ -1,5 +1,6 @@
 """Steps taken one at a time from the start of an outage, each through the gate."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from restorer.arrays import Bools
-from restorer.errors import InputError
+from restorer.errors import DivergedError, InputError
 from restorer.network.radial import radial_findings
 from restorer.planning.gate import Case, Gate, Refusal
 from restorer.planning.topology import Island
@@ -25,6 +26,7 @@ class Replay:
         self.closed = self.outage.closed.copy()
         self.live = self.outage.live  # replaced, never changed, so that each step can keep its own
         self.peak, self.settled = gate.peak, gate.settled
+        self.controls = gate.controls  # where the steps so far have left the regulators; replaced, never changed
         self.taken: list[tuple[int | SetPoint, Bools]] = []  # each step, and the live sections before it
         self.touched: set[int] = set()  # sources
         self.loop_open = True
@@ -108,7 +110,17 @@ class Replay:
 
     def _limits_refusal(self, island: Island) -> Refusal | None:
         self.touched.add(island.source)
+        if self.controls:
+            self._move_controls(island)
         return self.gate.limits_refusal(self.closed, island, *self.cases)
+
+    def _move_controls(self, island: Island) -> None:
+        """They go from step to step with load cold and generators off. From each, they go on to the settled state."""
+        gate, one_case = self.gate, self.peak is self.settled
+        self.peak = gate.starting_from(self.peak, self.controls)
+        with contextlib.suppress(DivergedError):
+            self.controls = {**self.controls, **gate.flow(self.closed, island, self.peak).controls}
+        self.settled = self.peak if one_case else gate.starting_from(self.settled, self.controls)
 
     def _lose_supply(self, island: Island) -> None:
         self.live = self.live.copy()

@@ -1,42 +1,54 @@
-"""Plans on OpenDSS models, replayed step by step in an engine that the product never touches."""
+"""Plans on OpenDSS models, replayed step by step in an engine that the product never touches.
+
+Of ieee9500, a sample of the faults is replayed. RESTORER_EVERY_FAULT=1 replays them all.
+"""
+
+import os
 
 import pytest
 
 from restorer.formats.load import load_network
 from restorer.planning.planner import Planner
-from restorer.plans import Options, Situation
-from tests.support.opendss import OPEN_TIE, PUBLIC_MODELS, Replayer, read_model
+from restorer.plans import Options, Situation, Step
+from tests.support.opendss import OPEN_TIE, PUBLIC_MODELS, Judge, Replayer, read_model
 from tests.support.shared import shared
 
 OPTIONS = Options(max_iterations=100)
 ONE_PHASE_TIE = "New Line.T phases=1 bus1=c.2 bus2=b.2 switch=yes\nOpen Line.T 1\n"
+# With the script's own step, the voltage control of ieee9500's steam plant never converges once it leaves its limit.
+DAMPED = "generator.steamgen1.pvfactor=0.008"
 
 
-def assert_safe_and_full(planner, replayer, fault):
+def assert_safe_and_full(planner, fault, *commands):
     """Every step of every plan is safe, and the best serves as much as reclosing and any one tie can."""
+
+    def after_the_trip():
+        replayer = Replayer(planner.network, *commands)
+        replayer.inherit(replayer.normally_open)
+        replayer.inherit(replayer.normally_open | set(plan_set.tripped))
+        return replayer
+
     plan_set = planner.plan(Situation(faults=(f"bus:{fault}",)), OPTIONS)
-    tripped = replayer.normally_open | set(plan_set.tripped)
-    replayer.inherit(replayer.normally_open)
-    replayer.inherit(tripped)
     served_kw = []
     for plan in plan_set.plans:
-        opened = set(tripped)
+        replayer = after_the_trip()
+        opened = replayer.normally_open | set(plan_set.tripped)
         for step in plan.steps:
             assert (step.switch in opened) == (step.action == "close")
             opened ^= {step.switch}
-            assert not replayer.violations(opened, fault), (fault, plan.steps, step)
+            assert not (found := replayer.violation(opened, fault)), (fault, plan.rank, step.switch, found)
         served_kw.append(replayer.served_kw(opened))
 
     boundary = {planner.network.switches[s].id for s, _ in planner.sections.boundary[planner.sections.locate(fault)]}
     for tie in (None, *sorted(replayer.normally_open - boundary)):
         opened = (replayer.normally_open | boundary) - {tie}
         if replayer.served_kw(opened) > served_kw[0] + 1e-6:
-            assert replayer.violations(opened, fault), f"after a fault at {fault}, tie {tie} serves more"
+            assert after_the_trip().violation(opened, fault), f"after a fault at {fault}, tie {tie} serves more"
     return plan_set.plans[0]
 
 
 def best_plan(network, fault):
-    return assert_safe_and_full(Planner(network), Replayer(network), fault)
+    return assert_safe_and_full(Planner(network), fault)
 
 
 def closes(plan):
@@ -81,23 +93,52 @@ def test_a_tie_between_different_phases_is_not_used(tmp_path):
     assert closes(Planner(network).plan(Situation(faults=("a",)), OPTIONS).plans[0]) == set()
 
 
+def test_a_regulator_goes_on_from_where_the_last_step_left_it(tmp_path):
+    """It taps down while b is off, and then need not come all the way back."""
+    script = """
+        New Line.Far bus1=a bus2=ar linecode=wire length=8 units=km
+        New Transformer.Reg buses=[ar r] kvs=[12.47 12.47] kvas=[5000 5000] xhl=0.1 %loadloss=0.01 taps=[1 1.0375]
+        New Regcontrol.Reg transformer=Reg winding=2 vreg=120 band=4 ptratio=60
+        Edit Line.S1 bus1=r
+        Edit Load.B kw=1500 kvar=500
+        Set normvminpu=0.91
+    """
+    network = read_model(tmp_path, script + "New Line.S2 bus1=b bus2=d switch=yes\nNew Load.D bus1=d kv=12.47 kw=50")
+    judge, direct = Judge(network.opendss_master), Judge(network.opendss_master)
+    for move in ({"s1": "open"}, {"s2": "open"}, {"s1": "close"}):
+        judge.operate(**move)
+    direct.operate(s2="open")
+    assert judge.voltages()["b.1"] < direct.voltages()["b.1"] - 0.005
+    steps = [Step(switch=name, action=action) for name, action in (("s1", "open"), ("s2", "open"), ("s1", "close"))]
+    plan = Planner(network).appraise(Situation(), steps)
+    assert plan.v_min_pu == pytest.approx(min(v for v in judge.voltages().values() if v > 0.5), abs=1e-4)
+
+
 def test_every_section_of_ieee123():
     network = load_network(shared(PUBLIC_MODELS["ieee123"]))
     planner = Planner(network)
     faults = planner.sections.names[1:]  # the first holds the source
-    best = {fault: assert_safe_and_full(planner, Replayer(network), fault) for fault in faults}
+    best = {fault: assert_safe_and_full(planner, fault) for fault in faults}
     assert ("sw7" in closes(best["67"]), best["67"].unserved_kw) == (True, 0)
 
 
-def test_transfers_on_ieee9500():
-    network = load_network(shared(PUBLIC_MODELS["ieee9500"]))
-    # With the script's own step, the steam plant's voltage control never converges once it leaves its limit.
-    planner, replayer = Planner(network), Replayer(network, "generator.steamgen1.pvfactor=0.008")
+@pytest.fixture(scope="module")
+def ieee9500():
+    return Planner(load_network(shared(PUBLIC_MODELS["ieee9500"])))
+
+
+def test_transfers_on_ieee9500(ieee9500):
     # Between substations, backwards through regulators, and over a single-phase tie.
     for fault, tie in [
         ("e192860", "a8645_48332_sw"),
         ("d5860450-1_int", "v7173_48332_sw"),
         ("d6170302-1_int", "tsw320328_sw"),
     ]:
-        plan = assert_safe_and_full(planner, replayer, fault)
+        plan = assert_safe_and_full(ieee9500, fault, DAMPED)
         assert (tie in closes(plan), plan.unserved_kw) == (True, 0)
+
+
+def test_sections_of_ieee9500(ieee9500):
+    every = ieee9500.sections.names[1:]  # the first holds the source
+    for fault in every if os.environ.get("RESTORER_EVERY_FAULT") else ["d5803273-1_int"]:
+        print(fault, round(assert_safe_and_full(ieee9500, fault, DAMPED).unserved_kw), "kW stays dark")

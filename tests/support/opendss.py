@@ -1,6 +1,7 @@
 """OpenDSS scripts to test on, and a judge of switching steps that shares no code with the product."""
 
 from collections import Counter
+from contextlib import contextmanager
 
 import networkx as nx
 import numpy as np
@@ -88,6 +89,14 @@ class Replayer(Judge):
 
     def __init__(self, network, *commands):
         super().__init__(network.opendss_master, *commands)
+        self._controls = {}  # by regulator's or capacitor's control: the bus that powers it
+        for kind, driven in (("regcontrol", "transformer"), ("capcontrol", "capacitor")):
+            self.dss.Circuit.SetActiveClass(kind)
+            for name in self.dss.ActiveClass.AllNames() if self.dss.ActiveClass.Count() else ():
+                self.dss.Circuit.SetActiveElement(f"{kind}.{name}")
+                if self.dss.CktElement.Enabled():
+                    self.dss.Circuit.SetActiveElement(f"{driven}.{self.dss.Properties.Value(driven)}")
+                    self._controls[f"{kind}.{name}"] = self.dss.CktElement.BusNames()[0].partition(".")[0]
         low, high = network.limits.v_min_pu, network.limits.v_max_pu
         self._limits = {bus.id: (bus.v_min_pu or low, bus.v_max_pu or high) for bus in network.buses}
         self._rated = {f"line.{line.id}" for line in network.lines + network.switches if line.max_a}
@@ -111,16 +120,17 @@ class Replayer(Judge):
 
     def inherit(self, opened):
         """Let later states be as far beyond a limit as this one."""
-        for name, excess in self._excesses(opened).items():
+        for name, excess in self._excesses(opened):
             self._inherited[name] = max(excess, self._inherited.get(name, 0))
 
-    def violations(self, opened, faulted_bus):
+    def violation(self, opened, faulted_bus):
+        """The first that it finds, or None. After one, the replayer is unfit for use."""
         graph = self._graph(opened)
         live = nx.node_connected_component(graph, self._source)
         if faulted_bus in live or not nx.is_tree(graph.subgraph(live)):
-            return {"feeds the fault, or has a loop": 1}
-        excesses = self._excesses(opened)
-        return {name: excess for name, excess in excesses.items() if excess > self._inherited.get(name, 0) + 1e-4}
+            return "it feeds the fault, or has a loop"
+        new = (each for each in self._excesses(opened) if each[1] > self._inherited.get(each[0], 0) + 1e-4)
+        return next((f"{name} is beyond its limit by {excess:.4f}" for name, excess in new), None)
 
     def served_kw(self, opened):
         return sum(self._load_kw[bus] for bus in nx.node_connected_component(self._graph(opened), self._source))
@@ -134,15 +144,33 @@ class Replayer(Judge):
     def _excesses(self, opened):
         live = nx.node_connected_component(self._graph(opened), self._source)
         dark = {unit for unit, bus in self._units.items() if bus not in live}
-        for unit in sorted(dark - self._tripped):
+        self._tripped |= dark
+        for unit in sorted(self._tripped):
             self.dss.Text.Command(f"disable {unit}")
+        for control, bus in self._controls.items():  # OpenDSS would run a regulator with no supply to its top tap
+            self.dss.Circuit.SetActiveElement(control)
+            self.dss.CktElement.Enabled(bus in live)
         self.operate(**{name: "open" if name in opened else "close" for name in opened ^ self._opened})
-        excesses = self._beyond_limits(live)
-        if self._tripped - dark:  # generators come back a while after their supply does
-            self.run(*(f"enable {unit}" for unit in sorted(self._tripped - dark)))
-            excesses |= {name: max(x, excesses.get(name, 0)) for name, x in self._beyond_limits(live).items()}
-        self._opened, self._tripped = set(opened), dark
-        return excesses
+        self._opened = set(opened)
+        yield from self._beyond_limits(live)
+        if self._tripped - dark:  # generators may come back after any step
+            with self._controls_put_back():
+                self.run(*(f"enable {unit}" for unit in sorted(self._tripped - dark)))
+                yield from self._beyond_limits(live)
+
+    @contextmanager
+    def _controls_put_back(self):
+        regulators, capacitors = self.dss.RegControls, self.dss.Capacitors
+        taps = {each.Name(): each.TapNumber() for each in regulators}
+        states = {each.Name(): list(each.States()) for each in capacitors}
+        yield
+        for name, tap in taps.items():
+            regulators.Name(name)
+            regulators.TapNumber(tap)
+        for name, state in states.items():
+            capacitors.Name(name)
+            (capacitors.Close if any(state) else capacitors.Open)()
+            capacitors.States(state)
 
     def _beyond_limits(self, live):
         excesses = {}
@@ -151,4 +179,4 @@ class Replayer(Judge):
                 low, high = self._limits[bus]
                 excesses[node] = max(low - v, v - high)
         excesses |= {name: share - 1 for name, share in self.loadings().items() if name in self._rated}
-        return {name: excess for name, excess in excesses.items() if excess > 0}
+        return sorted(((name, excess) for name, excess in excesses.items() if excess > 0), key=lambda each: -each[1])

@@ -1,4 +1,4 @@
-"""Regulators and capacitors, put back before each solve as they stand in the normal state."""
+"""Regulators and capacitors, put before each solve where it is to start from."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from restorer.arrays import Bools, Complexes, Ints
+from restorer.flow.full_model import Positions
 from restorer.formats.opendss.circuit import Element
 from restorer.formats.opendss.engine import each, enable, number, solve_snapshot
 from restorer.formats.opendss.translation import Translation
@@ -30,6 +31,7 @@ class Controls:
         self._translation, self._circuit, self._dss = translation, translation.circuit, translation.circuit.dss
         self._regulators = translation.regulators
         self._capacitors = self._read_capacitors()
+        self._acting: list[int] = []
         self._merge_delays()
         # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
         self._facing = {unit: self._facing_now(unit) for unit, r in self._regulators.items() if r.reversible}
@@ -48,23 +50,36 @@ class Controls:
         for unit in self._facing:
             self._face_the_normal_way(unit)
 
-    def reset(self, supplied: Bools, setpoints: Mapping[Element, float]) -> None:
+    def reset(self, supplied: Bools, setpoints: Mapping[Element, float], start: Positions) -> None:
         """A control stays still where it has a set-point, or no supply."""
         dss, wiring = self._dss, self._translation.wiring
-        for unit, regulator in self._regulators.items():
+        self._acting.clear()
+        for index, (unit, regulator) in enumerate(self._regulators.items()):
             dss.RegControls.Name(regulator.control)
             dss.RegControls.Reset()
-            windings, moved = self._translation.windings[unit], setpoints.get(unit, regulator.tap) - regulator.tap
+            windings = self._translation.windings[unit]
+            moved = setpoints.get(unit, start.get(index, regulator.tap)) - regulator.tap
             tap_pu = windings[regulator.tap_winding].tap_pu + moved * regulator.tap_step_pu
             # Setting the control's tap number instead would make the engine list every bus anew.
             dss.Text.Command(f'edit "{unit}" wdg={regulator.tap_winding + 1} tap={tap_pu}')
             acts = unit not in setpoints and supplied[windings[regulator.winding].nodes].all()
             enable(dss, f"regcontrol.{regulator.control}", bool(acts))
-        for capacitor in self._capacitors:
-            steps = setpoints.get(capacitor.element)
+            self._acting += [index] if acts else []
+        for index, capacitor in enumerate(self._capacitors, len(self._regulators)):
+            steps = setpoints.get(capacitor.element, start.get(index))
             states = capacitor.states if steps is None else [int(i < steps) for i in range(len(capacitor.states))]
-            acts = steps is None and supplied[wiring.live(capacitor.element, 0)].all()
+            acts = capacitor.element not in setpoints and supplied[wiring.live(capacitor.element, 0)].all()
             self._set_capacitor(capacitor, states, bool(acts))
+            self._acting += [index] if acts and capacitor.controls else []
+
+    def positions(self) -> Positions:
+        """Of those that acted in the last solve: the regulators' taps, then the capacitors' steps."""
+        now = []
+        for regulator in self._regulators.values():
+            self._dss.RegControls.Name(regulator.control)
+            now.append(self._dss.RegControls.TapNumber())
+        now += [sum(self._states(capacitor.element)) for capacitor in self._capacitors]
+        return {index: now[index] for index in self._acting}
 
     def settle(self) -> str | None:
         """Solve until no control would act. The answer is why that failed, or None."""
@@ -119,11 +134,13 @@ class Controls:
         capacitors = []
         for element in self._circuit.elements("capacitor"):
             if not element.in_series:
-                dss.Capacitors.Name(element.name)
-                states = [0 if dss.CktElement.IsOpen(1, 0) else int(state) for state in dss.Capacitors.States()]
                 own = [name for name, capacitor in controls.items() if capacitor == element.name]
-                capacitors.append(_Capacitor(element, states, own))
+                capacitors.append(_Capacitor(element, self._states(element), own))
         return capacitors
+
+    def _states(self, capacitor: Element) -> list[int]:
+        self._dss.Capacitors.Name(capacitor.name)
+        return [0 if self._dss.CktElement.IsOpen(1, 0) else int(state) for state in self._dss.Capacitors.States()]
 
     def _set_capacitor(self, capacitor: _Capacitor, states: list[int], acts: bool) -> None:
         dss = self._dss

@@ -20,7 +20,7 @@ from restorer.network.sections import Sections
 
 
 class OpenDssModel:
-    """Each solve starts from the normal state's taps, capacitors and voltages, so none depends on those before it."""
+    """Each solve starts from the normal voltages and the controls' given positions, so none depends on the last."""
 
     tolerance_pu = 0.005
     slow = True
@@ -59,7 +59,7 @@ class OpenDssModel:
             self._set_switches(closed, feeding)
             self._loads.scale(conditions.load_scale, live)
             self._generators.set(conditions.generating & live, setpoints)
-            self._controls.reset(supplied, setpoints)
+            self._controls.reset(supplied, setpoints, conditions.controls)
             v = self._circuit.voltages()
             v[:] = self._translation.normal_v * supplied
             self._circuit.dss.YMatrix.SystemYChanged(True)
@@ -68,13 +68,14 @@ class OpenDssModel:
                 name = sections.network.sources[source].id
                 raise DivergedError(f"the power flow from source {name!r} diverges: {failure or 'no finite voltage'}")
             values, losses_kw, sources_kw = self._meters.read(v)
-            generation_kw = self._generators.output_kw()
+            generation_kw, controls = self._generators.output_kw(), self._controls.positions()
 
         # Coupling, or a delta winding, can hold up the voltage of a phase that has no supply.
         values[self.gauges.is_voltage & ~supplied[self._meters.node]] = 0
         gauges = np.flatnonzero(live[self.gauges.section])
         v_min_pu = float(values[gauges][self.gauges.is_voltage[gauges]].min())
-        return Flow(gauges, values[gauges], sources_kw + generation_kw - losses_kw, generation_kw, losses_kw, v_min_pu)
+        load_kw = sources_kw + generation_kw - losses_kw
+        return Flow(gauges, values[gauges], load_kw, generation_kw, losses_kw, v_min_pu, controls)
 
     def _set_switches(self, closed: Bools, feeding: Bools) -> None:
         circuit = self._circuit
