@@ -93,9 +93,13 @@ class Rig:
             self.wait(2)
             if self._obeyed == len(self.commands):
                 break
-            action, switch = self.commands[self._obeyed].split()
+            action, name = self.commands[self._obeyed].split()
             self._obeyed += 1
-            self.status(switch, POSITIONS[action])
+            if action == "set":
+                value = [data for topic, data in self.heard if topic.endswith("/command")][self._obeyed - 1]["value"]
+                self.send(f"device/{name}/status", {"value": value})
+            else:
+                self.status(name, POSITIONS[action])
         return self.commands[first : self._obeyed]
 
     def ignore(self):

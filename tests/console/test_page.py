@@ -190,6 +190,35 @@ def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(r
     assert [part in text for part, (_, text) in zip(expected, journal, strict=True)] == [True] * 7
 
 
+def test_a_work_site_stays_dark_and_a_phoned_fault_is_recorded_as_repaired(room, visit):
+    control = room(mode="advisory", demo=False)
+    page = visit(control.url)
+    wait_until_live(page)
+    find(page, "A4")
+    press(page, "Work site…")
+    page.get_by_label("Reason").fill("tree cutting")
+    confirm(page)
+    expect(page.locator("#diagram")).to_contain_text("WORK")
+
+    press(page, "Enter a fault…")
+    page.get_by_label("Bus or line id").fill("A3")
+    confirm(page)
+    find(page, "A4")
+    expect(page.locator("#inspector")).to_contain_text("tree cutting")
+    expect(page.locator("#detail")).to_contain_text("Why load stays dark")
+    expect(page.locator(".steps")).not_to_contain_text("Close T1")  # the only other way to A4
+    press(page, "End work…")
+    confirm(page)
+    expect(page.locator(".steps")).to_contain_text("Close T1")
+
+    find(page, "A3")
+    press(page, "Record repaired…")
+    confirm(page)
+    expect(page.locator("#incidents")).not_to_contain_text("Fault in A3")
+    expected = ["A4 is a work site", "entered at A3", "A4 is no longer a work site", "entered as repaired"]
+    assert [part in text for part, (_, text) in zip(expected, control.operators_journal(), strict=True)] == [True] * 4
+
+
 def test_an_approval_that_is_overtaken_while_its_dialog_is_open_cannot_be_sent(room, visit, record, mosquitto):
     page, field = visit(room().url), record(mosquitto)
     wait_until_live(page)

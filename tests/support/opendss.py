@@ -130,7 +130,12 @@ class Replayer(Judge):
         if faulted_bus in live or not nx.is_tree(graph.subgraph(live)):
             return "it feeds the fault, or has a loop"
         new = (each for each in self._excesses(opened) if each[1] > self._inherited.get(each[0], 0) + 1e-4)
-        return next((f"{name} is beyond its limit by {excess:.4f}" for name, excess in new), None)
+        try:
+            return next((f"{name} is beyond its limit by {excess:.4f}" for name, excess in new), None)
+        except self.dss.DSSException as error:
+            if "Max Control Iterations Exceeded" not in str(error):
+                raise
+            return "the regulators never come to rest"
 
     def served_kw(self, opened):
         return sum(self._load_kw[bus] for bus in nx.node_connected_component(self._graph(opened), self._source))
