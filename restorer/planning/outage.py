@@ -145,7 +145,7 @@ class Outage:
 
     def _grow_zone(self) -> set[int]:
         """The faulted sections, and all that lies beyond switches that may be closed and cannot be opened."""
-        held_up = set(self.sections.of_source[self.sources_on].tolist())
+        held_up = self.sections.of_source[self.sources_on]
         zone, queue = set(self.faulted), list(self.faulted)
         for section in queue:
             for switch, other in self.sections.boundary[section]:

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from random import Random
 
 import pytest
 
@@ -24,6 +25,22 @@ def test_a_seed_and_an_iteration_cap_make_a_run_repeatable(town):
     options = Options(seed=3, max_iterations=40, objectives="losses")
     one, other = (town.plan(Situation(faults=["E1"]), options) for _ in range(2))
     assert one.plans == other.plans
+
+
+def test_plans_do_not_depend_on_what_was_planned_before(town):
+    options, rng = Options(max_iterations=10), Random(0)
+    places = [town.sections.location(section) for section in town.sections.load_kw.nonzero()[0]]
+    situations = [Situation(faults=rng.sample(places, 2)) for _ in range(5)]
+    situations += [Situation(lost_sources=[source.id]) for source in town.network.sources[:2]]
+    moved = {
+        step.switch: "open" if step.action == "open" else "closed"
+        for step in town.reconfigure(Situation(), options).plans[0].steps
+    }
+    situations.append(Situation(faults=places[:1], switches=moved))
+    fresh = [Planner(town.network) for _ in situations]
+    alone = [planner.plan(situation, options).plans for planner, situation in zip(fresh, situations, strict=True)]
+    for planner in fresh[-3:]:
+        assert [planner.plan(situation, options).plans for situation in situations] == alone
 
 
 def test_a_third_objective_earns_plans_of_its_own():

@@ -42,6 +42,7 @@ class Equivalent:
         self.node_of_section[grid.sections.of_bus] = self.node_of_bus
         links = [(a, b, -1, lanes) for a, bus in reduction.buses.items() for b, lanes in bus.corridors.items() if a < b]
         self.arrays = self._arrays(reduction, [(kept[a], kept[b], s, lanes) for a, b, s, lanes in links + switches])
+        self.section_of_node: Ints = self.arrays.nodes["section"].astype(np.int64)
         self.arc_of_switch: Ints = np.full(len(grid.network.switches), -1, np.int64)
         switched = np.flatnonzero(self.arrays.arcs["switch"] >= 0)
         self.arc_of_switch[self.arrays.arcs["switch"][switched]] = switched

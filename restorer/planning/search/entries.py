@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Floats, Ints
+from restorer.arrays import Bools, Floats, Ints, Records
 from restorer.flow.equivalent.feeder_flow import (
     LOW,
     OVERLOAD,
@@ -16,7 +16,7 @@ from restorer.jit import inner_kernel, kernel
 from restorer.planning.search.archive import Archive, offer
 from restorer.planning.search.enumeration import Enumeration, begin, go_on
 from restorer.planning.search.first import first_solution
-from restorer.planning.search.forest import Forest, flip, is_closed, move_to, plant
+from restorer.planning.search.forest import Forest, flip, is_closed, label, move_to
 from restorer.planning.search.gentle import make_gentle
 from restorer.planning.search.reference import by_reference
 from restorer.planning.search.relief import worst_lane
@@ -62,8 +62,8 @@ def advance(state: Forest, found: Archive, memory: Tabu, stack: Enumeration, tas
 
 
 @kernel
-def start(state: Forest) -> None:
-    plant(by_reference(state))
+def start(state: Forest, known: Records, changed: Bools) -> None:
+    label(by_reference(state), known, changed)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from restorer.arrays import Ints, Records, record
+from restorer.arrays import Bools, Ints, Records, record
 from restorer.flow.equivalent.feeder_flow import Reduced
 from restorer.jit import inner_kernel
 
@@ -17,6 +17,8 @@ TREE = record(
     i8="hash judged visit",
     i4="source must first_tie dark_slot",
 )
+# By node: where it stood in some state, and its tree's source and hash.
+LABEL = record(i8="hash", i4="root via source")
 TALLY = record(
     f8="unserved",
     i8="hash work visit random",
@@ -43,15 +45,21 @@ class Forest(NamedTuple):
 
 
 @inner_kernel
-def plant(forest: Forest) -> None:
-    """Label every node from the switch positions."""
+def label(forest: Forest, known: Records, changed: Bools) -> None:
+    """Label every node from the switch positions. `known` labels still hold where their source has not changed."""
     net, members, trees, tally = forest.net, forest.members, forest.trees, forest.tally[0]
     tally.dark_areas, tally.must_dark, tally.unserved = 0, 0, 0.0
     for node in range(len(members)):
-        members[node].root = node if members[node].source >= 0 else -1
+        member, was = members[node], known[node]
+        if changed[was.source]:
+            member.root = node if member.source >= 0 else -1
+        else:
+            member.root, member.via = was.root, was.via
+            if was.root == node:
+                trees[node].source, trees[node].hash = was.source, was.hash
     for source in range(len(net.sources)):
         node = net.sources[source].node
-        if members[node].source == source:
+        if changed[source] and members[node].source == source:
             members[node].via, trees[node].source = -1, source
             for arc in range(net.nodes[node].first_arc, net.nodes[node].end_arc):
                 if is_closed(forest.switches, net.arcs[arc]):

@@ -10,6 +10,7 @@ from restorer.planning.search import entries
 from restorer.planning.search.archive import ENTRY, GOAL, Archive
 from restorer.planning.search.enumeration import DESCENT, LEVEL, Enumeration
 from restorer.planning.search.forest import MEMBER, MOST_OPERATIONS, TALLY, TREE, VERDICT, Forest
+from restorer.planning.search.planting import plant
 from restorer.planning.search.relief import CUT
 from restorer.planning.search.tabu import COURSE, FIRST_TENURE, SEEN, Tabu
 from restorer.planning.search.verdict import BALANCE, LOAD, LOSSES
@@ -61,7 +62,7 @@ def new_forest(
     if inherit:
         for closed, on in ((outage.before, np.ones_like(outage.sources_on)), (outage.isolated, outage.sources_on)):
             if _fits(equivalent, outage, closed, on):
-                _plant(forest, closed, on)
+                plant(forest, equivalent, closed, on)
                 entries.inherit(forest)
     for section in fenced:
         net.node_lanes["floor"][equivalent.node_of_section[section]] = _NEVER_MET
@@ -73,14 +74,14 @@ def new_forest(
     keeps_supply = live & (outage.sections.priority_kw > 0) if options.shed_for_priority else live
     if options.shed_for_priority:  # but only this incident's own load
         keeps_supply |= live & ~outage.counted
-    forest.members["must"] = keeps_supply[net.nodes["section"]]
+    forest.members["must"] = keeps_supply.take(equivalent.section_of_node)
     forest.members["allowance"] = tolerance_pu
     locked = outage.locked | (equivalent.arc_of_switch < 0)
     if not outage.devices.load_break.all():
         locked |= ~outage.devices.load_break & outage.isolated & live[outage.sections.switch_ends[:, 0]]
     locked[[switch for section in outage.zone for switch, _ in outage.sections.boundary[section]]] = True
     switches["locked"] = locked
-    _plant(forest, outage.isolated, outage.sources_on)
+    plant(forest, equivalent, outage.isolated, outage.sources_on)
     return forest, weight_kw
 
 
@@ -129,10 +130,3 @@ def _fits(equivalent: Equivalent, outage: Outage, closed: Bools, sources_on: Boo
     welded[list(equivalent.welded)] = True
     loops = outage.topology.supply(closed | welded, sources_on).loops
     return not loops or loops == outage.topology.supply(welded, sources_on).loops
-
-
-def _plant(forest: Forest, closed: Bools, sources_on: Bools) -> None:
-    forest.switches["closed"] = forest.switches["was_closed"] = closed
-    forest.members["source"] = -1
-    forest.members["source"][forest.net.sources["node"][sources_on]] = np.flatnonzero(sources_on)
-    entries.start(forest)
