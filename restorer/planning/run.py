@@ -81,7 +81,8 @@ class Run:
             if not self._may_check():
                 return True
             if refusal := self._check(found):
-                self._search.refuse(found, refusal)
+                waiting = [each for each in unchecked if each is not found and each.hash not in self._checked]
+                self._search.refuse(found, refusal, waiting if self._basis.model.slow else ())
                 self._refusals += 1
                 if self._basis.model.slow:
                     break

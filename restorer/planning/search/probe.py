@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from restorer.arrays import Bools
+from restorer.arrays import Bools, Ints
 from restorer.flow.grid import BASE_KVA
 from restorer.jit import compile_for
 from restorer.planning.gate import Gate
@@ -26,7 +26,7 @@ class Probe:
         self.tolerance_pu = (
             basis.model.tolerance_pu if self.equivalent.approximate or basis.model.slow else _ROUNDING_PU
         )
-        inherit = bool(gate.allowed.inherited) or not self.equivalent.monotone
+        inherit = bool(gate.allowed.inherited) or not self.equivalent.monotone or basis.model.slow
         self.forest, self.weight_kw = setup.new_forest(self.equivalent, outage, options, self.tolerance_pu, inherit)
 
     def warm_up(self) -> None:
@@ -64,6 +64,19 @@ class Probe:
         v_pu = np.zeros(len(self.forest.members))
         losses_kw = BASE_KVA * entries.solve(self.forest, LOSSES, v_pu)
         return losses_kw, {bus: v for bus, v in zip(self.equivalent.kept_buses, v_pu.tolist(), strict=True) if v}
+
+    def forget_verdicts(self) -> None:
+        """Call it after a change to a limit."""
+        self.forest.verdicts["hash"], self.forest.trees["judged"] = 0, -1
+
+    def worst_excess(self, operated: Ints) -> float:
+        """Over every live feeder, solved afresh with these switches operated."""
+        members, trees = self.forest.members, self.forest.trees
+        self.forget_verdicts()
+        entries.judge(self.forest, operated)
+        entries.solve(self.forest, LOSSES, np.zeros(len(members)))
+        heads = (members["root"] == np.arange(len(members))) & (members["source"] < 0) & (trees["source"] >= 0)
+        return float(trees["excess"][heads].max(initial=-1.0))
 
     def nearest_tie(self, ties: list[int]) -> tuple[int, Reading | None]:
         """The tie that strains the limits least when it closes, and the limit that it breaks, if any."""

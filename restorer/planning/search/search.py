@@ -1,6 +1,6 @@
 """One search: the first solution, then exact enumeration and tabu search in turn, until neither gains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from restorer.planning.gate import Gate, Refusal
 from restorer.planning.search import entries, setup
 from restorer.planning.search.archive import GAIN_KW, refuse
 from restorer.planning.search.forest import MOST_OPERATIONS
+from restorer.planning.search.lessons import Lessons
 from restorer.planning.search.probe import Probe
 from restorer.planning.search.verdict import LOAD
 from restorer.plans import Options
@@ -22,7 +23,6 @@ _QUIET_WORK = 400_000
 _QUIET_ITERATIONS = 24
 _LAST_PATIENCE = 2.5
 _DEFAULT_BUDGET_MS = Options().budget_ms
-_LEAST_SLOW_ALLOWANCE_PU = -0.003
 
 
 class Found(NamedTuple):
@@ -46,7 +46,7 @@ class Search:
         self._floor_kw = self._out_of_reach_kw()
         self._costs = [1]  # the work that each depth of enumeration took
         self._patience = max(1.0, options.budget_ms / _DEFAULT_BUDGET_MS)
-        self._misjudged: set[int] = set()
+        self._lessons = Lessons(gate, self.probe)
         self._load_alone = bool(self._goal["objectives"] == LOAD)
         self._exact = self.probe.equivalent.monotone and self._load_alone and options.mode == "pareto"
         self._advance(entries.FIRST_SOLUTION)
@@ -91,45 +91,13 @@ class Search:
             for _, count, hashed, slot in sorted(zip(*columns, slots.tolist(), strict=True))
         ]
 
-    def refuse(self, found: Found, refusal: Refusal) -> None:
-        """Learn from the gate: never offer this state again, nor any with the feeder that broke a limit."""
-        entries.judge(self.forest, np.array(found.switches, np.int64))
-        self._ban(found.hash)
-        if refusal.strain:
-            self._blame_feeder(refusal.strain.gauge, refusal.strain.excess)
-        else:
-            self._exact = False
-        if self._gate.basis.model.slow and (refusal.diverged or (refusal.strain and refusal.strain.excess > 0.02)):
-            self._bar_reversed_regulators()
-        self.forest.verdicts["hash"], self.forest.trees["judged"] = 0, -1
-        refuse(self._archive, [found.slot])
-        del self._costs[max(1, len(found.switches)) :]
-
-    def _blame_feeder(self, gauge: int, excess: float) -> None:
-        section = self._gate.allowed.gauges.section[gauge]
-        root = int(self.forest.members["root"][self.probe.equivalent.node_of_section[section]])
-        tree, member = self.forest.trees[root], self.forest.members[root]
-        if member["source"] < 0 <= tree["source"] and tree["judged"] == tree["hash"]:
-            self._ban(int(tree["hash"]))
-            if root in self._misjudged or self._gate.basis.model.slow:
-                # The equivalent is too hopeful about this feeder, so it gets less room.
-                less = member["allowance"] + max(tree["excess"], -0.01) - min(excess, 0.01) / 2
-                # A slow model gets few rounds, and too little room would rule out even reclosing.
-                member["allowance"] = max(less, _LEAST_SLOW_ALLOWANCE_PU) if self._gate.basis.model.slow else less
-                self._exact &= excess < self.probe.tolerance_pu and member["allowance"] >= 0
-            self._misjudged.add(root)
-
-    def _bar_reversed_regulators(self) -> None:
-        """The equivalent holds the tap of a regulator that is fed backwards. A real one may run away instead."""
-        net, members = self.forest.net, self.forest.members
-        backwards = net.arcs["back"][(net.arc_lanes["v_set"] > 0).any(axis=1)]
-        below = members[net.arcs["head"][backwards]]
-        in_use = (below["via"] == backwards) & (self.forest.trees["source"][below["root"]] >= 0) & (below["must"] == 0)
-        net.arc_lanes["limit"][backwards[in_use]] = 1e-6
-
-    def _ban(self, hashed: int) -> None:
-        slot = min(self._tally["bans"], setup.MOST_BANS - 1)
-        self.forest.banned[slot], self._tally["bans"] = hashed, slot + 1
+    def refuse(self, found: Found, refusal: Refusal, unchecked: Sequence[Found]) -> None:
+        """Of the `unchecked`, those that the lesson rules out go too, and so cost no check."""
+        self._lessons.learn(np.array(found.switches, np.int64), found.hash, refusal)
+        self._exact &= self._lessons.sound
+        gone = [found, *(each for each in unchecked if entries.judge(self.forest, np.array(each.switches, np.int64)))]
+        refuse(self._archive, [each.slot for each in gone])
+        del self._costs[max(1, min(len(each.switches) for each in gone)) :]
 
     def _settled(self) -> bool:
         return self._load_alone and self._exhausted()
