@@ -87,8 +87,10 @@ class Crews:
     def _arrive(self, job: tuple[str, str]) -> None:
         if step := self._wanted().get(job):
             self._operate(step)
-        # The agent needs a moment to hear of it, and no second crew should set out meanwhile.
-        self._clock.after(1.0, self._on_the_way.discard, job)
+            # The agent needs a moment to hear of it, and no second crew should set out meanwhile.
+            self._clock.after(1.0, self._on_the_way.discard, job)
+        else:
+            self._on_the_way.discard(job)
 
 
 class Operator:
