@@ -11,6 +11,7 @@ from restorer.errors import InputError
 from restorer.wire import messages as m
 from restorer.wire.dnp3.gateway import Gateway, GatewaySettings
 from restorer.wire.dnp3.points import read_points
+from restorer.wire.dnp3.readings import INTERMEDIATE, ONLINE
 from simulator.outstation import outstation
 from tests.dnp3.cable import Cable
 from tests.support.grids import grid
@@ -19,7 +20,7 @@ from tests.support.processes import PATIENCE_S, eventually, free_port
 PREFIX = "restorer/v1/test/"
 # Enough switches for indexes over 255, and for answers of several fragments.
 NETWORK = grid("S " + " ".join(f"-s{n}- b{n}" for n in range(300)))
-WATCHED = {"s0", "s1", "s2", "s3", "s299", "S.source"}
+WATCHED = {"s0", "s1", "s2", "s3", "s4", "s299", "S.source"}
 
 
 class Rig:
@@ -67,7 +68,8 @@ async def rig(mosquitto, record, tmp_path, timeout_s):
         with Cable(port) as rig.cable:
             points = read_points(tmp_path / "p.csv", NETWORK)
             points = [p.model_copy(update={"outstation": rig.cable.address}) for p in points if p.id in WATCHED]
-            settings = GatewaySettings(poll_s=0.02, integrity_s=1000, timeout_s=timeout_s)
+            points = [p for p in points if p.id != "s4" or p.signal == "indicator"]
+            settings = GatewaySettings(poll_s=0.02, integrity_s=1000, timeout_s=timeout_s, travel_s=1000)
             rig.task = asyncio.create_task(Gateway("test", points, mosquitto.settings, settings).run())
             await rig.station.wait_for_master()
             await rig.shows("switch/s299/status", position="closed")
@@ -116,6 +118,44 @@ async def test_commands_move_the_right_switch_once(rig):
     assert not rig.heard("switch/s9/answer")
     rig.blocked.add("s1")
     assert await rig.command("s1", "open") == "the device answers BLOCKED to operate"
+
+
+async def test_a_list_with_only_a_switchs_indicator_leaves_its_commands_to_another_gateway(rig):
+    rig.send("s4", "open", "of another gateway")
+    assert await rig.command("s0", "open") is None
+    assert not rig.heard("switch/s4/answer")
+
+
+async def test_a_switch_that_is_tagged_at_the_device_is_not_operated(rig, monkeypatch):
+    rig.set("s0", m.Tag(active=True))
+    assert await rig.command("s0", "open") == "it is tagged at the device"
+    with monkeypatch.context() as bad_flag:
+        bad_flag.setattr("simulator.outstation.ONLINE", 0)
+        rig.set("s0", m.Tag(active=False))
+    assert await rig.command("s0", "open") == "it is tagged at the device"
+    assert not rig.moves
+    rig.set("s0", m.Tag(active=False))
+    assert await rig.command("s0", "open") is None
+
+
+async def test_after_lost_events_all_is_read_again_before_a_command(rig):
+    """Nothing is awaited until the command is sent, so the gateway meets it and the overflow together."""
+    rig.set("s0", m.SwitchStatus(position="unknown"))
+    for position in ("open", "closed") * 600:
+        rig.set("s5", m.SwitchStatus(position=position))
+    assert await rig.command("s0", "open") == "its position is unknown"
+    assert not rig.moves
+
+
+async def test_a_switch_that_has_arrived_may_no_longer_stand_between_positions(rig, monkeypatch):
+    assert await rig.command("s0", "open") is None
+    await rig.shows("switch/s0/status", position="open")
+    monkeypatch.setattr("simulator.outstation.INDETERMINATE", INTERMEDIATE)
+    monkeypatch.setattr("simulator.outstation.COMM_LOST", ONLINE)
+    rig.set("s0", m.SwitchStatus(position="unknown"))
+    rig.set("s1", m.SwitchStatus(position="open"))
+    await rig.shows("switch/s1/status", position="open")
+    assert rig.heard("switch/s0/status")[-1]["position"] == "unknown"
 
 
 @pytest.mark.parametrize(("how", "timeout_s"), [("cut", PATIENCE_S), ("mute", 3)])

@@ -52,6 +52,7 @@ def test_a_list_of_version_1_still_opens():
         ("F1,position,binary,0,rtu:1,,,\nF1,open,latch,0,rtu:1,,,", "not remote"),
         (POSITION * 2, "listed 2 times"),
         (POSITION + "007,position,double_bit,0,rtu:20000,,,", "double_bit 0 is also the position of B1"),
+        (POSITION + "007,position,double_bit,0,RTU:020000,,,", "double_bit 0 is also the position of B1"),
         (POSITION + "007,position,double_bit,1,rtu:20000,11,,", "already has address 10"),
         (POSITION + "B1,open,pulse,0,rtu:20000,,,\nB1,close,pulse,0,rtu:20000,,,", "output 0 is also the open"),
         (POSITION + "B1,open,latch,0,rtu:20000,,,yes\nB1,close,latch,0,rtu:20000,,,", "output 0 is also the open"),

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from restorer.errors import InputError
 from restorer.logs import get_logger
+from restorer.plans import Position
 from restorer.settings import BrokerSettings, Section, Settings
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -44,7 +45,7 @@ class _Outstation:
         self._controls = {(point.id, point.signal): point for point in points if point.signal in ACTIONS}
         self._readings = Readings(points)
         self._commands: deque[tuple[str, m.Command]] = deque()
-        self._travel_ends: dict[str, float] = {}
+        self._travels: dict[str, tuple[Position, float]] = {}  # where to, and by when
         self._wake = asyncio.Event()
         self._whole_poll_at = 0.0
         self._up = False
@@ -87,22 +88,28 @@ class _Outstation:
     async def _serve(self, session: Session) -> None:
         while not _cancelled():
             self._wake.clear()
+            waiting = bool(self._commands)  # a command is judged on a poll that began after it came
             await self._poll(session)
-            if self._commands:
+            if session.missed_events:
+                continue
+            if waiting:
                 switch, command = self._commands.popleft()
                 # If the link breaks in here, the switch may have moved: no answer is then the true one.
                 self._answer(switch, command, await self._operate(session, switch, command))
-            elif not session.missed_events:
+            else:
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(self._settings.poll_s):
                         await self._wake.wait()
 
     async def _poll(self, session: Session) -> None:
         now = time.monotonic()
-        self._travel_ends = {switch: end for switch, end in self._travel_ends.items() if end > now}
-        overdue = self._readings.travelling - self._travel_ends.keys()
-        self._readings.travelling = set(self._travel_ends)
-        whole = session.missed_events or bool(overdue) or now >= self._whole_poll_at
+        position = self._readings.position
+        self._travels = {
+            id: (goal, end) for id, (goal, end) in self._travels.items() if end > now and position(id) != goal
+        }
+        overdue = any(position(id) == "unknown" for id in self._readings.travelling - self._travels.keys())
+        self._readings.travelling = set(self._travels)
+        whole = session.missed_events or overdue or now >= self._whole_poll_at
         if whole:
             self._whole_poll_at = now + self._settings.integrity_s
         samples = await session.poll(whole=whole)
@@ -122,11 +129,14 @@ class _Outstation:
             return f"the point list has no control to {command.action} it"
         if self._readings.position(switch) == "unknown":
             return "its position is unknown"
+        if switch in self._readings.tagged:  # the agent may not have heard of it yet
+            return "it is tagged at the device"
         if not in_time():
             return "the command has expired"
         refusal = await session.operate(point, in_time)
         if refusal is None:
-            self._travel_ends[switch] = time.monotonic() + self._settings.travel_s
+            goal: Position = "open" if command.action == "open" else "closed"
+            self._travels[switch] = goal, time.monotonic() + self._settings.travel_s
         return refusal
 
     def _answer(self, switch: str, command: m.Command, refusal: str | None) -> None:
@@ -142,7 +152,7 @@ class Gateway:
         for point in points:
             by_outstation[point.outstation].append(point)
         self._outstations = {name: _Outstation(own, settings, self._send) for name, own in by_outstation.items()}
-        self._homes = {point.id: point.outstation for point in points if point.signal != "available"}
+        self._homes = {point.id: point.outstation for point in points if point.signal == "position"}
         self._seen: deque[str] = deque(maxlen=_REMEMBERED_COMMANDS)
         filters = self._topics.filters(t.COMMAND, t.RESYNC)
         self._link = Link(broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._resync)

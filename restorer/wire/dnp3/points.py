@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.tables.csv_file import read_csv, write_csv
@@ -40,9 +40,15 @@ class Point(BaseModel):
     invert: bool = False
     version: int = Field(1, ge=1, le=1)
 
+    @field_validator("outstation")
+    @classmethod
+    def _in_one_spelling(cls, text: str) -> str:
+        """Under two spellings, one device would pass for two, and a point used twice would go unseen."""
+        host, port = host_and_port(text)
+        return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        host_and_port(self.outstation)
         types = _TYPES.get(self.signal, ("binary",))
         if self.type not in types:
             raise ValueError(f"the type of {self.signal} must be {' or '.join(types)}")

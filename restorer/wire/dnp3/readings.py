@@ -49,6 +49,7 @@ class Readings:
         self._told: dict[tuple[t.Topic[Any], str], m.Report] = {}
         self._current = False
         self.travelling: set[str] = set()  # switches that we have just commanded, and that may be between positions
+        self.tagged: set[str] = set()  # by the last good value, which outlasts a bad flag and a lost link
 
     def take(self, samples: Sequence[Sample], *, whole: bool) -> list[Report]:
         """The reports that a poll calls for. A `whole` poll has read every point, and all is reported again."""
@@ -89,6 +90,8 @@ class Readings:
             value = ON + OFF - value
         if sample._replace(value=value * point.scale).good:
             self._values[point.id, point.signal] = value * point.scale
+            if point.signal == "tag":
+                (self.tagged.add if value == ON else self.tagged.discard)(point.id)
         else:
             self._values.pop((point.id, point.signal), None)
 
