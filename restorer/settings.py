@@ -6,7 +6,7 @@ A program subclasses `Settings` with its own section, and passes the subclass to
 import difflib
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 from urllib.parse import urlsplit
@@ -124,12 +124,17 @@ def _from_file(model: type[Settings], file: Path) -> dict[str, Any]:
         raise InputError(f"{file}: {error}") from None
     except RecursionError:
         raise InputError(f"{file}: nested too deeply") from None
+    # pydantic-settings would let `[AGENT]` win over the flags, and take `_env_file` as an option of its own.
+    if strangers := [name for name in tables if name not in (*_SECTIONS, *model.model_fields)]:
+        raise FindingsError("settings", (Finding(str(file), name, _no_such(name, _SECTIONS)) for name in strangers))
     for name, table in tables.items():
         for key, value in table.items() if isinstance(table, dict) else ():
             field = _fields(model, name).get(key)
             if field and isinstance(value, str) and Path in (field.annotation, *get_args(field.annotation)):
+                if "\0" in value:
+                    raise InputError(f"{file}: {name}.{key}: a path cannot hold a null character")
                 table[key] = file.parent / value
-    return {name: table for name, table in tables.items() if name in model.model_fields or name not in _SECTIONS}
+    return {name: table for name, table in tables.items() if name in model.model_fields}
 
 
 def _from_environment(model: type[Settings]) -> dict[str, Any]:
@@ -170,10 +175,14 @@ def _findings(model: type[Settings], error: ValidationError, layers: _Layers) ->
         path = [str(part) for part in detail["loc"]]
         problem = detail["msg"].removeprefix("Value error, ")
         if detail["type"] == "extra_forbidden":
-            near = difflib.get_close_matches(path[-1], _fields(model, *path[:-1]) if path[1:] else _SECTIONS, n=1)
-            problem = "no such setting" + "".join(f"; did you mean {name}?" for name in near)
+            problem = _no_such(path[-1], _fields(model, *path[:-1]))
         origins = [origin for origin, layer in layers.items() if _holds(layer, path[:2])]
         yield Finding(" and ".join(origins), ".".join(path), problem)
+
+
+def _no_such(key: str, known: Iterable[str]) -> str:
+    near = difflib.get_close_matches(key.lower(), known, n=1)
+    return "no such setting" + "".join(f"; did you mean {name}?" for name in near)
 
 
 def _holds(layer: Any, path: list[str]) -> bool:

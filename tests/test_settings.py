@@ -57,6 +57,10 @@ def test_a_password_in_the_environment_stays_text_and_is_not_shown(load, passwor
     [
         ("[broker]\npasword='hunter2'", {}, r"a.toml: broker.pasword: no such setting; did you mean password\?"),
         ("[brokr]\npassword='hunter2'", {}, r"a.toml: brokr: no such setting; did you mean broker\?"),
+        ("[AGENT]\nmode='auto'", {}, r"a.toml: AGENT: no such setting; did you mean agent\?"),
+        ("_env_file=3", {}, "a.toml: _env_file: no such setting"),
+        ("[agent]\nMODE='auto'", {}, "a.toml: agent.MODE: no such setting"),
+        ('[broker]\nca_file="a\\u0000"', {}, "a.toml: broker.ca_file: .*null"),
         ("broker='hunter2'", {}, "a.toml: broker: "),
         ("[broker]\npassword=hunter2", {}, "a.toml: .*line 2"),
         ("a=" + "[" * 5000, {}, "nested too deeply"),
