@@ -36,11 +36,11 @@ class Account(Frozen):
     role: Role
     password: str
 
-    @field_validator("password")
+    @field_validator("password", mode="before")
     @classmethod
-    def _is_a_hash(cls, password: str) -> str:
-        """A pattern on the field would repeat the value in its error."""
-        if not re.fullmatch(r"scrypt\$[0-9a-f]{32}\$[0-9a-f]{64}", password):
+    def _is_a_hash(cls, password: object) -> str:
+        """The field's own type or pattern would repeat the value in its error."""
+        if not isinstance(password, str) or not re.fullmatch(r"scrypt\$[0-9a-f]{32}\$[0-9a-f]{64}", password):
             raise ValueError("is not a hash; set the password with restorer console --add-user")
         return password
 
@@ -48,6 +48,13 @@ class Account(Frozen):
 class UsersFile(Frozen):
     format: Literal["restorer-users/1"]
     users: dict[Name, Account]
+
+    @field_validator("users", mode="before")
+    @classmethod
+    def _is_a_table(cls, users: object) -> object:
+        if not isinstance(users, dict):
+            raise ValueError("should be an object that holds the users by name")
+        return users
 
 
 @dataclass(frozen=True)
@@ -64,10 +71,10 @@ def add_user(path: Path, name: str, role: str, password: str) -> None:
     """Add or replace a user. A new file is readable by its owner alone; an old one keeps its permissions."""
     if len(password) < SHORTEST_PASSWORD:
         raise InputError(f"a password needs at least {SHORTEST_PASSWORD} characters")
-    users = read_users(path) if path.exists() else {}
     account = {"role": role, "password": _hashed(password, secrets.token_hex(16))}
-    content = validate({"format": "restorer-users/1", "users": {**users, name: account}}, UsersFile, str(path))
     try:
+        users = read_users(path) if path.exists() else {}
+        content = validate({"format": "restorer-users/1", "users": {**users, name: account}}, UsersFile, str(path))
         _replace(path, content.model_dump_json(indent=2) + "\n")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
@@ -118,9 +125,9 @@ class Logins:
         self._sessions.pop(token, None)
 
     def user(self, token: str) -> User | None:
-        if token not in self._sessions:
+        if (session := self._sessions.get(token)) is None:
             return None
-        name, account, ends = self._sessions[token]
+        name, account, ends = session
         return User(name, account.role) if self._clock() < ends and self._current().get(name) == account else None
 
     def _current(self) -> dict[str, Account]:
@@ -131,15 +138,19 @@ class Logins:
             except InputError as error:
                 _log.error("nobody can log in until the users file is mended", reason=str(error))
                 self._accounts = {}
+            else:  # for good: a user who is put back must not bring old sessions with them
+                for token, (name, account, _) in list(self._sessions.items()):
+                    if self._accounts.get(name) != account:
+                        self.log_out(token)
             self._version = version
         return self._accounts
 
-    def _file_version(self) -> tuple[int, int, int] | None:
+    def _file_version(self) -> tuple[int, ...] | None:
         try:
             status = self._path.stat()
         except OSError:
             return None
-        return status.st_ino, status.st_mtime_ns, status.st_size
+        return status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size  # ctime sees chmod and chown
 
 
 def _remember(memory: OrderedDict[_Key, _Value], key: _Key, value: _Value) -> None:

@@ -49,7 +49,8 @@ class Desk:
             return self._painter.picture(State(self._positions(sections.closed_now, {}), conditions))
         causes = [cause for incident in snapshot.incidents for cause in incident.causes]
         _look_up(sections.index, "section", [*snapshot.work_sites, *(name for c in causes for name in c.sections)])
-        _look_up(self._network.switch_index, "switch", snapshot.tags)
+        _look_up(self._network.switch_index, "switch", [*snapshot.tags, *snapshot.lockouts, *snapshot.indicators])
+        _look_up(self._network.source_index, "source", snapshot.lost_sources)
         conditions.load_scale[_look_up(sections.index, "section", snapshot.load_scale)] = [
             *snapshot.load_scale.values()
         ]

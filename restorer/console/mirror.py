@@ -39,6 +39,7 @@ class Mirror:
         self._topics, self._feed, self._stale_after_s = t.Topics(network_name), feed, stale_after_s
         self._status: AgentStatus | None = None
         self._heard = 0.0
+        self._first_ready: AgentStatus | None = None  # of the agent in charge
         self._incidents_with_plans: set[str] = set()
         self._waiting: dict[str, asyncio.Future[Answer]] = {}
         self._foreign: str | None = None
@@ -57,8 +58,10 @@ class Mirror:
             return Health(lost)
         # Both times are the agent's, so our own clock may be wrong.
         age_s = (status.time - status.field_heard).total_seconds() if status.field_heard else None
-        silent = age_s is not None and age_s > self._stale_after_s
-        stale = f"The agent has heard nothing from the field for {age_s:.0f} s." if silent else None
+        # A restarted agent that has heard nothing shows the positions in its journal, which grow old all the same.
+        silence_s = (status.time - (self._first_ready or status).time).total_seconds() if age_s is None else age_s
+        silent = silence_s > self._stale_after_s
+        stale = f"The agent has heard nothing from the field for {silence_s:.0f} s." if silent else None
         return Health(None, stale, status.problem, age_s, status.test_system)
 
     def tell_health(self) -> None:
@@ -134,6 +137,8 @@ class Mirror:
             self.tell_health()
         elif topic is t.AGENT_STATUS and body and self._is_news(body, message.retain):
             self._status, self._heard = body, time.monotonic()
+            if body.state == "ready" and (self._first_ready is None or self._first_ready.agent != body.agent):
+                self._first_ready = body
             self.tell_health()
         elif topic is t.ANSWER and body.id in self._waiting and not self._waiting[body.id].done():
             self._waiting[body.id].set_result(body)

@@ -78,6 +78,7 @@ def _config(app: Guard, settings: ConsoleSettings) -> uvicorn.Config:
         log_config=None,
         log_level="warning",
         access_log=False,
+        proxy_headers=settings.public_url is not None,  # with no proxy, a client could name any address as its own
         server_header=False,
         timeout_graceful_shutdown=2,
     )

@@ -1,9 +1,11 @@
 """The `[console]` table of the settings."""
 
+import contextlib
 from pathlib import Path
 from typing import Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from restorer.console.guards import is_loopback
 from restorer.settings import Section, Settings
@@ -17,6 +19,21 @@ class ConsoleSettings(Section):
     tls_key: Path | None = None
     public_url: str | None = Field(None, pattern=r"^https?://[\w.:\[\]-]+(/\S*)?$")
     stale_after_s: float = Field(180, gt=0)  # of silence from the field
+
+    @field_validator("host")
+    @classmethod
+    def _is_a_host(cls, host: str) -> str:
+        if not (host.isascii() and host.isprintable()):
+            raise ValueError("must be an address, or a host name in ASCII")
+        return host
+
+    @field_validator("public_url")
+    @classmethod
+    def _is_a_url(cls, url: str | None) -> str | None:
+        with contextlib.suppress(ValueError):
+            if url is None or (urlsplit(url).hostname and urlsplit(url).port != 0):
+                return url
+        raise ValueError("must be http://HOST or https://HOST, with or without a port")
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

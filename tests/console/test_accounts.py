@@ -39,6 +39,26 @@ def test_a_changed_user_or_a_broken_file_ends_the_session(users, edit):
     assert logins.user(token) is None
 
 
+def test_an_ended_session_does_not_return_with_its_user(users):
+    logins = Logins(users)
+    token = logins.log_in("day-desk", PASSWORD, "here")
+    users.write_text(VERSION_1.replace("day-desk", "other"))
+    assert logins.log_in("other", PASSWORD, "here")
+    users.write_text(VERSION_1)
+    assert logins.user(token) is None
+
+
+def test_a_file_that_could_not_be_read_is_tried_again_once_its_permissions_change(users, monkeypatch):
+    logins = Logins(users)
+    users.write_text(VERSION_1 + "\n")
+    with monkeypatch.context() as unreadable:  # root could read it whatever its mode
+        unreadable.setattr("restorer.console.accounts.read_users", lambda path: read_users(path.parent))
+        with pytest.raises(InputError, match="Wrong"):
+            logins.log_in("day-desk", PASSWORD, "here")
+    users.chmod(0o640)
+    assert logins.log_in("day-desk", PASSWORD, "here")
+
+
 def test_guessing_is_slowed_without_locking_the_user_out_elsewhere(users):
     now = [0.0]
     logins = Logins(users, lambda: now[0])
@@ -79,8 +99,21 @@ def test_a_bad_user_is_refused_and_the_file_stands(users, name, role, password, 
     assert users.read_text() == VERSION_1
 
 
-def test_a_password_written_in_the_clear_is_refused_without_being_repeated(users):
-    users.write_text('{"format": "restorer-users/1", "users": {"a": {"role": "viewer", "password": "hunter2"}}}')
-    with pytest.raises(InputError, match="--add-user") as refusal:
+def test_a_path_that_cannot_be_looked_at_is_named(tmp_path):
+    with pytest.raises(InputError, match="too long"):
+        add_user(tmp_path / ("x" * 300), "a", "viewer", PASSWORD)
+
+
+@pytest.mark.parametrize(
+    ("entries", "cause"),
+    [
+        ('{"a": {"role": "viewer", "password": "2718281828"}}', "--add-user"),
+        ('{"a": {"role": "viewer", "password": 2718281828}}', "--add-user"),
+        ('[{"password": "2718281828"}]', "by name"),
+    ],
+)
+def test_a_password_written_in_the_clear_is_refused_without_being_repeated(users, entries, cause):
+    users.write_text(f'{{"format": "restorer-users/1", "users": {entries}}}')
+    with pytest.raises(InputError, match=cause) as refusal:
         read_users(users)
-    assert "hunter2" not in str(refusal.value)
+    assert "2718281828" not in str(refusal.value)

@@ -11,8 +11,9 @@ import httpx
 import pytest
 
 from restorer.console.server import running_console
-from restorer.console.settings import ConsoleSettings
+from restorer.console.settings import ConsoleProgramSettings, ConsoleSettings
 from restorer.errors import InputError
+from restorer.settings import load_settings
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from tests.console.room import planner_of
@@ -39,7 +40,8 @@ async def beating(agent, *, clock_error_s=0, field_age_s=0, **snapshot):
     async def beat():
         while True:
             now = time.time() + clock_error_s
-            status = m.AgentStatus(state="ready", time=m.moment(now), field_heard=m.moment(now - field_age_s))
+            heard = None if field_age_s is None else m.moment(now - field_age_s)
+            status = m.AgentStatus(state="ready", time=m.moment(now), field_heard=heard)
             await asyncio.to_thread(agent.publish, *TOPICS.encode(t.AGENT_STATUS, status))
             await asyncio.sleep(0.1)
 
@@ -137,6 +139,28 @@ async def test_with_the_field_silent_one_can_stop_but_not_start(mosquitto, recor
         assert request.topic.endswith("abort")
 
 
+async def test_an_agent_that_has_not_heard_the_field_since_its_start_grows_stale_too(mosquitto, record):
+    async with beating(record(mosquitto), field_age_s=None), client_of(mosquitto, stale_after_s=0.3) as client:
+        assert (await next_event(client, "health", lambda health: health["stale"]))["field_age_s"] is None
+        assert "Not sent" in (await client.post("api/act", json=AUTO)).json()["error"]
+
+
+async def test_with_no_proxy_a_client_cannot_name_its_own_address_to_go_on_guessing(mosquitto, users_file):
+    async with client_of(mosquitto, users=users_file) as client:
+        for number in range(6):
+            guess, claim = {"name": "desk", "password": "a guess"}, {"X-Forwarded-For": f"127.0.1.{number}"}
+            response = await client.post("api/login", json=guess, headers=claim)
+        assert "Too many" in response.text
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("public_url", "http://["), ("public_url", "http://a:b"), ("host", "é..b"), ("host", "a\0")]
+)
+def test_a_bad_address_is_named(key, value):
+    with pytest.raises(InputError, match=f"console.{key}"):
+        load_settings(ConsoleProgramSettings, console={"users": "users.json", key: value})
+
+
 async def test_a_dead_agents_retained_messages_do_not_pass_for_a_live_one(broker, record):
     agent, now = record(broker), m.moment(time.time())
     agent.publish(*TOPICS.encode(t.AGENT_STATUS, m.AgentStatus(state="ready", time=now)))
@@ -146,9 +170,18 @@ async def test_a_dead_agents_retained_messages_do_not_pass_for_a_live_one(broker
         assert "No agent" in (await client.post("api/act", json=AUTO)).json()["error"]
 
 
-async def test_an_agent_on_another_network_file_is_not_trusted(mosquitto, record):
-    async with beating(record(mosquitto), switches={"Z9": "open"}), client_of(mosquitto) as client:
-        assert await next_event(client, "health", lambda health: "no switch 'Z9'" in (health["lost"] or ""))
+@pytest.mark.parametrize(
+    ("kind", "snapshot"),
+    [
+        ("switch", {"switches": {"Z9": "open"}}),
+        ("switch", {"indicators": {"Z9": "fault"}}),
+        ("switch", {"lockouts": ("Z9",)}),
+        ("source", {"lost_sources": ("Z9",)}),
+    ],
+)
+async def test_an_agent_on_another_network_file_is_not_trusted(mosquitto, record, kind, snapshot):
+    async with beating(record(mosquitto), **snapshot), client_of(mosquitto) as client:
+        assert await next_event(client, "health", lambda health: f"no {kind} 'Z9'" in (health["lost"] or ""))
 
 
 async def test_over_tls_the_cookie_is_secure(mosquitto, users_file, tmp_path):
