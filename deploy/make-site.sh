@@ -19,11 +19,11 @@ fail() {
   exit 2
 }
 
-listen=127.0.0.1 port=8883 test_system=false
+listen='' port='' test_system=false
 while [[ ${1:-} == -* ]]; do
   case $1 in
-    --listen) listen=${2:-} && shift ;;
-    --port) port=${2:-} && shift ;;
+    --listen) listen=${2:-} && shift && [[ $listen ]] || usage ;;
+    --port) port=${2:-} && shift && [[ $port ]] || usage ;;
     --test-system) test_system=true ;;
     *) usage ;;
   esac
@@ -32,6 +32,19 @@ done
 [[ $# -ge 1 ]] || usage
 site=$1
 names=("${@:2}" 127.0.0.1 localhost)
+
+# Settings that exist are kept, so a flag that differs from them would seem to work, and would not.
+if [[ -f $site/broker/mosquitto.conf ]]; then
+  read -r _ old_port old_listen < <(grep '^listener ' -- "$site/broker/mosquitto.conf") || true
+  [[ ${listen:=$old_listen} == "$old_listen" && ${port:=$old_port} == "$old_port" ]] ||
+    fail "--listen and --port are for a new site; edit the listener in $site/broker/mosquitto.conf, and the clients' url"
+  if grep -qs '^simulator:' -- "$site/broker/passwords"; then
+    test_system=true
+  elif $test_system && [[ -f $site/broker/passwords ]]; then
+    fail "--test-system is for a new site, and $site was made for a live network"
+  fi
+fi
+listen=${listen:-127.0.0.1} port=${port:-8883}
 if ! [[ $port =~ ^[1-9][0-9]{0,4}$ ]] || ((port > 65535)); then fail "not a port: $port"; fi
 for name in "$listen" "${names[@]}"; do
   [[ $name =~ ^[A-Za-z0-9:][A-Za-z0-9.:-]*$ ]] || fail "not a host name or an address: $name"
@@ -72,10 +85,12 @@ make_authority() {
 }
 
 make_broker() {
-  local name
+  local name kept=()
   if [[ ! -f broker/names || ${#names[@]} -gt 2 ]]; then
     mkdir -p broker
-    for name in "${names[@]}"; do
+    # The clients' settings still hold an earlier name.
+    [[ ! -f broker/names ]] || IFS=, read -r -a kept <broker/names || true
+    for name in "${kept[@]#*:}" "${names[@]}"; do
       if [[ $name =~ ^[0-9.]+$ || $name == *:* ]]; then echo "IP:$name"; else echo "DNS:$name"; fi
     done | sort -u | paste -s -d , - >broker/names
   fi
@@ -117,9 +132,10 @@ register() {
 [[ -f authority/ca.key ]] || make_authority
 make_broker
 roles=(agent console field)
-if $test_system || [[ -d simulator ]]; then roles+=(simulator); fi
+if $test_system; then roles+=(simulator); fi
 for role in "${roles[@]}"; do
   make_client "$role"
   register "$role"
 done
 echo "$site: made broker ${roles[*]}. Keep $site/authority away from the running system."
+if $test_system; then echo "This is a TEST SYSTEM: one log-in may both report and approve. Never use it for a live network."; fi

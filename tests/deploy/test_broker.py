@@ -129,6 +129,24 @@ def test_a_second_run_renews_certificates_and_keeps_the_rest(tmp_path, record):
     assert "authority is gone" in make_site(tmp_path, check=False).stderr
 
 
+@pytest.mark.parametrize("flags", [["--listen", "::1"], ["--port", "8884"], ["--test-system"]])
+def test_a_second_run_refuses_a_flag_that_it_would_not_apply(other, flags):
+    before = {path: path.read_bytes() for path in other.glob("*/*")}
+    done = make_site(*flags, other, check=False)
+    assert (done.returncode, flags[0] in done.stderr) == (2, True)
+    assert {path: path.read_bytes() for path in other.glob("*/*")} == before
+
+
+def test_a_second_run_keeps_the_names_and_the_port_and_owns_up_to_a_test_system(tmp_path):
+    make_site("--test-system", "--port", 8884, tmp_path, "first.invalid")
+    shutil.rmtree(tmp_path / "simulator")
+    shutil.rmtree(tmp_path / "field")
+    assert "TEST SYSTEM" in make_site(tmp_path, "second.invalid").stdout
+    assert {"DNS:first.invalid", "DNS:second.invalid"} < set((tmp_path / "broker/names").read_text().strip().split(","))
+    assert ":8884" in (tmp_path / "field/restorer.toml").read_text()
+    make_site("--test-system", "--port", 8884, "--listen", "127.0.0.1", tmp_path)
+
+
 @pytest.mark.parametrize("arguments", [["--port", "x", "."], ["--port"], [".", "two words"], ["--prot", "."], []])
 def test_bad_arguments_make_nothing(tmp_path, monkeypatch, arguments):
     monkeypatch.chdir(tmp_path)
