@@ -17,6 +17,7 @@ def snapshot(state: State, agent: str) -> Snapshot:
         time=moment(state.now),
         mode=state.mode,
         agent=agent,
+        layout=memory.layout.get("", ""),
         options=state.settings.planning,
         switches=state.positions(),
         inferred=tuple(id for id, record in switches if record.inferred),

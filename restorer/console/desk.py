@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 from pydantic_core import to_json
 
+from restorer.agent.refit import layout_digest
 from restorer.arrays import Bools
 from restorer.console.drawing import drawing
 from restorer.console.pictures import Painter, State
@@ -39,14 +40,17 @@ class Desk:
     def __init__(self, planner: Planner) -> None:
         self._planner, self._sections, self._network = planner, planner.sections, planner.network
         self._painter = Painter(planner.sections, planner.model)
+        self._layout = layout_digest(planner.sections)
         self.drawing = to_json(drawing(planner.sections))
         self.drawing_id = hashlib.sha256(self.drawing).hexdigest()
 
     def live_picture(self, snapshot: Snapshot | None) -> dict[str, Any]:
-        """Raises InputError if the snapshot names something that this network lacks."""
+        """Raises InputError if the snapshot is of another network."""
         sections, conditions = self._sections, Conditions.normal(self._sections)
         if snapshot is None:
             return self._painter.picture(State(self._positions(sections.closed_now, {}), conditions))
+        if snapshot.layout not in ("", self._layout):
+            raise InputError("the sections, switches or given positions differ")
         causes = [cause for incident in snapshot.incidents for cause in incident.causes]
         _look_up(sections.index, "section", [*snapshot.work_sites, *(name for c in causes for name in c.sections)])
         _look_up(self._network.switch_index, "switch", [*snapshot.tags, *snapshot.lockouts, *snapshot.indicators])

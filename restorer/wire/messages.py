@@ -312,6 +312,7 @@ class Snapshot(Payload):
     time: AwareDatetime
     mode: Mode
     agent: str = Field("", description="As in the status of the agent in charge.")
+    layout: str = Field("", description="A digest of its network's sections, switches and given positions.")
     options: Options = Options()
     switches: dict[str, Position] = Field({}, description="Those that differ from the network file.")
     inferred: tuple[str, ...] = Field((), description="Taken to have tripped, though not reported open.")

@@ -3,9 +3,11 @@ import math
 import pytest
 
 from restorer.console.desk import Desk, Preview, Study
+from restorer.errors import InputError
 from restorer.planning.planner import Planner
 from restorer.plans import Situation, Step
 from restorer.wire.messages import Cause, IncidentState, Snapshot, moment
+from tests.agent.rig import Rig
 from tests.support.grids import grid
 
 TWO_FEEDERS = "S1 -B1- a -s1- b -/t- c -B2- S2"
@@ -91,3 +93,11 @@ def test_headroom_is_the_rating_plus_the_load_that_it_offsets():
     [row] = desk.headroom(Preview(situation=Situation(), steps=[Step(switch="B", action="close")], done=1))["feeders"]
     assert row["least_kw"] == pytest.approx(400 + math.sqrt(3 * 1000**2 - 100**2), rel=0.005)
     assert (row["bus"], row["limit"].element) == ("a", "B.line")
+
+
+def test_the_state_of_an_agent_whose_tie_leads_elsewhere_is_not_drawn():
+    ours, theirs = (grid(f"S1 -B1- a -s1- b, {end} -/t- S2", {"b": 100}) for end in "ab")
+    snapshot = Snapshot.model_validate(Rig(network=theirs).state)
+    assert Desk(Planner(theirs)).live_picture(snapshot)
+    with pytest.raises(InputError, match="differ"):
+        Desk(Planner(ours)).live_picture(snapshot)
