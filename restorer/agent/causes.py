@@ -51,7 +51,20 @@ def clear_fault(state: State, id: str, location: str | None, at: float) -> None:
         for key, trip in _open_trips(state).items():
             if trip.state == "active" and section in trip.sections and trip.at <= at:
                 clear(state, key)
+        _hold_for_release(state, id, location, at)
     _remember_fault(state, id)
+
+
+def _hold_for_release(state: State, id: str, location: str, at: float) -> None:
+    """A crew has been at work in an outage, and no release that was given before can speak for it."""
+    memory, section = state.memory, state.section_at(location)
+    incident = next((each.id for each in memory.incidents.values() if section in each.outage), None)
+    if incident and not any(c.state == "cleared" and section in c.sections for c in memory.causes.values()):
+        memory.causes[f"fault:{id}"] = CauseRecord(
+            "fault", id, at, state.now, "cleared", incident, location, (section,)
+        )
+        state.note("field", f"fault {id} at {location} has been repaired, and needs a release", incident)
+        state.changed = True
 
 
 def clear(state: State, key: str) -> None:
