@@ -131,13 +131,23 @@ def give_up_late_commands(state: State) -> None:
             del state.memory.commands[name]
             state.note("step", f"the command to {describe(command.step)} was lost on the way", command.incident)
             state.changed = True
+            if not (command.incident in state.memory.incidents and state.memory.incidents[command.incident].running):
+                _doubt_position(state, command)
             continue
         _fail(state, command, f"no confirmation of the command to {describe(command.step)}")
         if isinstance(command.step, Step) and not command.unmoved:
             silence.note_time_out(state, name, command)
-            state.set_switch(name, replace(state.switch(name), reported="unknown"))
         elif command.lockout and command.step.action == "close":
             causes.raise_trip(state, name, command.sent, lockout=True)
+        _doubt_position(state, command)
+
+
+def _doubt_position(state: State, command: CommandRecord) -> None:
+    """Even if it has reported its old position: it may have moved after that, and the report of it been lost."""
+    if isinstance(command.step, Step):
+        switch, until = command.step.switch, command.sent + state.settings.command_timeout_s
+        state.set_switch(switch, replace(state.switch(switch), reported="unknown", moving_until=until))
+        state.resync_wanted = True
 
 
 def allow_for_interruption(state: State) -> None:

@@ -98,8 +98,15 @@ def _on_fault(state: State, id: str, report: m.FaultReport) -> None:
 
 def _on_status(state: State, id: str, report: m.SwitchStatus) -> None:
     state.switch_number(id)
-    if _admit(state, f"status/{id}", report, report.position + "!" * report.lockout):
+    fresh = _admit(state, f"status/{id}", report, report.position + "!" * report.lockout)
+    if fresh and not _may_be_overtaken(state, id, report.position):
         set_position(state, id, report.position, _when(state, report), lockout=report.lockout, by_crew=False)
+
+
+def _may_be_overtaken(state: State, switch: str, position: Position) -> bool:
+    """It gives the old position, from a time when a command whose outcome is unknown could still move the switch."""
+    record, made = state.switch(switch), ordering.sent(state.memory.stamps[f"status/{switch}"])
+    return position == ("closed" if record.closed else "open") and made < record.moving_until - ordering.JITTER_S
 
 
 def _on_indicator(state: State, id: str, report: m.Indicator) -> None:

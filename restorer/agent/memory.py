@@ -26,6 +26,7 @@ class SwitchRecord:
     tripped: bool = False  # open through its protection, and that has been accounted for
     inferred: bool = False  # taken to have tripped, though not reported open
     disputed: bool = False  # reported closed since, though that would feed the fault
+    moving_until: float = 0.0  # a command that went unanswered may have moved it up to then
 
 
 @dataclass(frozen=True)

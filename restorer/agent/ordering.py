@@ -6,7 +6,7 @@ from typing import Literal
 Verdict = Literal["fresh", "stale", "doubtful"]
 
 _UNSET_BEFORE = 978_307_200.0  # 2001. A clock that has lost its setting starts in 1970, 1980 or 2000.
-_JITTER_S = 1.0  # also covers stamps in whole seconds
+JITTER_S = 1.0  # also covers stamps in whole seconds
 _JUMP_S = 60.0  # a larger step may be a change of the clock
 _LONGEST_DELAY_S = 600.0
 _REMEMBERED = 6
@@ -21,11 +21,18 @@ class Stamp:
     content: str
     recent: tuple[tuple[float, str], ...] = ()  # time and content of the last few, to know them again
     stray: tuple[float, float, str] | None = None  # time, arrival and content of a doubtful report since
+    ahead_s: float = 0.0  # how far its clock is ahead, if the quickest report since the last jump took no time
 
 
 def believed(time: float | None, now: float) -> float:
     """When something happened, by the agent's clock."""
     return time if time is not None and now - _LONGEST_DELAY_S <= time <= now else now
+
+
+def sent(stamp: Stamp) -> float:
+    """When the last report was made, by the agent's clock. With a wrong clock, it may have been somewhat earlier."""
+    right = -_LONGEST_DELAY_S <= stamp.ahead_s <= 0
+    return stamp.time if right else stamp.time - stamp.ahead_s
 
 
 def admit(last: Stamp | None, time: float | None, content: str, now: float) -> tuple[Verdict, Stamp]:
@@ -38,13 +45,16 @@ def admit(last: Stamp | None, time: float | None, content: str, now: float) -> t
         if (time, content) in last.recent:
             return "stale", last
         if not (_is_later(last, time, now) or _repeats_stray(last, time, content, now)):
-            if last.time - time > _JUMP_S or last.time > last.arrived + _JITTER_S:
+            if last.time - time > _JUMP_S or last.time > last.arrived + JITTER_S:
                 return "doubtful", replace(last, stray=(time, now, content))
             return "stale", last
     recent = last.recent if last else ()
     if time is None:
         return "fresh", Stamp(now, now, content, recent)
-    return "fresh", Stamp(time, now, content, (*recent[1 - _REMEMBERED :], (time, content)))
+    ahead_s = time - now
+    if last and last.recent and abs(ahead_s - last.ahead_s) <= _JUMP_S:
+        ahead_s = max(ahead_s, last.ahead_s)
+    return "fresh", Stamp(time, now, content, (*recent[1 - _REMEMBERED :], (time, content)), ahead_s=ahead_s)
 
 
 def _is_wrong(time: float, arrived: float) -> bool:
@@ -55,16 +65,16 @@ def _is_later(last: Stamp, time: float, now: float) -> bool:
     wrong, was_wrong = _is_wrong(time, now), _is_wrong(last.time, last.arrived)
     jumped = abs((time - now) - (last.time - last.arrived)) > _JUMP_S
     if jumped and wrong != was_wrong:
-        return wrong or time >= last.arrived - _JITTER_S
+        return wrong or time >= last.arrived - JITTER_S
     if jumped and wrong and (time < _UNSET_BEFORE) != (last.time < _UNSET_BEFORE):
         return True
     was_stamped = (last.time, last.content) in last.recent
-    return time >= last.time - (0 if was_stamped else _JITTER_S)
+    return time >= last.time - (0 if was_stamped else JITTER_S)
 
 
 def _repeats_stray(last: Stamp, time: float, content: str, now: float) -> bool:
     if last.stray is None:
         return False
     stray_time, stray_arrived, stray_content = last.stray
-    same_clock = abs((time - now) - (stray_time - stray_arrived)) <= 2 * _JITTER_S
+    same_clock = abs((time - now) - (stray_time - stray_arrived)) <= 2 * JITTER_S
     return content == stray_content and time > stray_time and same_clock

@@ -169,8 +169,8 @@ def test_a_switch_that_does_not_move_is_locked_and_another_way_is_taken(how):
     if how == "refusal":
         rig.send(f"switch/{tie}/answer", {"id": rig.on(f"switch/{tie}/command")[0]["id"], "accepted": False})
     else:
+        rig.wait(10)
         rig.status(tie, "open")
-        rig.wait(8.5)
     assert f"close {'t1' if tie == 't2' else 't2'}" in rig.obey()
     assert list(rig.state["locks"]) == [tie] and rig.commands.count(f"close {tie}") == 1
     assert rig.ask("tag", switch=tie, active=False) is None and rig.state["locks"] == {}
@@ -184,6 +184,23 @@ def test_a_silent_switch_may_have_moved_so_no_second_tie_is_closed_until_it_repo
     assert rig.state["switches"][tie] == "unknown"
     assert sum(command.startswith("close t") for command in rig.commands) == 1
     rig.status(tie, "open")
+    assert rig.obey()[0].startswith("close t")
+
+
+@pytest.mark.parametrize("ahead_s", [0, 20, 3600, -3600])
+@pytest.mark.parametrize("late_s", [0, 15])
+def test_a_position_from_before_the_time_out_does_not_show_that_a_command_failed(late_s, ahead_s):
+    rig = two_ties()
+    for switch in ("t1", "t2"):
+        rig.status(switch, "open", time=stamp(rig.now + ahead_s - 5))
+        rig.status(switch, "open", time=stamp(rig.now + ahead_s - 4))
+    tie = run_until(rig, "close t")
+    made = stamp(rig.now + ahead_s)  # it may have closed a moment later
+    rig.wait(late_s)
+    rig.status(tie, "open", time=made)
+    rig.wait(20)
+    assert (rig.obey(), rig.state["switches"][tie]) == ([], "unknown")
+    rig.status(tie, "open", time=stamp(rig.now + ahead_s))
     assert rig.obey()[0].startswith("close t")
 
 
@@ -338,6 +355,17 @@ def test_a_release_ends_a_fault_that_was_never_located():
     rig.status("CB-A", "open", lockout=True)
     assert rig.ask("release", incident=rig.incident["id"]) is None and rig.approve() is None
     assert rig.obey() == ["close CB-A"] and rig.plan_sets == {}
+
+
+def test_a_repair_that_is_reported_after_the_release_needs_another():
+    rig = Rig("confirm")
+    rig.status("CB-A", "open", lockout=True)
+    rig.wait(5)
+    assert rig.ask("release", incident=rig.incident["id"]) is None
+    rig.send("fault/found-later", {"location": "A2", "active": False})
+    assert "needs a release" in rig.approve()
+    assert rig.ask("release", incident=rig.incident["id"]) is None
+    assert (rig.approve(), rig.obey()) == (None, ["close CB-A"])
 
 
 def test_a_fault_that_is_cleared_before_anything_moved_ends_its_incident():

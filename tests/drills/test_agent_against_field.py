@@ -28,7 +28,9 @@ def test_no_command_is_unsafe_and_every_incident_ends_well():
     assert tally["rounds back to normal"] > 5 * tally["rounds left abnormal"]
 
 
-@pytest.mark.parametrize("seed", [121, 275, 418, 545, 585, 609, 743, 831, 1397, 1459, 1491, 1619, 1779, 2029, 2449])
+@pytest.mark.parametrize(
+    "seed", [121, 275, 418, 545, 585, 609, 743, 831, 1397, 1459, 1491, 1619, 1779, 2029, 2449, 2597, 3075]
+)
 def test_episodes_that_once_went_wrong(seed):
     assert Episode(seed).run()["incidents"] > 0
 
