@@ -76,13 +76,18 @@ class Draft:
         return {"format": "restorer-network/1", "name": self.name, "limits": limits, **self.tables}, notes
 
     def _common_limits(self, buses: Sequence[Row]) -> dict[str, float]:
-        """The commonest voltage limits become the network's, and only the buses that differ keep their own."""
+        """The commonest voltage limits become the network's, and only the buses that differ keep their own.
+
+        Limits that only a few buses have, such as a narrow band at a busbar, are not meant for the rest.
+        """
         limits = {}
         for field, usual in USUAL_LIMITS.items():
             given = Counter(bus[field] for bus in buses if field in bus)
-            limits[field] = given.most_common(1)[0][0] if given else usual
-            if not given:
-                self.note("assumed", f"the model gives no {field}, so it is {usual}; an overlay can set it")
+            if given and 2 * given.total() >= len(buses):
+                limits[field] = given.most_common(1)[0][0]
+            else:
+                limits[field], lacking = usual, "most buses give" if given else "the model gives"
+                self.note("assumed", f"{lacking} no {field}, so it is {usual}; an overlay can set it")
             for bus in buses:
                 if bus.get(field) == limits[field]:
                     del bus[field]

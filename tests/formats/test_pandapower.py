@@ -100,6 +100,8 @@ CHANGES = {
     "voltage control": lambda net: pp.create_gen(net, 4, 2, vm_pu=1.04),
     "storage": lambda net: pp.create_storage(net, 4, 1, 5, q_mvar=0.2),
     "capacitor": lambda net: pp.create_shunt(net, 4, -0.5, 0.01, vn_kv=21, step=2, max_step=3),
+    "shunt with scaling": lambda net: pp.create_shunt(net, 4, -1, scaling=0.5),
+    "ward with scaling": lambda net: pp.create_ward(net, 4, 0.5, 0.1, 0.3, 0.2, scaling=0.5),
     "motor": lambda net: pp.create_motor(net, 4, 1, 0.8, efficiency_percent=90, loading_percent=70),
     "ward": lambda net: pp.create_ward(net, 4, 0.5, 0.1, 0.3, 0.2),
     "asymmetric load": lambda net: pp.create_asymmetric_load(net, 4, p_a_mw=0.5, q_b_mvar=0.2),
@@ -189,3 +191,39 @@ def test_a_network_drawn_at_random_is_the_same_each_time():
 def test_an_unknown_name_is_refused(name):
     with pytest.raises(InputError, match=r"has no \w+ of that"):
         load_network(name)
+
+
+def test_limits_that_few_buses_have_are_theirs_alone(net):
+    net.bus.loc[0, ["min_vm_pu", "max_vm_pu"]] = 1.01, 1.03
+    network = imported(net)
+    assert (network.limits.v_min_pu, network.limits.v_max_pu, network.buses[0].v_min_pu) == (0.9, 1.1, 1.01)
+    assert any("most buses give no v_min_pu" in note.text for note in network.notes)
+
+
+def test_a_bus_that_takes_the_limits_of_the_others_is_named(net):
+    net.bus.loc[:3, ["min_vm_pu", "max_vm_pu"]] = 0.95, 1.05
+    network = imported(net)
+    assert (network.limits.v_min_pu, network.limits.v_max_pu) == (0.95, 1.05)
+    assert any(note.text.endswith("the commonest one of the others: 4") for note in network.notes)
+
+
+@pytest.mark.parametrize("tap", [-5, 5])
+@pytest.mark.parametrize(("hv_kv", "lv_kv"), [(110, 21), (115, 20), (115, 22), (105, 20)])
+def test_loading_agrees_where_windings_are_rated_off_nominal(net, hv_kv, lv_kv, tap):
+    setting("trafo", vn_hv_kv=float(hv_kv), vn_lv_kv=float(lv_kv), tap_pos=float(tap), sn_mva=4.0, pfe_kw=1.0)(net)
+    runpp(net)
+    most = normal_flow(Sections(imported(net))).most_loaded
+    assert 100 * most.value / most.limit == pytest.approx(net.res_trafo.loading_percent[0], rel=2e-3)
+
+
+def test_a_fuse_further_down_does_not_stand_in_for_a_breaker(net):
+    net.switch["type"] = [None, None, None, "fuse"]
+    assert [switch.kind for switch in imported(net).switches] == ["breaker", "switch", "switch", "fuse"]
+
+
+def test_options_and_costs_that_are_not_followed_are_named(net):
+    pp.set_user_pf_options(net, neglect_open_switch_branches=True, calculate_voltage_angles=True)
+    pp.create_poly_cost(net, 0, "load", 3)
+    pp.create_poly_cost(net, 0, "ext_grid", 3, cq1_eur_per_mvar=1)
+    named = {note.text.partition(": ")[2] for note in imported(net).notes}
+    assert named >= {"neglect_open_switch_branches", "poly_cost 0", "poly_cost 1"}

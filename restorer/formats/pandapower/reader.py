@@ -19,6 +19,13 @@ _CANNOT_BE_MODELLED = {
     **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), "a converter"),
 }
 _OPTIONS_THAT_CHANGE_THE_RESULT = ("consider_line_temperature", "tdpf", "distributed_slack", "enforce_p_lims")
+# With these values runpp simplifies, or does what `flow` has an option for.
+_OPTIONS_NOT_FOLLOWED = {
+    "neglect_open_switch_branches": True,
+    "calculate_voltage_angles": False,
+    "trafo_loading": "power",
+    "enforce_q_lims": True,
+}
 
 
 def read_pandapower(net: Net, name: str, origin: str) -> Reading:
@@ -26,6 +33,9 @@ def read_pandapower(net: Net, name: str, origin: str) -> Reading:
     places = {record.index: record for record in net["bus_geodata"]}
     builder.each("bus", lambda bus: _add_bus(builder, bus, places.get(bus.index)))
     draft.stop_if_refused()
+    unlimited = [bus["id"] for bus in builder.buses.values() if "v_min_pu" not in bus or "v_max_pu" not in bus]
+    if 0 < len(unlimited) <= len(builder.buses) / 2:
+        draft.note("assumed", "buses that lack a voltage limit have the commonest one of the others", *unlimited)
     Branches(builder).read()
     Units(builder).read()
     _account_for_the_rest(builder)
@@ -71,18 +81,22 @@ def _account_for_the_rest(builder: Builder) -> None:
     for option in _OPTIONS_THAT_CHANGE_THE_RESULT:
         if builder.settings.fields.get(option):
             builder.draft.refuse("user_pf_options", option, "cannot be modelled")
+    for option, value in _OPTIONS_NOT_FOLLOWED.items():
+        if builder.settings.fields.get(option) == value:
+            text = "these user_pf_options are not followed, so results may differ from those of runpp"
+            builder.draft.note("warning", text, option)
     for table in builder.net.unread_tables():
         builder.draft.note("ignored", "tables that a power flow does not use", table)
 
 
 def _assume_breakers(draft: Draft) -> None:
-    """With no protection at all, every fault would lose its source for good."""
+    """With no breaker, a fault that no fuse or recloser clears would lose its source for good."""
     switches = draft.tables["switches"]
-    if any(switch["kind"] != "switch" for switch in switches):
+    if any(switch["kind"] == "breaker" for switch in switches):
         return
     at_a_source = distances(draft.tables["sources"], draft.tables["lines"] + draft.tables["transformers"])
     for switch in switches:
         first = (switch["from_bus"] in at_a_source) != (switch["to_bus"] in at_a_source)
-        if first and switch["normally_closed"] and switch["load_break"]:
+        if first and switch["kind"] == "switch" and switch["normally_closed"] and switch["load_break"]:
             switch["kind"] = "breaker"
             draft.note("assumed", "no switch is of type CB, so the first after each source are breakers", switch["id"])

@@ -34,8 +34,10 @@ def two_windings(unit: Record, hv_kv: float, lv_kv: float, *, t_model: bool) -> 
             if unit.optional(field) not in (None, 0.5):
                 raise Refused(field, "leakage that is not split evenly cannot be modelled")
         z, y = z * (1 + z * y / 4), y / (1 + z * y / 4)
-    # pandapower rates the current at the winding's voltage, and we at the bus's. The tighter end counts.
-    to_nominal = min(hv_kv / unit.positive("vn_hv_kv"), lv_kv / unit.positive("vn_lv_kv"))
+    # pandapower rates each end's current at the winding's voltage. We rate the larger of the two in per unit, where
+    # that at the low side is `ratio` times that at the high side. This scale makes the two reach 100 % together.
+    ratio = rated_hv / rated_lv * lv_kv / hv_kv
+    to_nominal = max(1, ratio) * min(hv_kv / unit.positive("vn_hv_kv"), lv_kv / unit.positive("vn_lv_kv") / ratio)
     full_kva = sn_mva * 1e3 * parallel * unit.positive("df", 1) * to_nominal
     return {
         "r_ohm": z.real,
@@ -44,7 +46,7 @@ def two_windings(unit: Record, hv_kv: float, lv_kv: float, *, t_model: bool) -> 
         "b_us": y.imag * 1e6,
         "shift_deg": shift,
         **ratings(unit, full_kva, ("rating_kva", "emergency_kva")),
-        **_ratio_and_taps(unit, position, rated_hv / rated_lv * lv_kv / hv_kv),
+        **_ratio_and_taps(unit, position, ratio),
     }
 
 

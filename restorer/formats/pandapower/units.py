@@ -8,10 +8,12 @@ from restorer.formats.pandapower.net import Record, Refused
 
 _COSTS = {"cost_per_h": "cp0_eur", "cost_per_mwh": "cp1_eur_per_mw", "cost_per_mw2h": "cp2_eur_per_mw2"}
 _RANGES = {"p_min_kw": "min_p_mw", "p_max_kw": "max_p_mw", "q_min_kvar": "min_q_mvar", "q_max_kvar": "max_q_mvar"}
+_NEVER_SCALED = ("shunt", "ward", "xward")  # runpp takes no notice of a column `scaling` in these
 
 
 def _power(record: Record, p: str = "p_mw", q: str = "q_mvar") -> complex:
-    return complex(record.number(p), record.number(q)) * record.number("scaling", 1) * 1e3
+    scaling = 1 if record.table in _NEVER_SCALED else record.number("scaling", 1)
+    return complex(record.number(p), record.number(q)) * scaling * 1e3
 
 
 class Units:
@@ -43,6 +45,10 @@ class Units:
     def _cost(self, record: Record) -> None:
         terms = {ours: record.optional(theirs) or 0.0 for ours, theirs in _COSTS.items()}
         self._costs[record.text("et"), record.number("element")] = terms
+        if record.text("et") not in ("ext_grid", "gen", "sgen"):
+            self.builder.draft.note("ignored", "costs of loads and storage, which are not dispatched", str(record))
+        if any(record.optional(field) for field in ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")):
+            self.builder.draft.note("ignored", "costs of reactive power", str(record))
 
     def _dispatch(self, record: Record) -> Row:
         ranges = {ours: record.optional(theirs, 1e3) for ours, theirs in _RANGES.items()}
