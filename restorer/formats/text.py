@@ -55,7 +55,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 def read_text(path: Path) -> str:
     """A file's text, whatever its encoding, with every line ending in a line feed."""
     text = _decode(read_bytes(path), path)
-    if text.count("\0") > len(text) / 1000:  # old editors leave a stray one here and there
+    if text.count("\0") > max(1, len(text) / 1000):  # old editors leave a stray one here and there
         raise InputError(f"{path}: is not a text file")
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -63,7 +63,7 @@ def read_text(path: Path) -> str:
 def _decode(content: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if not encoding and max(even, odd) > 4 * min(even, odd):
+    if not encoding and max(even, odd) > max(1, 4 * min(even, odd)):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         return content.decode(encoding or "utf-8")

@@ -51,3 +51,4 @@ def test_convert_through_every_form_changes_no_result(tmp_path):
         restorer("convert", source, source := tmp_path / out)
     assert restorer("flow", source, "--json") == expected
     assert "is what is being read" in restorer("convert", source, source, code=2)
+    assert "should end in" in restorer("convert", source, tmp_path / ("a" * 300 + ".x"), code=2)

@@ -100,6 +100,8 @@ def case_with(statements):
         ("x = [1 2]; y = x; y(1, 1) = 9;", [[1, 2]]),
         ("x = 1;\n%{\nx = 2;\n%}\n", [[1]]),
         ("x = 1; if 0\n x = unknown(2);\nend\nif 1, x = x + 2; end", [[3]]),
+        ("x = 1; if 0, x = 2, end\nx = x + 2;\nend", [[3]]),
+        ("x = 1; if 0\n disp('50%; end'); y = x(1, end)'; % end\n x = 2; end", [[1]]),
         ("[~, ~, ~, ~, ~, ~, ~, ~, ~, ~, ~, x] = idx_brch;", [[14]]),
     ],
 )
@@ -122,6 +124,7 @@ def test_arithmetic_is_that_of_matlab(statements, expected):
         "if 1, x = 1; else, x = 2; end",
         "if 0, x = 1; else, x = 2; end",
         "if x > 1, end",
+        "if 0, x = 1, if 1, x = 2; end; mpc.baseMVA = 1; end",
     ],
 )
 def test_what_is_not_understood_is_refused_with_its_line(statement):

@@ -67,6 +67,7 @@ def test_a_table_as_people_save_it_is_the_clean_one(tmp_path, text, encoding):
         (CLEAN.replace("priority", "priorty"), "row 1: column 'priorty': is not a known column; did you mean priority"),
         (CLEAN.replace("priority", "P_KW"), "row 1: column p_kw: is given twice"),
         (CLEAN.replace("8,b", '8,"b'), "row 3: is not valid CSV"),
+        ("id,bus,p_kw,q_kvar\na,b,1,2\n\n" + CLEAN, "row 4: column 5: holds 'priority' but has no header"),
         ("1,2,3\n", "no row is a header"),
         ("\n", "is empty"),
         ("id,bus,p_kw,q_kvar,customers\na,b,1,2,\nc,b,1,5,2,\n", "row 3: has more cells than its header"),
@@ -171,3 +172,19 @@ def test_other_tables_settle_a_lone_ambiguous_number(tmp_path):
     shutil.copytree(SAMPLES / "tables", tmp_path / "net")
     (tmp_path / "net" / "sources.csv").write_text("id;bus;v_pu\nG1;1;1.025\n")
     assert load_network(tmp_path / "net").sources[0].v_pu == 1.025
+
+
+def test_data_that_sorting_moved_above_the_header_is_not_lost_in_silence(tmp_path, caplog):
+    header, first, second = CLEAN.splitlines()
+    assert loads_in(tmp_path, f"Loads, by bus\n{first}\n{header}\n{second}\n") == LOADS[1:]
+    assert caplog.text.endswith("above the header and not read: 2\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("loads.xls", "warning"), ("demand.ods", "warning"), ("loads.csv.txt", "warning"), ("demand.txt", "ignored")],
+)
+def test_a_file_that_is_not_read_is_named(tmp_path, name, kind):
+    shutil.copytree(SAMPLES / "tables", tmp_path / "net")
+    (tmp_path / "net" / "loads.csv").rename(tmp_path / "net" / name)
+    assert [note.kind for note in load_network(tmp_path / "net").notes if name in note.text] == [kind]

@@ -71,3 +71,8 @@ def test_json_lines_skip_blank_lines_and_report_every_bad_one(tmp_path):
     (tmp_path / "file").write_text(f'{good}\n{{\n{{"v_min_pu": 0.9}}')
     with pytest.raises(FindingsError, match=r"(?s)line 3: column 2.*line 4: v_max_pu: is missing"):
         read_json_lines(tmp_path / "file", Limits)
+
+
+def test_a_stray_zero_byte_does_not_make_a_file_utf16(tmp_path):
+    (tmp_path / "file").write_bytes(TEXT.replace("name", "na\0me").encode())
+    assert read_text(tmp_path / "file") == TEXT

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,7 @@ def convert(network: NetworkArgument, out: OutArgument, overlay: OverlayOption =
     from restorer.formats.tables.network import write_tables
 
     suffix = out.suffix.lower()
-    if suffix not in (".json", ".xlsx", "") and not out.is_dir():
+    if suffix not in (".json", ".xlsx", "") and not os.path.isdir(out):  # noqa: PTH112, since Path.is_dir can raise
         raise InputError(f"{out}: should end in .json or .xlsx, or have no ending for a folder of CSV files")
     if out.resolve() in (Path(network).resolve(), overlay and overlay.resolve()):
         raise InputError(f"{out}: is what is being read; choose another name")

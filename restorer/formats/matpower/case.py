@@ -27,6 +27,7 @@ _INDEXES = {
 }
 _RETURNED_BY_VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _TEXT = r"""'(?:[^'\n]++|'')*+'|"[^"\n]*+\""""
+_OPENS_A_BLOCK = ("if", "else", "elseif", "for", "parfor", "while", "switch", "try")
 _BLOCK_MARK = re.compile(r"^[^\S\n]*+%([{}])[^\S\n]*+$", re.MULTILINE)
 
 
@@ -137,10 +138,12 @@ class _Script(Expressions):
         self.variables |= {name: scalar(number) for name, number in zip(names, _INDEXES[function], strict=False)}
 
     def _skip_block(self) -> None:
-        while not self.take(r"end(?:if)?\b"):
-            if self.take(r"(?:if|else|elseif|for|while|switch|try)\b") or self.position == len(self.text):
+        depth = 0  # inside brackets, `end` is an index
+        while depth or not self.take(r"end(?:if)?\b"):
+            token = self.take(rf"(?<![\w.')\]}}])(?:{_TEXT})|{NAME}|[-+\d\s,;]++|.")
+            if not token or token in _OPENS_A_BLOCK:
                 self.refuse("cannot be read without running it (only a plain if ... end is understood)")
-            self.take(r"[^;\n%]*+(?:%.*+)?[;\n]")
+            depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
 
     def _assign(self, name: str) -> None:
         if name in self.variables and self.take(r"\("):

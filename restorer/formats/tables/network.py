@@ -37,6 +37,7 @@ class _Transformer(Transformer):
 
 _MODELS: dict[str, type[BaseModel]] = {"network": _Settings, **TABLES, "lines": _Line, "transformers": _Transformer}
 _NAMES = {name: name for name in _MODELS} | {model.__name__.lower(): name for name, model in TABLES.items()}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def read_folder(folder: Path) -> Reading:
@@ -44,13 +45,16 @@ def read_folder(folder: Path) -> Reading:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
-    sheets, others = [], []
+    sheets, others, rest = [], [], []
     for path in paths:
         if path.suffix.lower() in (".csv", ".tsv", ".txt") and (table := _NAMES.get(plain(path.stem))):
             sheets.append((table, csv_sheet(path, _MODELS[table])))
-        elif path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        elif path.suffix.lower() in _TABLE_SUFFIXES or plain(path.name.partition(".")[0]) in _NAMES:
             others.append(path.name)
-    return _read(sheets, others, folder)
+        else:
+            rest.append(path.name)
+    data, notes = _read(sheets, others, folder)
+    return data, notes + ([Note(kind="ignored", text=f"other files in the folder: {listing(rest)}")] if rest else [])
 
 
 def read_workbook(path: Path) -> Reading:
@@ -84,7 +88,10 @@ def _read(sheets: list[tuple[str, Sheet]], others: list[str], path: Path) -> Rea
     ]
     notes += [Note(kind="warning", text=text) for table in tables.values() for text in table.warnings()]
     if others:
-        notes.append(Note(kind="warning", text=f"not read: {listing(others)}; the tables are {', '.join(_MODELS)}"))
+        form = ", each a CSV file" if path.is_dir() else ""
+        notes.append(
+            Note(kind="warning", text=f"not read: {listing(others)}; the tables are {', '.join(_MODELS)}{form}")
+        )
     return _unflattened(settings, path) | data, notes
 
 

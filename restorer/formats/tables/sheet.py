@@ -68,7 +68,12 @@ class Table:
         self.sheet, self.model = sheet, model
         self._types = {name: _types(field.annotation) for name, field in model.model_fields.items()}
         top = list(islice(sheet.rows, HEADER_WITHIN_ROWS))
-        self._header_row = max(top, key=lambda number: known_columns(sheet.rows[number], model), default=0)
+        # The first row that will do. A fuller header further down would make a title of all the data above it.
+        required = {plain(name) for name, field in model.model_fields.items() if field.is_required()}
+        complete = [number for number in top if required and required <= set(map(plain, sheet.rows[number]))]
+        best = max(top, key=lambda number: known_columns(sheet.rows[number], model), default=0)
+        self._header_row = complete[0] if complete else best
+        self._title = [number for number in top if required and number < self._header_row]
         self._header = sheet.rows.get(self._header_row, ())
         fields = {plain(field): field for field in model.model_fields}
         self._fields = [None if _blank(cell) else fields.get(plain(cell)) for cell in self._header]
@@ -82,8 +87,14 @@ class Table:
         return [str(cell).strip() for cell, field in columns if not field and not _blank(cell)]
 
     def warnings(self) -> list[str]:
-        unknown = self.unknown_columns()
-        return [f"{self.sheet.name}: columns that are not known, and not read: {listing(unknown)}"] if unknown else []
+        # Sorting a sheet can move its header down among the data.
+        spelling = Spelling(frozenset("."), frozenset(","))
+        above = [str(number) for number in self._title if not self._row(self.sheet.rows[number], spelling)[1]]
+        unread = {
+            "columns that are not known, and not read": self.unknown_columns(),
+            "rows that look like data, but are above the header and not read": above,
+        }
+        return [f"{self.sheet.name}: {what}: {listing(names)}" for what, names in unread.items() if names]
 
     def number_cells(self) -> Iterator[object]:
         for row in self._body.values():
