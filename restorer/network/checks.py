@@ -85,6 +85,11 @@ def _value_findings(network: Network) -> Iterator[Finding]:
         yield Finding("", "sources", "there is no source")
     if network.limits.v_min_pu >= network.limits.v_max_pu:
         yield Finding("limits", "v_min_pu", "should be below v_max_pu")
+    for bus in network.buses:
+        low = network.limits.v_min_pu if bus.v_min_pu is None else bus.v_min_pu
+        high = bus.v_max_pu or network.limits.v_max_pu
+        if low > high and (bus.v_min_pu, bus.v_max_pu) != (None, None):
+            yield Finding(_label("buses", bus.id), "v_min_pu", f"{low:g} is above v_max_pu, {high:g}")
     kv = {bus.id: bus.kv for bus in network.buses}
     for table, elements in (("lines", network.lines), ("switches", network.switches)):
         for element in elements:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Id = Annotated[str, Field(min_length=1)]
+Text = Annotated[str, Field(min_length=0)]  # given a constraint, pydantic refuses text that UTF-8 cannot hold
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
@@ -53,7 +54,7 @@ class Bus(Element):
     y: float | None = None
     v_min_pu: NonNegative | None = None  # in place of the network's limits
     v_max_pu: Positive | None = None
-    area: str | None = None
+    area: Text | None = None
 
 
 class Unit(AtBus):
@@ -175,7 +176,7 @@ class Network(Frozen):
 
     format: Literal["restorer-network/1"]
     name: Id
-    description: str | None = None
+    description: Text | None = None
     limits: Limits
     cold_load: ColdLoad | None = None
     buses: tuple[Bus, ...]

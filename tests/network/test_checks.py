@@ -71,3 +71,13 @@ def test_an_id_that_is_both_a_bus_and_a_line_needs_its_kind():
     assert sections.location(sections.index["a"]) == "bus:a"
     with pytest.raises(InputError, match="both a bus and a line"):
         sections.locate("a")
+
+
+@pytest.mark.parametrize("limits", [{"v_min_pu": 1.5}, {"v_max_pu": 0.5}, {"v_min_pu": 1.05, "v_max_pu": 0.95}])
+def test_a_bus_whose_limits_no_voltage_meets_is_refused(limits):
+    assert findings(grid_data("S1 =l= a", change={"a": limits})) == {("bus 'a'", "v_min_pu")}
+
+
+def test_text_that_could_not_be_written_again_is_refused():
+    data = grid_data("S1 =l= a", change={"a": {"area": "\ud800"}}, description="\ud800")
+    assert findings(data) == {("bus 'a'", "area"), ("", "description")}
