@@ -13,12 +13,12 @@ from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.draft import Reading
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
-from restorer.formats.overlay import with_overlay
+from restorer.formats.overlay import Overlay, normal_positions, with_overlay
 from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
 from restorer.formats.pandapower.reader import read_pandapower
-from restorer.formats.switchable import take_out_of_service, with_switches, without_branches
+from restorer.formats.switchable import switch_ids, take_out_of_service, with_switches, without_branches
 from restorer.formats.tables.network import read_folder, read_workbook
-from restorer.formats.text import model_findings, parse_json, read_text
+from restorer.formats.text import model_findings, parse_json, read_json, read_text
 from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS
 from restorer.memory import no_collection
 from restorer.network.checks import build_network
@@ -50,19 +50,24 @@ def finish_network(
 ) -> Network:
     """What every format shares: switches where there are none, the overlay, and the checks. Uses up `reading`."""
     data, notes = reading
-    out_of_service = take_out_of_service(data)
+    out_of_service = take_out_of_service(data, origin)
     _check_size(data, origin)
     lacks_switches = not data.get("switches") and not opendss_master
     if lacks_switches or out_of_service or overlay:
         build_network(data, origin, radial=False)  # what follows can then trust the data
+    changes = read_json(overlay, Overlay) if overlay else None
     if lacks_switches:
+        if changes:  # the normal state decides whether there is a loop, and at which end each switch stands
+            ids = switch_ids(data)
+            closed = normal_positions(changes, ids.values())
+            out_of_service = {branch for branch in ids if not closed.get(ids[branch], branch not in out_of_service)}
         data, more = with_switches(data, out_of_service, origin, radial=radial)
         notes += more
     elif out_of_service:
         data, more = without_branches(data, out_of_service)
         notes += more
-    if overlay:
-        data, more = with_overlay(data, overlay, lower_case=opendss_master is not None)
+    if overlay and changes:
+        data, more = with_overlay(data, changes, overlay, lower_case=opendss_master is not None)
         notes += more
         origin = f"{origin} with {overlay}"
     return build_network(data, origin, radial=radial, notes=notes, opendss_master=opendss_master)

@@ -5,21 +5,28 @@ from typing import Any
 
 from restorer.errors import InputError
 from restorer.formats.draft import Reading, Row, listing, terminal_bus, unique
-from restorer.network.model import Note
+from restorer.formats.text import validate
+from restorer.network.model import Frozen, Note
 from restorer.network.sections import Groups
 
 BRANCH_TABLES = ("lines", "transformers")
 Branches = set[tuple[str, str]]  # (table, id)
 
 
-def take_out_of_service(data: dict[str, Any]) -> Branches:
+class _Service(Frozen):
+    in_service: bool
+
+
+def take_out_of_service(data: dict[str, Any], origin: str) -> Branches:
     """Remove each branch's `in_service` from unchecked data, and give those that were false."""
     out: Branches = set()
     for table in BRANCH_TABLES:
         rows = data.get(table)
         for row in rows if isinstance(rows, list) else ():
-            if isinstance(row, dict) and isinstance(row.get("in_service"), bool) and not row.pop("in_service"):
-                out.add((table, str(row.get("id"))))
+            if isinstance(row, dict) and "in_service" in row:
+                place = f"{origin}: {table.removesuffix('s')} {row.get('id')!r:.60}"
+                if not validate({"in_service": row.pop("in_service")}, _Service, place).in_service:
+                    out.add((table, str(row.get("id"))))
     return out
 
 
@@ -30,10 +37,21 @@ def without_branches(data: dict[str, Any], out: Branches) -> Reading:
     return data | kept, [Note(kind="ignored", text=text)]
 
 
+def switch_ids(data: dict[str, Any]) -> dict[tuple[str, str], str]:
+    """The id of each branch's switch: its own, or `transformer ID` where a line has that too."""
+    lines, transformers = ([row["id"] for row in data.get(table, ())] for table in BRANCH_TABLES)
+    shared, taken = set(lines) & set(transformers), {*lines, *transformers}
+    return {("lines", name): name for name in lines} | {
+        ("transformers", name): unique(f"transformer {name}", taken) if name in shared else name
+        for name in transformers
+    }
+
+
 def with_switches(data: dict[str, Any], ties: Branches, origin: str, *, radial: bool) -> Reading:
     """Put a switch of the same id at the end of each branch that is nearer to a source. `data` has been checked.
 
-    A meshed network can only be studied, so its ties alone get switches.
+    A meshed network can only be studied, so it needs none unless it has ties. With switches on those alone, the file
+    that `convert` writes would be one great section, and pass for radial.
     """
     branches = [(table, row) for table in BRANCH_TABLES for row in data.get(table, ())]
     in_service = [row for table, row in branches if (table, row["id"]) not in ties]
@@ -43,15 +61,16 @@ def with_switches(data: dict[str, Any], ties: Branches, origin: str, *, radial: 
             problem = (
                 f"each of these branches closes a loop or joins two sources: {listing([r['id'] for r in on_loops])}"
             )
-            advice = "restoration needs a radial network; in a model with no switches, the ties are out of service"
+            advice = "restoration needs a radial network; take the ties out of service, or open them in an overlay"
             raise InputError(f"{origin}: {problem}; {advice}")
-        branches = [(table, row) for table, row in branches if (table, row["id"]) in ties]
+        if not ties:
+            branches = []
     buses = {bus["id"]: bus for bus in data["buses"]}
-    bus_ids, switch_ids = set(buses), set[str]()
+    bus_ids, ids = set(buses), switch_ids(data)
     switches, uncharged = [], []
     for table, row in branches:
         near, far = sorted(("from_bus", "to_bus"), key=lambda end: distance.get(row[end], len(distance)))
-        name, closed = unique(row["id"], switch_ids), (table, row["id"]) not in ties
+        name, closed = ids[table, row["id"]], (table, row["id"]) not in ties
         terminal = terminal_bus(buses[row[near]], buses[row[far]], data["limits"])
         terminal["id"] = unique(f"{name}@{row[near]}", bus_ids)
         buses[terminal["id"]] = terminal
@@ -95,7 +114,7 @@ def _notes(switches: list[Row], uncharged: list[str]) -> list[Note]:
     breakers = [switch["id"] for switch in switches if switch["kind"] == "breaker"]
     texts = {
         "the model has no switches, so every branch is switchable: it has a manual switch of the same id, "
-        "at the end nearer to its source": len(ties) < len(switches),
+        "at the end nearer to its source": switches,
         f"the branches out of service are the ties: {listing(ties)}": ties,
         f"the branches at a source have breakers: {listing(breakers)}": breakers,
         f"ties draw no charging current, since the model has them dead at both ends: {listing(uncharged)}": uncharged,
