@@ -172,3 +172,21 @@ def test_bad_arguments_exit_with_2(arguments, message):
     assert (run.returncode, run.stdout) == (2, "")
     assert message in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_a_resume_file_that_lost_its_last_line_feed_stays_usable(tmp_path, workers):
+    path, cases = tmp_path / "resume", [Case(id="x", faults=("b",))]
+    study_with_resume(path, workers, [])
+    path.write_bytes(path.read_bytes().rstrip())
+    assert study_with_resume(path, workers, cases)[1] == ["x"]
+    assert study_with_resume(path, workers, cases)[1] == []
+
+
+def test_a_resumed_case_with_no_plan_is_damaged(tmp_path, workers):
+    path = tmp_path / "resume"
+    study_with_resume(path, workers, [Case(id="x", faults=("b",))])
+    header, entry = map(json.loads, path.read_text().splitlines())
+    entry["plan_set"]["plans"] = []
+    path.write_text(f"{json.dumps(header)}\n{json.dumps(entry)}\n")
+    with pytest.raises(InputError, match="line 2: is damaged"):
+        study_with_resume(path, workers, [])

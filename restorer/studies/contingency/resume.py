@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from pydantic import ValidationError
+from pydantic import ValidationError, field_validator
 
 from restorer.errors import InputError
 from restorer.network.model import Frozen, Network
@@ -26,6 +26,13 @@ class _Entry(Frozen):
     case: Case
     plan_set: PlanSet
 
+    @field_validator("plan_set")
+    @classmethod
+    def _has_a_plan(cls, plan_set: PlanSet) -> PlanSet:
+        if not plan_set.plans:
+            raise ValueError("holds no plan")
+        return plan_set
+
 
 class ResumeFile:
     """Holds only each case's place in the file, so that a long study does not fill the memory."""
@@ -36,6 +43,9 @@ class ResumeFile:
         file.seek(0)
         if first := file.readline(_LONGEST_HEADER):
             self._check(first, header)
+            if not first.endswith(b"\n"):  # or the first case would join this line
+                file.write(b"\n")
+                file.flush()
             self._index()
         else:
             self._append(header)
