@@ -49,6 +49,11 @@ def replay(journal: Reader, planner: Planner) -> Outcome:
         else:
             _feed(agent, entry)
             outcome.inputs += entry.topic is not None
+    if outcome.skipped and not outcome.inputs:  # "nothing differs" would pass for agreement
+        raise InputError(
+            f"{journal.path}: nothing can be replayed: it was written for another layout of {name!r},"
+            " or its starting point has been pruned"
+        )
     for time, decisions in made.items():
         _compare(outcome, time, recorded[time], decisions)
     return outcome

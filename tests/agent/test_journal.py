@@ -16,6 +16,7 @@ from restorer.agent.replay import replay
 from restorer.agent.state import Standing
 from restorer.errors import InputError
 from restorer.network.sections import Sections
+from restorer.planning.planner import Planner
 from tests.agent.rig import START, Rig, tutorial
 from tests.support.grids import grid
 
@@ -173,3 +174,11 @@ def test_sections_cannot_change_under_a_fault_with_no_exact_location():
     rig.status("B1", "open", lockout=True)
     with pytest.raises(InputError, match="no exact location"):
         refit(rig.agent.agent.memory.all_rows(), Sections(grid("S1 -B1- a -l- b")))
+
+
+def test_a_replay_on_another_layout_is_refused_and_does_not_pass(tmp_path):
+    whole_incident(tmp_path)
+    network = tutorial().network
+    without_a_tie = network.model_dump() | {"switches": [s for s in network.switches if s.id != "T4"]}
+    with pytest.raises(InputError, match="nothing can be replayed"), reading(tmp_path) as journal:
+        replay(journal, Planner(type(network).model_validate(without_a_tie)))
