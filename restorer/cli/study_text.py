@@ -43,7 +43,8 @@ def write_margin_page(path: Path, title: str, margin: Margin) -> None:
     ):
         if factor is not None and factor <= max(factors) * 1.01:
             series.append(Series(name, [(factor, min(voltages)), (factor, max(voltages))], dashed=True))
-    shown = {"first limit": margin.limit_factor or "none", "collapse": margin.collapse_factor or "none"}
+    headline = {"first limit": margin.limit_factor, "collapse": margin.collapse_factor}
+    shown = {name: "none" if factor is None else factor for name, factor in headline.items()}
     chart = line_chart(series, "multiple of the load", "voltage, pu")
     texts = [f"What binds: {_margin_figures(margin)['what binds']}.", *margin.notes]
     write_page(path, f"Loading margin of {title}", figures(shown), chart, *map(paragraph, texts))

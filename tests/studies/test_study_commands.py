@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from restorer.cli.main import app
 from restorer.errors import InputError
+from tests.support.grids import grid_data
 
 COMMANDS = ["margin", "headroom", "voltvar", "dispatch"]
 SMALL = {"headroom": ["--generations", "3"], "voltvar": ["--evaluations", "20"], "dispatch": ["--generations", "20"]}
@@ -77,6 +78,8 @@ def test_assumed_taps_give_a_matpower_case_something_to_move():
         (["voltvar", "tutorial", "--move-share", "nan"], "--move-share"),
         (["dispatch", "tutorial", "--successive", "--export", "north"], "such as 2=-1500"),
         (["dispatch", "tutorial", "--area", "north"], "no area 'north'"),
+        (["dispatch", "tutorial", "--area", "all", "--successive"], "not both"),
+        (["dispatch", "tutorial", "--successive", "--export", "a=1", "--export", "a=2"], "an area twice"),
     ],
 )
 def test_bad_arguments_are_refused_with_the_cause(arguments, message):
@@ -93,3 +96,15 @@ def test_without_ipopt_its_figures_are_left_out_and_the_extra_is_named(monkeypat
         assert "'ipopt' extra" in found["notes"][-1]
     with pytest.raises(InputError, match="'ipopt' extra"):
         run("voltvar", "matpower:case9")
+
+
+def test_a_margin_of_zero_is_not_drawn_as_no_limit(tmp_path):
+    # The source stands at the lower limit, so any load at all breaks it.
+    data = grid_data("S1 -B1- a", loads={"a": 5000}) | {"limits": {"v_min_pu": 1.0, "v_max_pu": 1.1}}
+    (tmp_path / "grid.json").write_text(json.dumps(data))
+    run("margin", str(tmp_path / "grid.json"), "--html", str(tmp_path / "curve.html"))
+    assert "<dt>first limit</dt><dd>0</dd>" in (tmp_path / "curve.html").read_text()
+
+
+def test_reconfigure_says_when_it_was_cut_off():
+    assert "cut off" in run("reconfigure", "town", "--budget-ms", "0.01")

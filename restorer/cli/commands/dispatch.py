@@ -56,6 +56,10 @@ def dispatch(
     from restorer.studies.dispatch_search import Size
 
     size, exports_kw = Size(population, generations), dict(map(_export, exports or ()))
+    if len(exports_kw) < len(exports or ()):
+        raise InputError("--export names an area twice")
+    if areas and successive:
+        raise InputError("give --area or --successive, not both: --successive moves every area")
     loaded = open_network(network, overlay, radial=bool(faults))
     subject = choose_subject(
         with_assumed_taps(loaded) if assume_taps else loaded, faults, plan, opened, locked, load_factor

@@ -40,3 +40,5 @@ def reconfigure(
     title = f"Losses {now.losses_kw:,.2f} kW now, {best.losses_kw:,.2f} kW after {best.operations} operations"
     print_table(title, ("Step", "Action"), [(str(n), step_text(step)) for n, step in enumerate(best.steps, 1)])
     print(plain(f"Lowest voltage {best.v_min_pu:.4f} pu. Open in the end: {', '.join(open_switches) or 'none'}."))
+    if plan_set.status == "budget":
+        print("The search was cut off, so a longer one may find lower losses.")
