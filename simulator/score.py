@@ -1,5 +1,6 @@
 """A drill's score, beside that of the same faults with no restoration."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from restorer.network.model import Frozen
 from simulator.field import Field
 from simulator.history import Outage
-from simulator.scenario import Expectations
+from simulator.scenario import Event, Expectations
 
 SUSTAINED_S = 300.0  # shorter interruptions count toward neither SAIDI nor SAIFI
 
@@ -72,6 +73,20 @@ def assess(field: Field) -> Outcome:
         without_restoration=_losses(unaided),
     )
     return Outcome(score, field, unaided)
+
+
+def unplayed(field: Field) -> Iterator[int]:
+    """The events, counted from 1, that still waited for commands or for their time when the drill ended."""
+
+    def untimed(event: Event) -> str:
+        return event.model_dump_json(exclude={"at_s", "after_commands"})
+
+    played = Counter(map(untimed, field.played))
+    # Of events that are alike, those that wait for the least are the ones that happened.
+    for number, event in sorted(enumerate(field.scenario.events, 1), key=lambda e: (e[1].after_commands, e[1].at_s)):
+        played[untimed(event)] -= 1
+        if played[untimed(event)] < 0:
+            yield number
 
 
 def _without_restoration(field: Field) -> Field:

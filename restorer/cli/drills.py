@@ -5,11 +5,13 @@ import contextlib
 import os
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from threading import Thread
 
 from restorer.cli.bench import Bench, agent_settings
 from restorer.cli.common import open_network
-from restorer.cli.scenarios import Rig, clock_time, find_scenario
+from restorer.cli.outputs import network_files
+from restorer.cli.scenarios import Rig, bundled, clock_time, find_scenario
 from restorer.cli.tables import plain, ready_planner
 from restorer.errors import InputError
 from restorer.flow.models import full_model
@@ -30,6 +32,13 @@ _HEARTBEATS = 3  # long enough for a standby agent to be heard too
 class Drill:
     scenario: Scenario
     network: Network
+    files: tuple[Path | None, ...] = ()  # those that it was read from
+
+
+def names_a_path(network: str, folder: Path) -> bool:
+    """As on the command line, a file comes before the bundled feeder of its name, but a folder does not."""
+    is_there = os.path.isfile if network in bundled("networks") else os.path.exists  # neither raises on a bad name
+    return is_there(folder / network)
 
 
 def load_drill(name: str) -> Drill:
@@ -37,11 +46,12 @@ def load_drill(name: str) -> Drill:
     scenario = read_scenario(path)
     if scenario.network is None:
         raise InputError(f'{path}: a drill needs a "network"')
-    beside = path.parent / scenario.network
-    source = str(beside) if os.path.exists(beside) else scenario.network  # noqa: PTH110 (never raises on a bad name)
-    network = open_network(source, path.parent / scenario.overlay if scenario.overlay else None)
+    source, overlay = scenario.network, path.parent / scenario.overlay if scenario.overlay else None
+    if names_a_path(source, path.parent):
+        source = os.path.join(path.parent, source)  # noqa: PTH118 (keeps the "./" that tells a folder from a feeder)
+    network = open_network(source, overlay)
     check_names(scenario, Sections(network))
-    return Drill(scenario, network)
+    return Drill(scenario, network, (path, *network_files(source, overlay)))
 
 
 def run_virtually(drill: Drill) -> Outcome:

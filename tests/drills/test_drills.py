@@ -7,15 +7,18 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from restorer.cli.bench import Bench
 from restorer.cli.drills import load_drill
+from restorer.cli.main import app
 from restorer.cli.scenarios import bundled
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from simulator.score import assess
 from tests.drills.brute_force import within_limits
 from tests.drills.episodes import planner_of
+from tests.support.grids import grid_data
 
 DRILLS = list(bundled("drills"))
 PREFIX = "restorer/v1/tutorial"
@@ -147,3 +150,32 @@ def test_training_waits_for_a_person_and_is_scored_when_stopped(start, tmp_path)
     assert process.stop(signal.SIGINT) == 1
     score = json.loads(process.stdout)
     assert (score["operations"], score["losses"]["unserved_kw"]) == (0, 1500)
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_table_does_not_hide_a_fault_that_was_never_dealt_with(tmp_path):
+    too_late = {"at_s": 599.5, "do": "fault", "location": "C1"}
+    events = [{"at_s": 1, "do": "fault", "location": "A2"}, too_late]
+    assert run("drill", write_drill(tmp_path, duration_s=600, events=events)).stdout.count("(1 never)") == 2
+
+
+def test_an_event_that_never_happened_is_named(tmp_path):
+    fault = {"at_s": 1, "do": "fault", "location": "A2"}
+    printed = run("drill", write_drill(tmp_path, events=[fault | {"after_commands": 99}, fault])).stderr
+    assert "events[1] never happened" in printed
+    assert "events[2]" not in printed
+
+
+@pytest.mark.parametrize("out", ["storm.json", "elsewhere/storm.json"])
+@pytest.mark.parametrize(("network", "switch"), [("tutorial", "CB-A"), ("./tutorial", "mine")])
+def test_a_storm_keeps_its_network_beside_a_folder_of_a_feeders_name(tmp_path, monkeypatch, network, switch, out):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "grid.json").write_text(json.dumps(grid_data("S1 -mine- a", loads={"a": 100})))
+    run("convert", "grid.json", "tutorial/")
+    assert (tmp_path / "tutorial/buses.csv").exists()
+    run("storm", network, out, "--faults", 1)
+    assert switch in load_drill(str(tmp_path / out)).network.switch_index
+    assert switch in load_drill(out).network.switch_index

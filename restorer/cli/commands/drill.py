@@ -1,9 +1,11 @@
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from restorer.cli.common import JsonOption
+from restorer.cli.outputs import check_outputs
 from restorer.cli.scenarios import Dnp3Option, PointsOption, RealOption, Rig, SpeedOption, bundled
 from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
 from restorer.errors import InputError
@@ -35,10 +37,12 @@ def drill(
     With --broker or --config, the agent is one that is already running and is marked as a test system.
     """
     from restorer.cli import drills
+    from restorer.cli.tables import plain
     from restorer.formats.text import write_bytes
     from restorer.logs import configure_logs
     from restorer.settings import LogSettings, Settings, load_settings
     from simulator.drill_reports import html_page, junit_xml
+    from simulator.score import unplayed
 
     chosen = [*(names or ()), *(map(str, bundled("drills").values()) if every else ())]
     rig, on_broker = Rig(speed, dnp3, points, frozenset(real or ())), bool(broker or config)
@@ -53,8 +57,10 @@ def drill(
     settings = load_settings(Settings, config, broker={"url": broker}) if on_broker else None
     configure_logs(settings.log if settings else LogSettings(level="error"))
 
+    loaded = [drills.load_drill(name) for name in chosen]
+    check_outputs([junit, html], [config, points, *(file for each in loaded for file in each.files)], new_folders=True)
     outcomes = []
-    for each in [drills.load_drill(name) for name in chosen]:
+    for each in loaded:
         if settings:
             outcome = run_until_stopped(drills.run_on_broker(each, settings.broker, rig))
         else:
@@ -62,6 +68,8 @@ def drill(
         if outcome is None:
             raise typer.Exit(130)
         outcomes.append(outcome)
+        for number in unplayed(outcome.field):
+            print(plain(f"warning: {each.scenario.name}: events[{number}] never happened"), file=sys.stderr)
         if json:
             print(outcome.score.model_dump_json(), flush=True)
     scores = [outcome.score for outcome in outcomes]
@@ -89,7 +97,9 @@ def _print_scores(scores: "list[Score]") -> None:
 
     def longest(times: list[float | None]) -> str:
         known = [time for time in times if time is not None]
-        return f"{max(known):,.0f}" if known else "-"
+        if not known:
+            return "never" if times else "-"
+        return f"{max(known):,.0f}" + f" ({len(times) - len(known)} never)" * (len(known) < len(times))
 
     header = ["Drill", "Result", "Isolated, s", "Restored, s", "Operations", "Customer-min", "Unaided"]
     rows = [

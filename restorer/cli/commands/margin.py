@@ -13,6 +13,7 @@ from restorer.cli.common import (
     SeedOption,
     open_network,
 )
+from restorer.cli.outputs import check_outputs, network_files
 from restorer.cli.studying import (
     FaultOption,
     LoadOption,
@@ -39,6 +40,7 @@ def margin(
     from restorer.cli.study_text import print_margin, write_margin_page
     from restorer.studies.margin import loading_margin
 
+    check_outputs([html], network_files(network, overlay))
     loaded = open_network(network, overlay, radial=bool(faults))
     subject = choose_subject(loaded, faults, plan, opened, locked, load_factor)
     with effort_shown(seed, budget_ms) as effort:

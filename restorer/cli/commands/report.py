@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from restorer.cli.common import JsonOption
+from restorer.cli.outputs import check_outputs
 
 
 def report(
@@ -23,6 +24,7 @@ def report(
     if html is not None and incident is None:
         raise typer.BadParameter("--html needs an incident's id, or `last`")
     with reading(state_dir) as journal:
+        check_outputs([html], [journal.path])
         summaries = history.summaries(journal) if incident in (None, "last") else []
         if incident is not None:
             summaries = [full := history.report(journal, summaries[-1].incident if summaries else incident)]

@@ -20,6 +20,7 @@ from restorer.cli.common import (
     open_network,
     options_of,
 )
+from restorer.cli.outputs import check_outputs, network_files
 from restorer.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def study(
         raise InputError("give --cases or --pairs, not both")
     if scheduler and threads > 1:
         raise InputError("give --threads or --scheduler, not both: a cluster's workers have their own threads")
-    _check_outputs([path for path in (resume, csv, html) if path], [Path(network), cases, overlay])
+    check_outputs([resume, csv, html], [*network_files(network, overlay), cases])
     options = options_of(
         budget_ms=budget_ms,
         priority_weight=priority_weight,
@@ -92,17 +93,6 @@ def study(
         report.write_report(html, spots, options)
     if not json:
         _print_weak_spots(spots)
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
-    """Before the study, so that hours of it are not lost to a slip in a path."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in outputs:
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{path}: cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder")
-        if path.resolve() in taken:
-            raise InputError(f"{path}: is named twice, and would be overwritten")
-        taken.add(path.resolve())
 
 
 def _with_progress(items: Iterable[_Item], total: int) -> Iterator[_Item]:
