@@ -49,7 +49,8 @@ def clear_fault(state: State, id: str, location: str | None, at: float) -> None:
         # The first word of a fault may be that it is repaired. A trip after that is for another fault.
         section = state.section_at(location)
         for key, trip in _open_trips(state).items():
-            if trip.state == "active" and section in trip.sections and trip.at <= at:
+            suspected = section in trip.sections and section not in trips.dark_only_later(state, trip, trip.tree)
+            if trip.state == "active" and suspected and trip.at <= at:
                 clear(state, key)
         _hold_for_release(state, id, location, at)
     _remember_fault(state, id)
@@ -196,7 +197,7 @@ def _narrow(state: State, key: str) -> None:
     causes = state.memory.causes
     trip = causes[key]
     trip = causes[key] = trips.with_tree(state, trip, trips.grown(state, list(trip.tree), trip.proved, trip.at))
-    fed = {section for section, _, _ in trip.tree} - trip.proved
+    fed = {section for section, _, _ in trip.tree} - trip.proved - trips.dark_only_later(state, trip, trip.tree)
     faults = {
         other: cause
         for other, cause in causes.items()

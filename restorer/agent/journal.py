@@ -56,10 +56,11 @@ class Reader:
     """Reads a journal, also while an agent writes it."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / FILE_NAME if folder.is_dir() else folder
-        if not self.path.is_file():
-            raise JournalError(f"{folder}: there is no journal here; `restorer serve --state-dir` writes one")
+        self.path = folder
         with self.explained("read"):
+            self.path = folder / FILE_NAME if folder.is_dir() else folder
+            if not self.path.is_file():
+                raise JournalError(f"{folder}: there is no journal here; `restorer serve --state-dir` writes one")
             self._db = sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
             self._check_version()
 

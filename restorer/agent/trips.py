@@ -71,8 +71,14 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts)
 
 
+def dark_only_later(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
+    """Sections that seemed to keep their supply through the trip. A fault there is most likely another one."""
+    spells, settled = state.memory.dark, trip.seen + state.settings.settle_s
+    return {section for section, _, _ in tree if section in spells and spells[section].since > settled}
+
+
 def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidence) -> Evidence:
-    """Indicators on the way to another device that has just tripped may have seen that device's fault instead."""
+    """Indicators on the way to another device that has just tripped, or to a later outage, may have seen its fault."""
     sections, spells, beside = state.sections, state.memory.dark, set()
     for section, into, _ in tree:
         for number, other in sections.boundary[sections.index[section]]:
@@ -84,7 +90,8 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
                 and spell.since >= trip.seen - state.settings.reclose_s
             ):
                 beside |= {section, sections.names[other]}
-    unsure = switches_on_the_way(tree, beside)
+    later = dark_only_later(state, trip, tree) - trip.proved
+    unsure = switches_on_the_way(tree, beside) | {into for section, into, _ in tree if section in later}
     return {switch: "failed" if switch in unsure and shows == "fault" else shows for switch, shows in evidence.items()}
 
 

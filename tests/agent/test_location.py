@@ -270,3 +270,16 @@ def test_the_zone_holds_the_fault_if_indicators_fail_or_a_later_one_shows_up_a_f
         for wrong in path[1:]:
             suspects = locate(tree, truth | {f"s{wrong}": "clear"})
             assert str(fault) in suspects.sections and suspects.doubts
+
+
+@pytest.mark.parametrize("at_s_b4", ["clear", "failed"])
+def test_a_later_fault_beyond_a_tie_of_unknown_position_does_not_explain_an_earlier_trip(at_s_b4):
+    rig = Rig()
+    rig.indicators({"R-B3": "fault", "S-B4": at_s_b4})
+    rig.status("R-B3", "open", lockout=True)
+    rig.status("T2", "unknown")
+    rig.wait(8)
+    rig.indicators({"CB-C": "fault", "S-C3": "fault"})
+    rig.fault("C3", tripped="CB-C")
+    assert {"B3", "C3"} <= rig.suspects
+    assert "R-B3" not in rig.operated
