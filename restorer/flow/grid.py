@@ -49,6 +49,7 @@ class Grid:
         self.kv: Floats = np.array([bus.kv for bus in network.buses])
         self.source_bus: Ints = buses_of(network, network.sources)
         self.source_v: Complexes = np.array([cmath.rect(s.v_pu, math.radians(s.angle_deg)) for s in network.sources])
+        self.source_phases: Ints = np.array([phase_bits(source) for source in network.sources], np.int64)
         self.setpoints: Mapping[str, float] = {}
         units = network.transformers
         self.banks = find_banks(units)
@@ -60,7 +61,8 @@ class Grid:
         # The edges at bus i are `incident[first_incident[i] : first_incident[i + 1]]`.
         self.first_incident, ends = grouped(np.r_[self.edges["a"], self.edges["b"]], len(self.buses))
         self.incident: Ints = ends % max(len(self.edges), 1)
-        self.unbalanced = bool((self.edges["phases"] != 7).any()) or any(e.phases != "abc" for e in network.loads)
+        lacks_a_phase = any(element.phases != "abc" for element in (*network.loads, *network.sources))
+        self.unbalanced = lacks_a_phase or bool((self.edges["phases"] != 7).any())
         self.gauges = self._gauges()
 
     @property

@@ -60,5 +60,6 @@ def _lacking_a_phase(circuit: Circuit) -> Bools:
     lacking = np.zeros(len(needed), np.bool_)
     for phase in (1, 2, 4):
         _, part = csgraph.connected_components(graph(len(needed), ends[edges["phases"] & phase > 0]), directed=False)
-        lacking |= (needed & phase > 0) & ~np.isin(part, part[circuit.places_of(circuit.sources)])
+        feeding = circuit.places_of(circuit.sources)[circuit.grid.source_phases[circuit.source_numbers] & phase > 0]
+        lacking |= (needed & phase > 0) & ~np.isin(part, part[feeding])
     return lacking

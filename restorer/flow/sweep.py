@@ -174,15 +174,18 @@ def read_gauges(
 
 
 @allocating_kernel
-def lacking_a_phase(island: Island, buses: Records, edges: Records) -> Bools:
+def lacking_a_phase(island: Island, buses: Records, edges: Records, source_phases: Ints) -> Bools:
     """By place: a load there is on a phase that does not arrive."""
     arrived = np.zeros(len(island.bus), np.int64)
-    arrived[0], spreading = 7, True
+    arrived[0], spreading = source_phases[buses[island.bus[0]].source], True
     while spreading:
         spreading = False
         for link, e in enumerate(island.edge):
             above, below = island.above[link], island.below[link]
-            passing = (arrived[above] | arrived[below]) & edges[e].phases if e >= 0 else 7
+            if e < 0:  # a further source
+                above, passing = below, source_phases[buses[island.bus[below]].source]
+            else:
+                passing = (arrived[above] | arrived[below]) & edges[e].phases
             spreading |= (passing & ~(arrived[above] & arrived[below])) != 0
             arrived[above] |= passing
             arrived[below] |= passing

@@ -42,7 +42,7 @@ class SweepModel:
         gauges, values, losses_pu = sweep.read_gauges(island, grid.buses, grid.edges, v, current)
         values[len(v) :][island.edge < 0] *= BASE_KVA
         if grid.unbalanced:
-            values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges)] = 0
+            values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges, grid.source_phases)] = 0
         v_min_pu = float(values[: len(v)].min())
         return Flow(gauges, values, BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu, v_min_pu, taps)
 

@@ -71,6 +71,7 @@ def test_a_regulator_fed_backwards_or_given_a_set_point_keeps_its_tap():
 
 def test_a_load_whose_phase_does_not_arrive_reads_no_voltage():
     assert solved(grid("S1 -s1- a", {"a": 10}, change={"s1": {"phases": "a"}}))[1]["bus", "a"] == 0
+    assert solved(grid("S1 -s1- a", {"a": 10}, change={"S1.source": {"phases": "a"}}))[1]["bus", "a"] == 0
 
 
 @pytest.mark.parametrize("seed", range(6))
