@@ -1,6 +1,8 @@
 """The one gate: whatever proposes a step, it passes the full model here before anyone sees it."""
 
 import contextlib
+import math
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +29,10 @@ class Refusal:
         return self.reason
 
 
+class OutOfTimeError(Exception):
+    """A check was given up half done."""
+
+
 @dataclass(frozen=True)
 class Case:
     """Conditions, with a mark on each section where they are not the normal ones. Marks go into a flow's hash."""
@@ -40,6 +46,7 @@ class Gate:
 
     def __init__(self, basis: Basis, outage: Outage, options: Options) -> None:
         self.basis, self.outage = basis, outage
+        self.deadline = math.inf  # by `time.perf_counter`; no solve begins after it
         self.source_at = basis.topology.source_at(outage.sources_on)
         self._seen = np.zeros(len(basis.sections), np.bool_)
         self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
@@ -162,6 +169,8 @@ class Gate:
         if hashed == self.basis.hashes[source]:
             return self.basis.flows[source]
         if (source, hashed) not in self._flows:
+            if time.perf_counter() > self.deadline:
+                raise OutOfTimeError
             try:
                 self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
             except DivergedError as error:

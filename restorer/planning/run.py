@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from restorer.planning.basis import Basis
-from restorer.planning.gate import Gate, Refusal
+from restorer.planning.gate import Gate, OutOfTimeError, Refusal
 from restorer.planning.ordering import order
 from restorer.planning.outage import Outage
 from restorer.planning.plan_set import checks_run, notes, ranked
@@ -68,8 +68,10 @@ class Run:
             return self._refusals < (_MOST_SLOW_REFUSALS if self._basis.model.slow else _MOST_REFUSALS)
         if len(self._checked) == 1 and self._refusals < _MOST_SLOW_REFUSALS:
             return True
-        limit_s = max(self._budget_s, _SLOW_BUDGET_S) if self._basis.model.slow else 1.05 * self._budget_s
-        return self._spent_s() + self._check_s < limit_s
+        return self._spent_s() + self._check_s < self._checking_limit_s()
+
+    def _checking_limit_s(self) -> float:
+        return max(self._budget_s, _SLOW_BUDGET_S) if self._basis.model.slow else 1.05 * self._budget_s
 
     def _check_front(self) -> bool:
         """Pass the search's front through the gate. False if a plan was refused, and the front has changed."""
@@ -80,7 +82,13 @@ class Run:
         for found in unchecked[-1:] + unchecked[:-1] if self._basis.model.slow else unchecked:
             if not self._may_check():
                 return True
-            if refusal := self._check(found):
+            try:
+                refusal = self._check(found)
+            except OutOfTimeError:
+                return True
+            if self._basis.model.slow and self._timed and len(self._checked) > 1:
+                self._gate.deadline = self._started + self._checking_limit_s()  # one plan may take many solves
+            if refusal:
                 waiting = [each for each in unchecked if each is not found and each.hash not in self._checked]
                 self._search.refuse(found, refusal, waiting if self._basis.model.slow else ())
                 self._refusals += 1
