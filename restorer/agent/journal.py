@@ -153,6 +153,11 @@ class Journal(Reader):
                 if entries:
                     self._prune(entries[-1].time)
 
+    def tidy(self) -> None:
+        """Empty the write-ahead log while nothing waits. When it is full, a write takes tens of milliseconds to."""
+        with contextlib.suppress(sqlite3.Error):  # the next write will tell of it
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
     def reaches_back_to(self, time: float) -> bool:
         """Whether the trace does."""
         with self.explained("read"):

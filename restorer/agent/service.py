@@ -131,6 +131,8 @@ class _Service:
                 self._claim()
                 self._wake.set()  # a lease comes and goes with time alone
                 await asyncio.sleep(CLAIM_EVERY_S)
+                if self._journal and not (self.workers.busy or self._results):
+                    self._journal.tidy()
 
     async def follow(self, reloads: AsyncIterable[Callable[[], Network]]) -> None:
         async for read in reloads:

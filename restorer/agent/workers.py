@@ -24,6 +24,10 @@ class Workers:
         self._pool = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "planner")
         self._cancels: dict[str, threading.Event] = {}
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._cancels)
+
     def submit(self, planner: Planner, request: PlanRequest, now: float) -> None:
         if earlier := self._cancels.get(request.incident):
             earlier.set()
