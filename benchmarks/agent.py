@@ -28,6 +28,8 @@ from restorer.wire.messages import moment
 from tests.support.brokers import Mosquitto, Recorder
 from tests.support.processes import Process
 
+PAUSE_S = 0.3  # between incidents, or a fault would queue behind the scan that ended the one before
+
 
 class Bench(Recorder):
     """The field's side. It keeps only the messages of the incident in hand, each with its time of arrival."""
@@ -114,13 +116,16 @@ def spread(times):
 
 
 def latency(bench, agent, state, arguments):
-    yield {"load": "quiet", **spread([bench.incident() for _ in range(arguments.faults)])}
+    def apart():
+        time.sleep(PAUSE_S)
+        return bench.incident()
+
+    yield {"load": "quiet", **spread([apart() for _ in range(arguments.faults)])}
     began, processor = time.perf_counter(), sum(agent.cpu_times()[:2])
     with bench.streaming(arguments.rate) as sent:
         times = []
         while len(times) < arguments.faults or time.perf_counter() < began + 10:
-            times.append(bench.incident())
-            time.sleep(0.1)
+            times.append(apart())
     seconds = time.perf_counter() - began
     bench.incident()  # queues behind the whole stream
     processor = sum(agent.cpu_times()[:2]) - processor
