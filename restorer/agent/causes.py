@@ -106,16 +106,15 @@ def set_source(state: State, id: str, available: bool, at: float) -> None:
 
 def raise_trip(state: State, switch: str, at: float, *, lockout: bool, implied_by: str | None = None) -> None:
     """Record a trip of a switch that is already taken to be open. One that is only implied by a faulted section is
-    worth a record if the indicators show a further fault."""
+    a cause of its own if the indicators show a further fault."""
     root = trips.section_behind(state, switch, at)
     if root is None:
         return
     tree = trips.grown(state, [(state.sections.names[root], switch, None)], frozenset(), at)
     trip = CauseRecord("trip", switch, at, state.now, "active" if lockout else "pending")
     trip = trips.with_tree(state, trip, tree)
-    if implied_by is not None and trips.explains(state, trip, {implied_by}):
-        return
-    state.memory.causes[f"trip:{switch}#{state.next_number()}"] = trip
+    explained = implied_by is not None and trips.explains(state, trip, {implied_by})
+    (state.memory.explained if explained else state.memory.causes)[f"trip:{switch}#{state.next_number()}"] = trip
     state.changed = True
     state.resync_wanted |= lockout
 
@@ -132,13 +131,14 @@ def lock_out(state: State, switch: str) -> None:
 
 def add_evidence(state: State, switch: str, shows: IndicatorState, showed: IndicatorState | None) -> None:
     """Indicators reset, on a timer or with the repair. So `fault` stays evidence, and a late `clear` is none."""
-    for key, trip in _open_trips(state).items():
+    for key, trip in (_open_trips(state) | state.memory.explained.rows).items():
         in_doubt = any(into == switch and section not in trip.proved for section, into, _ in trip.tree)
         reset = shows == "clear" and (showed == "fault" or state.now > trip.seen + 2 * state.settings.reclose_s)
         if in_doubt and not reset and trip.evidence.get(switch) != "fault":
             late = (showed, shows) == ("clear", "failed") and state.now > trip.seen + state.settings.settle_s
             failed_since = trip.failed_since | {switch} if late else trip.failed_since
-            state.memory.causes.change(key, evidence={**trip.evidence, switch: shows}, failed_since=failed_since)
+            table = state.memory.explained if key in state.memory.explained else state.memory.causes
+            table.change(key, evidence={**trip.evidence, switch: shows}, failed_since=failed_since)
 
 
 def drop_proved_trips(state: State) -> None:
@@ -206,7 +206,7 @@ def _narrow(state: State, key: str) -> None:
     if faults and trips.explains(state, trip, {fault.sections[0] for fault in faults.values()}):
         for other, fault in faults.items():
             causes.change(other, at=min(fault.at, trip.at), incident=fault.incident or trip.incident)
-        forget(state, key)
+        state.memory.explained[key] = causes.pop(key)
 
 
 def _imply_trip(state: State, key: str) -> None:

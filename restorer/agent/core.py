@@ -6,7 +6,7 @@ is what replay, drills and property tests rest on. Times are seconds since 1970.
 
 from typing import Any
 
-from restorer.agent import causes, execution, field, incidents, operator, silence, situations
+from restorer.agent import causes, execution, field, hindsight, incidents, operator, silence, situations
 from restorer.agent.jobs import PlanResult
 from restorer.agent.memory import Memory
 from restorer.agent.settings import AgentSettings
@@ -119,8 +119,10 @@ class Agent:
         while state.changed:
             state.forget_old_spells()
             operator.forget_expired(state)
+            hindsight.review(state)
             causes.review(state)
             incidents.review(state)
+            hindsight.follow_repairs(state)
             state.changed, self._reviewed = False, True
             for id, situation in situations.present(state).items():
                 situations.keep_current(state, id, situation)

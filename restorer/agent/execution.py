@@ -148,6 +148,8 @@ def _doubt_position(state: State, command: CommandRecord) -> None:
         switch, until = command.step.switch, command.sent + state.settings.command_timeout_s
         state.set_switch(switch, replace(state.switch(switch), reported="unknown", moving_until=until))
         state.resync_wanted = True
+        if command.step.action == "close":
+            state.memory.failed_closings[switch] = command.sent
 
 
 def allow_for_interruption(state: State) -> None:

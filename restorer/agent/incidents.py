@@ -30,6 +30,7 @@ def review(state: State) -> None:
     for id in incidents:
         _follow_outage(state, id)
         if _is_over(state, incidents[id]):
+            _remember_unreleased(state, incidents[id])
             _end(state, id, "back to normal")
 
 
@@ -239,6 +240,15 @@ def _is_over(state: State, incident: IncidentRecord) -> bool:
     if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
         return normal and all(cause.state == "released" for cause in state.causes_of(incident.id).values())
     return normal or as_before
+
+
+def _remember_unreleased(state: State, incident: IncidentRecord) -> None:
+    switches = (state.network.switches[state.switch_number(id)] for id in incident.moved)
+    reclosers = (state.switch(switch.id) for switch in switches if switch.protective and switch.kind != "fuse")
+    if any(record.moved_at > state.now - state.settings.reclose_s for record in reclosers):
+        for cause in state.causes_of(incident.id).values():
+            if cause.kind == "fault" and cause.state == "cleared":
+                state.memory.unreleased[f"fault:{cause.id}#{state.next_number()}"] = replace(cause, seen=state.now)
 
 
 def _end(state: State, id: str, how: str) -> None:

@@ -218,6 +218,10 @@ class Memory:
         self.measured = Table(tuple[LoadSample, ...])  # by switch: the last two that differ
         self.dark = Table(DarkSpell)  # by section
         self.causes = Table(CauseRecord)
+        # For a few minutes; see `restorer.agent.hindsight`.
+        self.explained = Table(CauseRecord)  # trips that a located fault stands for
+        self.failed_closings = Table(float)  # by switch: when the command was sent
+        self.unreleased = Table(CauseRecord)  # repaired faults whose incident a reclose has ended
         self.old_faults = Table(float)  # when each ended; their stamps still tell a late repeat from a new fault
         self.incidents = Table(IncidentRecord)
         self.commands = Table(CommandRecord)  # by switch or device

@@ -29,7 +29,8 @@ def refit(rows: list[Row], sections: Sections) -> Memory:
         incident = incident if same_layout else _on_new_layout(incident, sections)
         memory.incidents[id] = incident if incident.running else replace(incident, basis=None)
     if not same_layout:
-        memory.measured.clear()
+        for recent in (memory.measured, memory.explained, memory.failed_closings, memory.unreleased):
+            recent.clear()
     memory.layout[""] = layout
     return memory
 

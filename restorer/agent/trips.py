@@ -102,7 +102,7 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     switched = any(not state.switch(switch).closed for _, switch, _ in trip.tree[1:])
     if points_elsewhere(trip.tree, evidence, faulted) and (switched or not contradicts_itself(trip.tree, evidence)):
         return False
-    if points_elsewhere(trip.tree, _seen_before_reset(state, trip), faulted):
+    if points_elsewhere(trip.tree, _seen_shortly_before(state, trip), faulted):
         return False
     on_the_way, stamps = switches_on_the_way(trip.tree, faulted), state.memory.stamps
     if not faulted.isdisjoint(trip.sections):
@@ -115,10 +115,10 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     )
 
 
-def _seen_before_reset(state: State, trip: CauseRecord) -> Evidence:
-    """The indicators that saw a fault and reset shortly before the trip was reported."""
+def _seen_shortly_before(state: State, trip: CauseRecord) -> Evidence:
+    """The indicators that saw a fault shortly before the trip was known, whether or not they have reset."""
     return {
         switch: "fault"
         for switch, each in state.memory.indicators.rows.items()
-        if each.spent and each.state == "clear" and 0 <= trip.seen - each.since <= _RESET_MATTERS_FOR_S
+        if each.spent and each.state != "failed" and 0 <= trip.seen - each.since <= _RESET_MATTERS_FOR_S
     }

@@ -29,7 +29,32 @@ def test_no_command_is_unsafe_and_every_incident_ends_well():
 
 
 @pytest.mark.parametrize(
-    "seed", [121, 275, 418, 545, 585, 609, 743, 831, 1397, 1459, 1491, 1619, 1779, 2029, 2449, 2597, 3075, 3293]
+    "seed",
+    [
+        121,
+        275,
+        418,
+        545,
+        585,
+        609,
+        743,
+        831,
+        1397,
+        1459,
+        1491,
+        1619,
+        1779,
+        2029,
+        2449,
+        2597,
+        3075,
+        3293,
+        5058,
+        5127,
+        5369,
+        20383,
+        20503,
+    ],
 )
 def test_episodes_that_once_went_wrong(seed):
     assert Episode(seed).run()["incidents"] > 0

@@ -1,0 +1,64 @@
+"""Conclusions that a later report can overturn: that a trip is explained, a closing failed, or supply is back."""
+
+from dataclasses import replace
+
+from restorer.agent import causes, trips
+from restorer.agent.memory import CauseRecord
+from restorer.agent.state import State
+
+_OPEN_FOR_S = 300.0
+
+
+def review(state: State) -> None:
+    """Call it before the causes are reviewed."""
+    for key, trip in state.memory.explained.items():
+        _explain_again(state, key, trip)
+    for switch, sent in state.memory.failed_closings.items():
+        _look_for_fault_current(state, switch, sent)
+
+
+def follow_repairs(state: State) -> None:
+    """Call it once the incidents know their outages."""
+    for key, repair in state.memory.unreleased.items():
+        _follow_repair(state, key, repair)
+
+
+def _explain_again(state: State, key: str, trip: CauseRecord) -> None:
+    """Indicators may come after the location, and show a further fault. After a closing they could be its own."""
+    memory, fed = state.memory, {section for section, _, _ in trip.tree} - trip.proved
+    faulted = {c.sections[0] for c in memory.causes.rows.values() if c.kind == "fault" and c.sections[0] in fed}
+    closings = (name for name, command in memory.commands.rows.items() if command.step.action == "close")
+    closing = any(state.sections.names[end] in fed for name in closings for end in state.ends(name))
+    if closing or not (faulted and all(map(state.is_dark, fed))) or state.now > trip.seen + _OPEN_FOR_S:
+        del memory.explained[key]
+        return
+    trip = trips.with_tree(state, trip, list(trip.tree))
+    if not (state.switch(trip.id).inferred or trips.explains(state, trip, faulted)):
+        del memory.explained[key]
+        memory.causes[key] = replace(trip, state="active", incident=None)
+
+
+def _look_for_fault_current(state: State, switch: str, sent: float) -> None:
+    """A switch that closed onto a fault and tripped may have said nothing. Indicators beyond it then do."""
+    memory, root = state.memory, trips.section_behind(state, switch, sent)
+    if root is None or state.switch(switch).closed or state.now > sent + _OPEN_FOR_S:
+        del memory.failed_closings[switch]
+        return
+    tree = trips.grown(state, [(state.sections.names[root], switch, None)], frozenset(), sent)
+    indicators = (memory.indicators.get(into) for _, into, _ in tree)
+    if any(each and each.state == "fault" and each.since > sent for each in indicators):
+        del memory.failed_closings[switch]
+        since = (cause for cause in memory.causes.rows.values() if cause.seen > sent)
+        if not any(section == tree[0][0] for cause in since for section, _, _ in cause.tree):  # no trip tells of it
+            causes.raise_trip(state, switch, sent, lockout=True)
+
+
+def _follow_repair(state: State, key: str, repair: CauseRecord) -> None:
+    """A reclose ended its incident. If the device trips again, the section needs its release after all."""
+    memory, section = state.memory, repair.sections[0]
+    spell = memory.dark.get(section)
+    if spell is None or spell.since > repair.seen or (spell.until or state.now) < state.now - state.settings.reclose_s:
+        del memory.unreleased[key]
+    elif incident := next((each.id for each in memory.incidents.values() if section in each.outage), None):
+        del memory.unreleased[key]
+        memory.causes[key] = replace(repair, incident=incident)
