@@ -52,19 +52,16 @@ def clear_fault(state: State, id: str, location: str | None, at: float) -> None:
             suspected = section in trip.sections and section not in trips.dark_only_later(state, trip, trip.tree)
             if trip.state == "active" and suspected and trip.at <= at:
                 clear(state, key)
-        _hold_for_release(state, id, location, at)
+        repair = CauseRecord("fault", id, at, state.now, "cleared", location=location, sections=(section,))
+        note_unreleased(state, repair)
     _remember_fault(state, id)
 
 
-def _hold_for_release(state: State, id: str, location: str, at: float) -> None:
-    """A crew has been at work in an outage, and no release that was given before can speak for it."""
-    memory, section = state.memory, state.section_at(location)
-    incident = next((each.id for each in memory.incidents.values() if section in each.outage), None)
-    if incident and not any(c.state == "cleared" and section in c.sections for c in memory.causes.values()):
-        memory.causes[f"fault:{id}"] = CauseRecord(
-            "fault", id, at, state.now, "cleared", incident, location, (section,)
-        )
-        state.note("field", f"fault {id} at {location} has been repaired, and needs a release", incident)
+def note_unreleased(state: State, repair: CauseRecord) -> None:
+    """A crew has been at work, and no release has spoken for it. See `restorer.agent.hindsight`."""
+    unreleased = state.memory.unreleased
+    if len(unreleased) < MAX_OPEN_FAULTS:
+        unreleased[f"fault:{repair.id}#{state.next_number()}"] = replace(repair, seen=state.now)
         state.changed = True
 
 

@@ -54,11 +54,14 @@ def _look_for_fault_current(state: State, switch: str, sent: float) -> None:
 
 
 def _follow_repair(state: State, key: str, repair: CauseRecord) -> None:
-    """A reclose ended its incident. If the device trips again, the section needs its release after all."""
+    """If its section is dark, or turns out to be a moment later, it needs a release."""
     memory, section = state.memory, repair.sections[0]
-    spell = memory.dark.get(section)
-    if spell is None or spell.since > repair.seen or (spell.until or state.now) < state.now - state.settings.reclose_s:
+    spell, soon = memory.dark.get(section), repair.seen + 2 * state.settings.reclose_s
+    incident = next((each.id for each in memory.incidents.values() if section in each.outage), None)
+    if state.now > soon and not (spell and spell.until is None and spell.since <= soon):
         del memory.unreleased[key]
-    elif incident := next((each.id for each in memory.incidents.values() if section in each.outage), None):
+    elif incident:
         del memory.unreleased[key]
-        memory.causes[key] = replace(repair, incident=incident)
+        if not any(cause.state == "cleared" and section in cause.sections for cause in memory.causes.values()):
+            memory.causes[key] = replace(repair, incident=incident)
+            state.note("field", f"fault {repair.id} at {repair.location} was repaired, and needs a release", incident)

@@ -243,12 +243,13 @@ def _is_over(state: State, incident: IncidentRecord) -> bool:
 
 
 def _remember_unreleased(state: State, incident: IncidentRecord) -> None:
+    """A device that has just reclosed may trip again."""
     switches = (state.network.switches[state.switch_number(id)] for id in incident.moved)
     reclosers = (state.switch(switch.id) for switch in switches if switch.protective and switch.kind != "fuse")
     if any(record.moved_at > state.now - state.settings.reclose_s for record in reclosers):
         for cause in state.causes_of(incident.id).values():
             if cause.kind == "fault" and cause.state == "cleared":
-                state.memory.unreleased[f"fault:{cause.id}#{state.next_number()}"] = replace(cause, seen=state.now)
+                causes.note_unreleased(state, cause)
 
 
 def _end(state: State, id: str, how: str) -> None:

@@ -221,7 +221,7 @@ class Memory:
         # For a few minutes; see `restorer.agent.hindsight`.
         self.explained = Table(CauseRecord)  # trips that a located fault stands for
         self.failed_closings = Table(float)  # by switch: when the command was sent
-        self.unreleased = Table(CauseRecord)  # repaired faults whose incident a reclose has ended
+        self.unreleased = Table(CauseRecord)  # repaired faults that belong to no incident
         self.old_faults = Table(float)  # when each ended; their stamps still tell a late repeat from a new fault
         self.incidents = Table(IncidentRecord)
         self.commands = Table(CommandRecord)  # by switch or device

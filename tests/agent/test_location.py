@@ -283,3 +283,26 @@ def test_a_later_fault_beyond_a_tie_of_unknown_position_does_not_explain_an_earl
     rig.fault("C3", tripped="CB-C")
     assert {"B3", "C3"} <= rig.suspects
     assert "R-B3" not in rig.operated
+
+
+def test_indicators_that_come_after_the_location_can_show_a_further_fault():
+    rig = Rig()
+    rig.indicators({"CB-A": "clear", "S-A2": "clear"})
+    rig.fault("A2", tripped="CB-A")
+    assert rig.suspects == {"A2"}
+    rig.indicators({"CB-A": "fault"})
+    assert rig.suspects == {"A1", "A2"}
+    rig.indicators({"S-A2": "fault"})  # it was only late
+    assert rig.suspects == {"A2"}
+
+
+def test_an_indicator_that_lights_after_an_unconfirmed_closing_shows_a_fault():
+    rig = Rig("auto")
+    rig.indicators({"CB-C": "fault", "S-C3": "fault", "S-C4": "clear"})
+    rig.fault("C3", tripped="CB-C")
+    assert rig.obey(1) == ["open S-C3"]
+    rig.wait(3)
+    assert rig.commands[-1] == "close CB-C"
+    rig.indicators({"S-C4": "fault"})
+    rig.wait(10)
+    assert {"C3", "C4"} <= rig.suspects
