@@ -89,6 +89,12 @@ def test_an_overload_counts_once_the_load_has_been_measured():
     assert verdict([event(65, "load", factor=1.2), fault("A2")], *steps) == ([], ["limit"])
 
 
+@pytest.mark.parametrize(("factor", "expected"), [(1, (["limit"], [])), (0.5, ([], ["fault"]))])
+def test_a_hidden_fault_neither_makes_nor_excuses_an_overload(factor, expected):
+    hidden = event(75, "fault", location="A4", located_after_s=None)
+    assert verdict([event(65, "load", factor=factor), fault("A1"), hidden], "open S-A2", "close T3") == expected
+
+
 def test_a_limit_that_was_broken_before_may_stay_so_but_no_worse():
     network = grid("S1 -B1- a -s- b -/t- c -B2- S2", {"a": 2000, "b": 2000, "c": 500}, r_ohm=1.5)
     assert verdict([], "open s", "close s", network=network) == ([], [])
