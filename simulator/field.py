@@ -65,7 +65,7 @@ class Field:
         self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, judge.tripped, real)
         self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
         self.watch = Watch(sections)
-        self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand)
+        self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand, self._report_by_hand)
         self.operator = Operator(self.watch, scenario.control, clock, history, time, self._request)
         self.plays_operator = plays_operator
 
@@ -223,6 +223,11 @@ class Field:
 
     def _by_hand(self, step: Step) -> None:
         self.controls.carry_out(self.judge.witness(step, 0.0), "a crew")
+
+    def _report_by_hand(self, switch: str) -> None:
+        closed = self.plant.closed[self._network.switch_index[switch]]
+        if switch not in self.real:
+            self._telemetry.notify(t.STATUS, switch, m.SwitchStatus(position="closed" if closed else "open"))
 
     def _deliver(self, report: Report) -> None:
         self.reports.append(report)

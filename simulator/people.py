@@ -65,13 +65,22 @@ def step_in_hand(incident: m.IncidentState) -> Step | SetPoint | None:
 
 
 class Crews:
-    """A crew sets out for each manual step, and asks on arrival whether it is still wanted."""
+    """A crew sets out for each manual step, and asks on arrival whether it is still wanted.
+
+    If not, it reports the switch as it finds it.
+    """
 
     def __init__(
-        self, watch: Watch, behaviour: Behaviour, clock: Clock, history: History, operate: Callable[[Step], object]
+        self,
+        watch: Watch,
+        behaviour: Behaviour,
+        clock: Clock,
+        history: History,
+        operate: Callable[[Step], object],
+        look_at: Callable[[str], object],
     ) -> None:
         self._watch, self._crew_s, self._clock = watch, behaviour.crew_s, clock
-        self._history, self._operate = history, operate
+        self._history, self._operate, self._look_at = history, operate, look_at
         self._on_the_way: set[tuple[str, str]] = set()
 
     def look(self) -> None:
@@ -91,6 +100,7 @@ class Crews:
             self._clock.after(1.0, self._on_the_way.discard, job)
         else:
             self._on_the_way.discard(job)
+            self._look_at(job[1])
 
 
 class Operator:

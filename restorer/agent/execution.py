@@ -57,9 +57,14 @@ def start(state: State, id: str, plan: Plan, by: str | None) -> None:
 
 
 def stop(state: State, id: str, reason: str) -> None:
-    """A command that is on its way cannot be called back. It stays open, and its switch counts as unknown."""
+    """Neither a command nor a crew can be called back from here, so the switch in hand counts as unknown."""
     incident = state.memory.incidents[id]
     if incident.progress and incident.running:
+        if incident.crew_called and isinstance(step := incident.step, Step):
+            state.set_switch(
+                step.switch, replace(state.switch(step.switch), reported="unknown", moving_until=state.now)
+            )
+            state.note("warning", f"call off the crew for {step.switch}, and record its position", id)
         stopped = incident.progress.model_copy(update={"state": "stopped", "reason": reason})
         state.memory.incidents.change(id, progress=stopped, basis=None)
         state.note("step", f"plan {stopped.plan.id} stopped: {reason}", id)

@@ -108,6 +108,17 @@ def test_an_operator_stops_auto_for_good(request_):
     assert rig.commands == sent and len(sent) < 4 and rig.incident["progress"]["state"] == "stopped"
 
 
+def test_a_crew_may_have_closed_its_tie_before_the_plan_stopped():
+    rig = two_ties("confirm", t1={"remote": False}, t2={"operable": False})
+    assert rig.approve() is None
+    rig.obey()
+    assert rig.incident["reason"] == "waiting for a crew to close t1"
+    assert rig.ask("abort", incident=rig.incident["id"]) is None
+    assert rig.state["switches"]["t1"] == "unknown" and "t1" not in rig.operated
+    assert rig.ask("position", switch="t1", position="open") is None
+    assert rig.best == ["close t1"]
+
+
 def test_a_tag_in_mid_plan_stops_the_plan():
     rig = two_ties("confirm")
     tie = next(step.split()[1] for step in rig.best if step.startswith("close t"))

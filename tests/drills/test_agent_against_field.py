@@ -56,6 +56,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well():
         20503,
         21090,
         22097,
+        22817,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
