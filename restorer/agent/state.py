@@ -165,7 +165,7 @@ class State:
     def retrace(self, *, reclosed: bool = False) -> None:
         """Work out again who has supply. `reclosed`: by a protective device's own attempt."""
         self.supply = self.sections.supply(self.closed, self.sources_on())
-        self.loads.forget_topology()
+        self.loads.forget_topology(self.now)
         self.changed = True
         dark, spells = self.dark_sections(), self.memory.dark
         steady_since = self.now - self.settings.reclose_s

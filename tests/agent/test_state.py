@@ -222,3 +222,15 @@ def test_no_run_of_messages_breaks_the_agent_or_its_memory(messages):
     incidents = {incident["id"] for incident in rig.state["incidents"]}
     rig.restart()
     assert set(rig.plan_sets) == incidents
+
+
+def test_a_late_measurement_of_a_smaller_feeder_does_not_lower_the_load():
+    rig = Rig()
+    rig.status("S-A3", "open")
+    made = stamp(rig.now)
+    rig.wait(5)
+    rig.status("S-A3", "closed")
+    rig.send("switch/CB-A/measurement", {"p_kw": 1100, "time": made})  # of 2,200 kW
+    rig.wait(60)
+    rig.fault("A1", tripped="CB-A")
+    assert rig.state["load_scale"]["A4"] == 1

@@ -52,6 +52,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well():
         5058,
         5127,
         5369,
+        6989,
         20383,
         20503,
         21090,
