@@ -128,13 +128,17 @@ def is_remote(state: State, step: Step | SetPoint) -> bool:
     )
 
 
-def nothing_else_changed(planned_for: Situation, now: Situation) -> str | None:
-    """Both are as `situations.essentials` gives them; `planned_for` has followed the plan's own steps."""
+def nothing_else_changed(planned_for: Situation, now: Situation, *, crew_called: bool) -> str | None:
+    """Both are as `situations.essentials` gives them; `planned_for` has followed the plan's own steps.
+
+    A crew's step was checked with each unknown switch both ways, so it is not called off when one becomes known.
+    """
+    either_way = {id for id, position in planned_for.switches.items() if crew_called and position == "unknown"}
     if (now.faults, now.lost_sources) != (planned_for.faults, planned_for.lost_sources):
         return "the faults have changed"
     if locked := sorted(now.locked - planned_for.locked):
         return f"{', '.join(locked)} has been tagged or locked"
-    if moved := sorted({id for id, _ in now.switches.items() ^ planned_for.switches.items()}):
+    if moved := sorted({id for id, _ in now.switches.items() ^ planned_for.switches.items()} - either_way):
         return f"the position of {', '.join(moved)} has changed"
     if not set(now.keep_dark) <= set(planned_for.keep_dark):
         return "a section nearby must now stay dark"

@@ -66,7 +66,7 @@ def keep_current(state: State, id: str, situation: Situation) -> None:
     incident = state.memory.incidents[id]
     basis = essentials(state, incident, situation)
     if incident.running and incident.basis is not None:
-        if reason := safety.nothing_else_changed(incident.basis, basis):
+        if reason := safety.nothing_else_changed(incident.basis, basis, crew_called=incident.crew_called):
             execution.stop(state, id, reason)
     elif basis != incident.basis:
         quiet_until = state.now + state.settings.settle_s

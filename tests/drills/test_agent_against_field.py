@@ -34,6 +34,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well():
         121,
         275,
         418,
+        431,
         545,
         585,
         609,
