@@ -1,6 +1,6 @@
 """The agent against the simulator, with every failure on. The simulator is the judge.
 
-For a long run: INCIDENTS=10000 pytest -s tests/drills/test_agent_against_field.py -k no_command
+For a long run: INCIDENTS=10000 pytest -n 2 -rP tests/drills/test_agent_against_field.py -k no_command
 """
 
 import itertools
@@ -12,16 +12,20 @@ import pytest
 from restorer.agent import safety
 from tests.drills.episodes import Episode
 
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 0))
 
-def run_until(incidents):
-    tally, seeds = Counter(), itertools.count()
+
+def run_until(incidents, half=0):
+    """Each half takes every other block of four seeds."""
+    tally, seeds = Counter(), (seed for seed in itertools.count(FIRST_SEED) if seed // 4 % 2 == half)
     while tally["incidents"] < incidents:
         tally += Episode(next(seeds)).run()
     return tally
 
 
-def test_no_command_is_unsafe_and_every_incident_ends_well():
-    tally = run_until(int(os.environ.get("INCIDENTS", 300)))
+@pytest.mark.parametrize("half", [0, 1])
+def test_no_command_is_unsafe_and_every_incident_ends_well(half):
+    tally = run_until(int(os.environ.get("INCIDENTS", 300)) / 2, half)
     print(dict(tally))
     # An agent that gave up at every turn would be safe too.
     assert tally["operations"] > 3 * tally["incidents"]
