@@ -101,6 +101,10 @@ def _value_findings(network: Network) -> Iterator[Finding]:
             yield Finding(_label("transformers", unit.id), "tap", f"is outside {unit.tap_min}..{unit.tap_max}")
         if min(unit.tap_min * unit.tap_step_pu, unit.tap_max * unit.tap_step_pu) <= -1:
             yield Finding(_label("transformers", unit.id), "tap_step_pu", "takes the voltage to zero within the range")
+    for generator in network.generators:
+        least, most = generator.q_min_kvar, generator.q_max_kvar
+        if generator.v_pu and least is not None and most is not None and least > most:
+            yield Finding(_label("generators", generator.id), "q_min_kvar", f"{least:g} is above q_max_kvar, {most:g}")
     for shunt in network.shunts:
         if shunt.step > shunt.max_step:
             yield Finding(_label("shunts", shunt.id), "step", f"is above max_step, {shunt.max_step}")

@@ -78,6 +78,11 @@ def test_a_bus_whose_limits_no_voltage_meets_is_refused(limits):
     assert findings(grid_data("S1 =l= a", change={"a": limits})) == {("bus 'a'", "v_min_pu")}
 
 
+def test_a_generator_cannot_hold_a_voltage_within_crossed_reactive_limits():
+    generator = {"id": "g", "bus": "a", "p_kw": 1, "v_pu": 1.0, "q_min_kvar": 5, "q_max_kvar": -5}
+    assert findings(grid_data("S1 =l= a", generators=[generator])) == {("generator 'g'", "q_min_kvar")}
+
+
 def test_text_that_could_not_be_written_again_is_refused():
     data = grid_data("S1 =l= a", change={"a": {"area": "\ud800"}}, description="\ud800")
     assert findings(data) == {("bus 'a'", "area"), ("", "description")}
