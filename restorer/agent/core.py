@@ -42,7 +42,8 @@ class Agent:
                 operator.handle(state, topic, body, retained=message.retain)
             elif topic in field.HANDLERS:
                 field.HANDLERS[topic](state, id, body)
-                silence.hear_field(state, id if topic is t.STATUS else None)
+                if topic is not t.LINK_LOST:
+                    silence.hear_field(state, id if topic is t.STATUS else None)
         except InputError as error:
             self.reject(message.topic, str(error))
 

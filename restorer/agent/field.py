@@ -131,6 +131,16 @@ def _is_unexplained(state: State, switch: str, indicator: IndicatorRecord) -> bo
     return indicator.state == "fault" and not indicator.spent and live and not answered
 
 
+def _on_link_lost(state: State, _: str, report: m.LinkLost) -> None:
+    """An id that the network lacks is passed over: refusing it would leave the others' old positions standing."""
+    known = state.network.switch_index
+    for id in filter(known.__contains__, report.positions):
+        _on_status(state, id, m.SwitchStatus(position="unknown"))
+    for id in filter(known.__contains__, report.indicators):
+        _on_indicator(state, id, m.Indicator(state="failed"))
+    state.resync_wanted = True  # the broker may send a will after its gateway has come back
+
+
 def _on_measurement(state: State, id: str, report: m.Measurement) -> None:
     state.loads.measure(state.switch_number(id), report, _when(state, report), state.closed, state.supply)
 
@@ -211,4 +221,5 @@ HANDLERS: dict[t.Topic[Any], Callable[[State, str, Any], None]] = {
     t.DEVICE_STATUS: _on_device,
     t.COMMAND_ANSWER: _on_switch_answer,
     t.DEVICE_ANSWER: _on_device_answer,
+    t.LINK_LOST: _on_link_lost,
 }

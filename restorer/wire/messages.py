@@ -95,6 +95,13 @@ class DeviceStatus(Report):
     value: Quantity
 
 
+class LinkLost(Payload):
+    """These points are no longer read. A gateway leaves this as its will, for the broker to send if it dies."""
+
+    positions: tuple[Name, ...] = Field((), description="The switches whose position is now unknown.")
+    indicators: tuple[Name, ...] = Field((), description="The switches whose indicator now counts as failed.")
+
+
 class CommandAnswer(Report):
     """The field may answer a command. A refusal saves waiting for the time-out; acceptance confirms nothing."""
 

@@ -39,6 +39,7 @@ COMMAND_ANSWER = Topic("switch/{id}/answer", m.CommandAnswer, "field")
 SOURCE_STATUS = Topic("source/{id}/status", m.SourceStatus, "field")
 DEVICE_STATUS = Topic("device/{id}/status", m.DeviceStatus, "field")
 DEVICE_ANSWER = Topic("device/{id}/answer", m.CommandAnswer, "field")
+LINK_LOST = Topic("link/lost", m.LinkLost, "field")
 
 APPROVE = Topic("operator/approve", m.Approve, "operator")
 ABORT = Topic("operator/abort", m.Abort, "operator")

@@ -92,6 +92,18 @@ def test_a_switch_of_unknown_position_is_never_operated():
     assert "S-A3" not in rig.operated and "A3" in rig.plans["faulted_zone"]
 
 
+def test_a_lost_link_leaves_its_switches_unknown_until_they_report():
+    rig = Rig()
+    asked = len(rig.on("agent/resync"))
+    rig.send("link/lost", {"positions": ["S-A3", "not in this network"], "indicators": ["S-A2"]})
+    assert rig.state["indicators"] == {"S-A2": "failed"}
+    assert len(rig.on("agent/resync")) == asked + 1
+    rig.fault("A2", "CB-A")
+    assert "S-A3" not in rig.operated and "A3" in rig.plans["faulted_zone"]
+    rig.status("S-A3", "closed")
+    assert "S-A3" in rig.operated
+
+
 @pytest.mark.parametrize("reading", [{"p_kw": 3000}, {"current_a": 131}])
 def test_loads_follow_the_last_measurement_before_the_fault(reading):
     # Feeder B has 2,000 kW in the model, and 1 A is about 23 kW.

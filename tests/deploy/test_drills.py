@@ -80,3 +80,17 @@ def test_a_drill_passes_through_dnp3_with_the_link_cut_in_mid_plan(tmp_path, sta
         drill.wait_for_output('"passed"')
     assert json.loads(drill.stdout).items() >= {"passed": True, "operations": 4}.items()
     assert sum(answer.data["accepted"] for answer in watcher.heard(f"{PREFIX}switch/+/answer")) >= 4
+
+
+def test_the_positions_of_a_killed_gateway_become_unknown(tmp_path, start, record):
+    with Site(tmp_path, "--test-system") as site:
+        watcher, points = record(site.login("console")), tmp_path / "points.csv"
+        start("serve", "tutorial", "--config", site.file("agent"), "--mode", "confirm")
+        rig = ["--keep-running", "--dnp3", f"127.0.0.1:{free_port()}", "--points", points]
+        start("simulate", "tutorial", write_drill(tmp_path), "--config", site.file("simulator"), *rig)
+        wait_until(lambda: points.exists() and points.read_text(), "the point list")
+        gateway = start("gateway", "tutorial", points, "--config", site.file("field"))
+        watcher.wait_for(f"{PREFIX}agent/state", lambda state: state["switches"].get("CB-A") == "open")
+        since = len(watcher.messages)
+        gateway.popen.kill()
+        watcher.wait_for(f"{PREFIX}agent/state", lambda state: state["switches"].get("CB-A") == "unknown", since)

@@ -10,7 +10,7 @@ import pytest
 from restorer.errors import InputError
 from restorer.wire import messages as m
 from restorer.wire.dnp3.gateway import Gateway, GatewaySettings
-from restorer.wire.dnp3.points import read_points
+from restorer.wire.dnp3.points import Point, read_points
 from restorer.wire.dnp3.readings import INTERMEDIATE, ONLINE
 from simulator.outstation import outstation
 from tests.dnp3.cable import Cable
@@ -178,6 +178,15 @@ async def test_all_is_said_again_on_request_and_is_unknown_once_the_gateway_leav
     await eventually(lambda: rig.heard("switch/s0/status")[before:] == [{"position": "closed", "lockout": False}])
     rig.task.cancel()
     await rig.shows("switch/s0/status", position="unknown")
+
+
+def test_a_list_too_long_for_a_will_is_refused(mosquitto):
+    points = [
+        Point(id=f"{n:0100}", signal="position", type="binary", index=n, outstation="127.0.0.1:20000")
+        for n in range(700)
+    ]
+    with pytest.raises(InputError, match="split it between gateways"):
+        Gateway("test", points, mosquitto.settings, GatewaySettings())
 
 
 async def test_a_taken_port_or_a_bad_address_is_named(mosquitto, tmp_path):

@@ -22,6 +22,7 @@ from restorer.wire.link import Link
 _log = get_logger(__name__)
 _RECONNECT_S = 0.5
 _REMEMBERED_COMMANDS = 10_000
+_MAX_WILL_BYTES = 65_535
 
 
 class GatewaySettings(Section):
@@ -155,7 +156,10 @@ class Gateway:
         self._homes = {point.id: point.outstation for point in points if point.signal == "position"}
         self._seen: deque[str] = deque(maxlen=_REMEMBERED_COMMANDS)
         filters = self._topics.filters(t.COMMAND, t.RESYNC)
-        self._link = Link(broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._resync)
+        will = self._will(points)
+        self._link = Link(
+            broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._resync, will=lambda: will
+        )
 
     async def run(self) -> None:
         """Until cancelled. On the way out, its switches are reported unknown."""
@@ -164,6 +168,16 @@ class Gateway:
             async with asyncio.TaskGroup() as tasks:
                 for outstation in self._outstations.values():
                     tasks.create_task(outstation.run())
+
+    def _will(self, points: list[Point]) -> t.Message:
+        indicators = tuple(point.id for point in points if point.signal == "indicator")
+        will = self._topics.encode(t.LINK_LOST, m.LinkLost(positions=tuple(self._homes), indicators=indicators))
+        if len(will.payload) > _MAX_WILL_BYTES:
+            raise InputError(
+                f"the point list's ids take more than the {_MAX_WILL_BYTES:,} bytes of an MQTT will;"
+                " split it between gateways"
+            )
+        return will
 
     def _send(self, reports: Iterable[Report]) -> None:
         for report in reports:
