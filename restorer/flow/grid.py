@@ -3,7 +3,8 @@
 import cmath
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import get_args
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from restorer.arrays import Complexes, Floats, Ints, Records, grouped
 from restorer.errors import InputError
 from restorer.flow.banks import find_banks, ganged
 from restorer.flow.full_model import Gauges, Kind
-from restorer.network.model import AtBus, BetweenBuses, Generator, Load, Switch, Transformer
-from restorer.network.sections import Sections, bus_pairs, buses_of
+from restorer.network.model import AtBus, BetweenBuses, Phases, Switch, Transformer
+from restorer.network.sections import Sections, buses_of
 
 BASE_KVA = 1000.0
+_PHASE_BITS = {phases: sum(1 << "abc".index(phase) for phase in phases) for phases in get_args(Phases)}
 
 BUS = np.dtype(
     [("load", "c16"), ("generation", "c16"), ("shunt", "c16"), ("section", "i4"), ("source", "i4"), ("phases", "i4")],
@@ -37,7 +39,7 @@ EDGE = np.dtype(
 
 
 def phase_bits(element: AtBus | BetweenBuses) -> int:
-    return sum(1 << "abc".index(phase) for phase in element.phases)
+    return _PHASE_BITS[element.phases]
 
 
 class Grid:
@@ -110,22 +112,22 @@ class Grid:
         buses = np.zeros(len(network.buses), BUS)
         buses["section"], buses["source"] = self.sections.of_bus, -1
         buses["source"][self.source_bus] = np.arange(len(self.source_bus))
-        injections: dict[str, Sequence[Load | Generator]] = {"load": network.loads, "generation": network.generators}
-        for field, elements in injections.items():
-            np.add.at(
-                buses[field], buses_of(network, elements), [complex(e.p_kw, e.q_kvar) / BASE_KVA for e in elements]
-            )
+        for field, places, elements in (
+            ("load", self.sections.load_buses, network.loads),
+            ("generation", buses_of(network, network.generators), network.generators),
+        ):
+            np.add.at(buses[field], places, [complex(e.p_kw, e.q_kvar) / BASE_KVA for e in elements])
         admittances = [shunt.step * complex(shunt.p_kw, shunt.q_kvar) / BASE_KVA for shunt in network.shunts]
         np.add.at(buses["shunt"], buses_of(network, network.shunts), admittances)
         needed = np.array([phase_bits(load) for load in network.loads], np.int32)
-        np.bitwise_or.at(buses["phases"], buses_of(network, network.loads), needed)
+        np.bitwise_or.at(buses["phases"], self.sections.load_buses, needed)
         return buses
 
     def _edges(self) -> Records:
         network = self.network
         branches, elements = network.branches, (*network.branches, *network.switches)
         edges = np.zeros(len(elements), EDGE)
-        edges["a"], edges["b"] = bus_pairs(network, elements).T
+        edges["a"], edges["b"] = np.vstack([self.sections.branch_buses, self.sections.switch_buses]).T
         edges["switch"] = np.maximum(np.arange(len(edges)) - len(branches), -1)
         edges["phases"] = [phase_bits(element) for element in elements]
         # On fewer phases, the same power takes more current in each conductor.

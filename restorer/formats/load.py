@@ -1,15 +1,10 @@
 """Read a network from wherever the user keeps it."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from restorer.errors import Finding, FindingsError, InputError
+from restorer.errors import InputError
 from restorer.formats.draft import Reading
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
@@ -18,8 +13,8 @@ from restorer.formats.pandapower.net import from_file, is_pandapower, named_netw
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.formats.switchable import switch_ids, take_out_of_service, with_switches, without_branches
 from restorer.formats.tables.network import read_folder, read_workbook
-from restorer.formats.text import model_findings, parse_json, read_json, read_text
-from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS
+from restorer.formats.text import parse_json, read_json, read_text
+from restorer.limits import MAX_ELEMENTS
 from restorer.memory import no_collection
 from restorer.network.checks import build_network
 from restorer.network.model import TABLES, Network
@@ -74,23 +69,8 @@ def finish_network(
 
 
 def _check_size(data: dict[str, Any], origin: str) -> None:
-    tables = {table: rows for table in TABLES if isinstance(rows := data.get(table), list)}
-    if sum(map(len, tables.values())) > MAX_ELEMENTS:
+    if sum(len(rows) for table in TABLES if isinstance(rows := data.get(table), list)) > MAX_ELEMENTS:
         raise InputError(f"{origin}: has more than the limit of {MAX_ELEMENTS:,} elements")
-    # All the faults of a large file would not fit in memory, so it is first checked row by row.
-    if sum(max(len(row), 5) for rows in tables.values() for row in rows if isinstance(row, dict)) > MAX_ELEMENTS:
-        findings = list(islice(_row_findings(tables), MAX_FINDINGS))
-        if len(findings) == MAX_FINDINGS:
-            raise FindingsError(origin, findings)
-
-
-def _row_findings(tables: dict[str, list[Any]]) -> Iterator[Finding]:
-    for table, rows in tables.items():
-        for number, row in enumerate(rows, 1):
-            try:
-                TABLES[table].model_validate(row)
-            except ValidationError as error:
-                yield from (replace(found, element=f"{table}, entry {number}") for found in model_findings(error))
 
 
 def _read(source: str) -> Reading:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from restorer.errors import Finding, FindingsError, InputError
+from restorer.errors import Finding, FindingsError, InputError, model_findings
 from restorer.limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_FINDINGS, MAX_NESTING, MAX_VALUES
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -131,23 +131,6 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         where = f"the object with id {entries['id']!r:.60}" if "id" in entries else "one object"
         raise InputError(f"the key {key!r:.60} is given twice in {where}")
     return entries
-
-
-def model_findings(error: ValidationError) -> Iterator[Finding]:
-    """What pydantic found, each with the path to its field. Positions in a list count from 1."""
-    if error.error_count() > MAX_ELEMENTS:  # to list them would fill the memory
-        yield Finding("", "", f"has {error.error_count():,} faulty fields; is it the right kind of file?")
-        return
-    for entry in error.errors(include_url=False)[:MAX_FINDINGS]:
-        field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in entry["loc"])
-        known = {
-            "missing": "is missing",
-            "extra_forbidden": "is not a known field",
-            "value_error": entry["msg"].removeprefix("Value error, "),
-            "model_type": "should be an object",
-        }
-        problem = known.get(entry["type"]) or f"{entry['msg'].removeprefix('Input ')}, not {entry['input']!r:.60}"
-        yield Finding("", field.removeprefix("."), problem)
 
 
 def validate(data: Any, model: type[Model], origin: str) -> Model:

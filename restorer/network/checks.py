@@ -3,13 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from restorer.errors import Finding, FindingsError
-from restorer.network.model import TABLES, Bus, Limits, Line, Load, Network, Note, Source, Switch
+from restorer.errors import Finding, FindingsError, model_findings
+from restorer.limits import MAX_FINDINGS
+from restorer.network.model import TABLES, Bus, Element, Limits, Line, Load, Network, Note, Source, Switch
 from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
@@ -26,14 +28,15 @@ def build_network(
     opendss_master: Path | None = None,
 ) -> Network:
     """Check data in the shape of a network file. `origin` names it in errors. With `radial` off, it may be meshed."""
+    elements, findings = _elements(data, origin)
     rows = {table: _rows(data, table) for table in TABLES}
-    findings = [Finding("", key, "is not a known field") for key in _SET_BY_READERS if key in data]
+    findings += [Finding("", key, "is not a known field") for key in _SET_BY_READERS if key in data]
     findings += _id_findings(rows)
     network = None
     try:
-        network = Network.model_validate({**data, "notes": notes, "opendss_master": opendss_master})
+        network = Network.model_validate({**data, **elements, "notes": notes, "opendss_master": opendss_master})
     except ValidationError as error:
-        findings += _field_findings(error, data)
+        findings += model_findings(error)
     if network and not findings:
         findings += _value_findings(network)
     sections = Sections(network if network and not findings else _skeleton(rows))
@@ -55,17 +58,21 @@ def _label(table: str, element_id: object) -> str:
     return f"{TABLES[table].__name__.lower()} {element_id!r}"
 
 
-def _field_findings(error: ValidationError, data: Mapping[str, Any]) -> Iterator[Finding]:
-    for entry in error.errors(include_url=False):
-        place, element = entry["loc"], ""
-        if len(place) > 1 and place[0] in TABLES and isinstance(place[1], int):
-            row = data[str(place[0])][place[1]]
-            named = isinstance(row, dict) and "id" in row
-            element = _label(str(place[0]), row["id"]) if named else f"{place[0]}, entry {place[1] + 1}"
-            place = place[2:]
-        known = {"missing": "is missing", "extra_forbidden": "is not a known field"}
-        problem = known.get(entry["type"]) or f"{entry['msg'].removeprefix('Input ')}, not {entry['input']!r:.60}"
-        yield Finding(element, ".".join(map(str, place)), problem)
+def _elements(data: Mapping[str, Any], origin: str) -> tuple[dict[str, list[Element]], list[Finding]]:
+    """The sound rows, and the faults of the rest. Row by row, since a large file's faults could fill the memory."""
+    elements: dict[str, list[Element]] = {table: [] for table in TABLES if isinstance(data.get(table), list | tuple)}
+    findings: list[Finding] = []
+    for table, sound in elements.items():
+        for number, row in enumerate(data[table], 1):
+            try:
+                sound.append(TABLES[table].model_validate(row))
+            except ValidationError as error:
+                named = isinstance(row, dict) and "id" in row
+                element = _label(table, row["id"]) if named else f"{table}, entry {number}"
+                findings += (replace(found, element=element) for found in model_findings(error))
+                if len(findings) >= MAX_FINDINGS:
+                    raise FindingsError(origin, findings) from error
+    return elements, findings
 
 
 def _id_findings(rows: Mapping[str, list[dict[str, Any]]]) -> Iterator[Finding]:

@@ -46,15 +46,19 @@ class Sections:
     def __init__(self, network: Network) -> None:
         self.network = network
         groups = Groups(len(network.buses))
-        for a, b in bus_pairs(network, network.branches).tolist():
+        self.branch_buses, self.switch_buses = (
+            bus_pairs(network, each) for each in (network.branches, network.switches)
+        )
+        self.load_buses = buses_of(network, network.loads)
+        for a, b in self.branch_buses.tolist():
             groups.join(a, b)
         first_buses, of_bus = np.unique([groups[bus] for bus in range(len(network.buses))], return_inverse=True)
         self.of_bus: Ints = of_bus
         self.names: list[str] = [network.buses[bus].id for bus in first_buses.tolist()]
         self.index = {name: section for section, name in enumerate(self.names)}
-        self.switch_ends: Ints = self.of_bus[bus_pairs(network, network.switches)]
+        self.switch_ends: Ints = self.of_bus[self.switch_buses]
         self.of_source: Ints = self.of_bus[buses_of(network, network.sources)]
-        self.of_load: Ints = self.of_bus[buses_of(network, network.loads)]
+        self.of_load: Ints = self.of_bus[self.load_buses]
         self.normally_closed: Bools = np.array([s.normally_closed for s in network.switches], np.bool_)
         self.closed_now: Bools = np.array([s.closed for s in network.switches], np.bool_)
         self.net_kw = self._total([load.p_kw for load in network.loads])

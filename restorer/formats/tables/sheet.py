@@ -10,10 +10,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from restorer.errors import Finding, InputError
+from restorer.errors import Finding, InputError, model_findings
 from restorer.formats.draft import listing
 from restorer.formats.tables.cells import Spelling, as_flag, as_number, as_text
-from restorer.formats.text import model_findings
 from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS, MAX_VALUES
 
 HEADER_WITHIN_ROWS = 50
