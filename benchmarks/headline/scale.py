@@ -2,7 +2,7 @@
 
 import gc
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -10,6 +10,8 @@ from pathlib import Path
 from random import Random
 from statistics import median
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from benchmarks.headline.common import Row, duration, median_seconds, say, seconds, times
 from feeders.generate import as_text, region
@@ -30,13 +32,13 @@ class Measured(NamedTuple):
     peak_mb: float
 
 
-def scale_rows(buses: int, fault_count: int, scratch: Path) -> list[Row]:
+def scale_rows(buses: int, fault_count: int, repeats: int, scratch: Path) -> list[Row]:
     town = Sections(open_network("town"))
     faults = _drawn(town, fault_count)
-    small = _apart(_measure, "town", faults, False)
-    tenth, large = (
-        _apart(_measure, _apart(_write_region, size, scratch), faults, size == buses) for size in (buses // 10, buses)
-    )
+    sources = ["town", *(_apart(_write_region, size, scratch) for size in (buses // 10, buses))]
+    # The sizes take turns, so that a slow spell of the machine falls on all of them.
+    turns = [[_apart(_measure, source, faults, source == sources[-1]) for source in sources] for _ in range(repeats)]
+    small, tenth, large = map(_median, zip(*turns, strict=True))
     slower = sum(large.fault_s) / sum(small.fault_s)
     median_slower = median(a / b for a, b in zip(large.fault_s, small.fault_s, strict=True))
     longer, larger = large.load_s / tenth.load_s, large.load_mb / tenth.load_mb
@@ -53,11 +55,11 @@ def scale_rows(buses: int, fault_count: int, scratch: Path) -> list[Row]:
             f"{_STORM_FAULTS} faults at once on {buses:,} buses",
             "",
             "all planned within 2 s",
-            f"{duration(large.storm_s)}, as {large.incidents} incidents",
+            f"{duration(large.storm_s)}, as {large.incidents:.0f} incidents",
             large.storm_s <= 2,
         ),
         Row(
-            "Loading a network ten times the size, ready to plan",
+            f"Loading a network ten times the size, ready to plan, median of {repeats}",
             f"{buses // 10:,} buses",
             "at most 12 times the time and memory",
             f"{duration(large.load_s)} against {duration(tenth.load_s)}: {times(longer)};"
@@ -65,6 +67,10 @@ def scale_rows(buses: int, fault_count: int, scratch: Path) -> list[Row]:
             max(longer, larger) <= 12,
         ),
     ]
+
+
+def _median(runs: Sequence[Measured]) -> Measured:
+    return Measured(*(np.median(values, axis=0).tolist() for values in zip(*runs, strict=True)))
 
 
 def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
