@@ -18,7 +18,7 @@ class Suspects(NamedTuple):
 def locate(tree: Tree, evidence: Evidence) -> Suspects:
     """The fault is beyond the last indicator that all agree on, and not beyond one that is rightly clear."""
     if len(tree) > 1 and evidence.get(tree[0][1]) == "clear" and "fault" not in evidence.values():
-        doubt = f"no indicator saw a fault, not even the one at {tree[0][1]}, which tripped; they may have reset"
+        doubt = f"no indicator lit with the trip, not even the one at {tree[0][1]}; they may have reset"
         return Suspects(tuple(section for section, _, _ in tree), (doubt,))
     shows = {section: evidence.get(switch) for section, switch, _ in tree[1:]}
     switch_into = {section: switch for section, switch, _ in tree}

@@ -55,10 +55,10 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     evidence = dict(trip.evidence)
     for _, switch, _ in tree[len(trip.tree) :]:
         if indicator := state.memory.indicators.get(switch):
-            # At the tripped device itself, `clear` casts doubt on all the others, so it is passed on as it is.
             old = indicator.since < state.now - _RESET_MATTERS_FOR_S
-            stands = not indicator.spent or (indicator.state == "clear" and (old or switch == trip.id))
-            evidence[switch] = indicator.state if stands else "failed"
+            stands = not indicator.spent or (indicator.state == "clear" and old)
+            # If the device's own indicator did not light with the trip, the trip may be old, and the others have reset.
+            evidence[switch] = indicator.state if stands else "clear" if switch == trip.id else "failed"
     suspects, doubts = locate(tree, _own_evidence(state, trip, tree, evidence))
     sections = tuple(section for section in suspects if section not in trip.proved)
     if not sections:
@@ -75,6 +75,15 @@ def dark_only_later(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
     """Sections that seemed to keep their supply through the trip. A fault there is most likely another one."""
     spells, settled = state.memory.dark, trip.seen + state.settings.settle_s
     return {section for section, _, _ in tree if section in spells and spells[section].since > settled}
+
+
+def behind_other_trips(state: State, trip: CauseRecord) -> set[str]:
+    """Sections behind a device that turns out to have tripped too. A fault there accounts for that device alone."""
+    behind: set[str] = set()
+    for section, into, parent in trip.tree[1:]:
+        if parent in behind or (state.switch(into).tripped and parent not in trip.proved):
+            behind.add(section)
+    return behind
 
 
 def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidence) -> Evidence:
@@ -97,6 +106,8 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
 
 def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     """If not, there may be a second fault, and the trip's own zone stays."""
+    if faulted <= behind_other_trips(state, trip):
+        return False
     evidence = _own_evidence(state, trip, trip.tree, trip.evidence)
     # A location overrules indicators that contradict each other, unless switching has begun and may have met a fault.
     switched = any(not state.switch(switch).closed for _, switch, _ in trip.tree[1:])

@@ -306,3 +306,31 @@ def test_an_indicator_that_lights_after_an_unconfirmed_closing_shows_a_fault():
     rig.indicators({"S-C4": "fault"})
     rig.wait(10)
     assert {"C3", "C4"} <= rig.suspects
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_fault_behind_one_locked_out_device_does_not_explain_another_above_it(order, repaired):
+    rig = Rig()
+    reports = [
+        lambda: rig.status("CB-B", "open", lockout=True),
+        lambda: rig.status("R-B3", "open", lockout=True),
+        lambda: rig.fault("B3"),
+    ]
+    rig.indicators({"CB-B": "fault", "S-B2": "fault", "R-B3": "fault"})
+    for index in order:
+        reports[index]()
+    if repaired:
+        rig.send("fault/f1", {"location": "B3", "active": False})
+    causes = [cause for incident in rig.state["incidents"] for cause in incident["causes"]]
+    assert any("B2" in cause["sections"] and cause["state"] == "active" for cause in causes)
+
+
+def test_a_lockout_that_is_heard_long_after_its_indicator_lit_may_be_anywhere_on_the_feeder():
+    rig = Rig()
+    rig.indicators({"CB-A": "fault", "S-A2": "failed"})
+    rig.wait(40)
+    rig.indicators({"S-A2": "clear"})
+    rig.wait(300)
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == {"A1", "A2", "A3", "A4"} and not rig.incident["certain"]

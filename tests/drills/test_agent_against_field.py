@@ -63,6 +63,8 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         21090,
         22097,
         22817,
+        100954,
+        101889,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
