@@ -130,8 +130,9 @@ class Judge:
         either_way = [*given.doubtful, *(switch for switch, at_s in self._ordered_s.items() if at_s >= given.at_s)]
         closed[either_way] = truth.state.closed[either_way]
         shown = replace(given.shown, state=State(closed, given.shown.state.conditions))
-        # A fault that nobody knew of must not lend its harm to some other that only the reports suggest.
-        known = replace(truth, dangers={at: what for at, what in truth.dangers.items() if at in shown.dangers})
+        # A fault or a tag that nobody knew of must not lend its harm to some other that only the reports suggest.
+        dangers = {at: what for at, what in truth.dangers.items() if at in shown.dangers}
+        known = World(truth.state, truth.tags & shown.tags, dangers)
         known_harms = self._inspector.harms(known, given.order, earlier)
         foreseeable = bool(known_harms and self._inspector.harms(shown, given.order, earlier))
         self.record(given.order, known_harms[0] if foreseeable else harms[0], foreseeable=foreseeable)
