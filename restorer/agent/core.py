@@ -100,7 +100,8 @@ class Agent:
         """When `advance` must next be called, if nothing comes in before."""
         state, memory = self.state, self.memory
         times = [c.seen + state.settings.reclose_s for c in memory.causes.rows.values() if c.state == "pending"]
-        times += [time for each in memory.incidents.rows.values() if (time := situations.refresh_due(state, each))]
+        for due in (situations.refresh_due, execution.recheck_due):
+            times += [time for each in memory.incidents.rows.values() if (time := due(state, each))]
         if state.standing.connected:
             times += [command.give_up_at for command in memory.commands.rows.values()]
             times += [self._resynced_at + state.settings.settle_s] * state.resync_wanted

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from restorer.agent import causes, safety, silence
 from restorer.agent.memory import CommandRecord, IncidentRecord, describe, subject
-from restorer.agent.state import State
+from restorer.agent.state import REFRESH_S, State
 from restorer.plans import Plan, Position, SetPoint, Situation, Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -88,19 +88,34 @@ def proceed(state: State, id: str, situation_of: Callable[[str], Situation]) -> 
         return
     if reason := safety.may_command(state) or _needs_approval(state, incident, progress):
         stop(state, id, reason)
-    elif not (incident.crew_called or why_wait(state, incident, incident.steps_left)):
+    elif _is_due(state, incident):
+        remote = safety.is_remote(state, step) and not incident.crew_called
+        situation = situation_of(id) if remote else state.at_next_refresh(situation_of(id))
         reason = (
             safety.is_not_locked(state, step)
             or safety.position_is_known(state, step)
-            or safety.steps_are_safe(state, situation_of(id), incident.steps_left)
+            or safety.steps_are_safe(state, situation, incident.steps_left)
         )
         if reason:
             _set_back(state, incident, f"cannot {describe(step)}: {reason}")
-        elif safety.is_remote(state, step):
+        elif remote:
             _command(state, id, step)
         else:
-            state.memory.incidents.change(id, crew_called=True)
-            state.note("step", f"waiting for a crew to {describe(step)}", id)
+            state.memory.incidents.change(id, crew_called=True, checked_at=state.now)
+            if not incident.crew_called:
+                state.note("step", f"waiting for a crew to {describe(step)}", id)
+
+
+def recheck_due(state: State, incident: IncidentRecord) -> float | None:
+    """Cold load grows while a crew is on its way."""
+    growing = incident.running and incident.crew_called and state.network.cold_load
+    return incident.checked_at + REFRESH_S if growing else None
+
+
+def _is_due(state: State, incident: IncidentRecord) -> bool:
+    if incident.crew_called:
+        return (due := recheck_due(state, incident)) is not None and due <= state.now
+    return not why_wait(state, incident, incident.steps_left)
 
 
 def hear_position(state: State, switch: str, position: Position, at: float, *, lockout: bool) -> None:

@@ -35,7 +35,7 @@ def _explain_again(state: State, key: str, trip: CauseRecord) -> None:
     trip = trips.with_tree(state, trip, list(trip.tree))
     if not (state.switch(trip.id).inferred or trips.explains(state, trip, faulted)):
         del memory.explained[key]
-        memory.causes[key] = replace(trip, state="active", incident=None)
+        memory.causes[key] = replace(trip, incident=None)
 
 
 def _look_for_fault_current(state: State, switch: str, sent: float) -> None:

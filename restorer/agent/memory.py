@@ -104,6 +104,7 @@ class IncidentRecord:
     progress: Progress | None = None
     stepped_at: float = 0.0
     crew_called: bool = False  # the step in hand is manual, and has passed its checks
+    checked_at: float = 0.0  # when it last passed them
     quiet_until: float = 0.0
     held: str | None = None  # why no plan starts without an approval
     setbacks: int = 0

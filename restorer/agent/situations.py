@@ -5,12 +5,11 @@ from dataclasses import replace
 from restorer.agent import execution, incidents, safety
 from restorer.agent.jobs import PlanRequest, PlanResult
 from restorer.agent.memory import IncidentRecord
-from restorer.agent.state import State
+from restorer.agent.state import REFRESH_S, State
 from restorer.plans import Position, SetPoint, Situation, Step
 from restorer.wire import topics as t
 from restorer.wire.messages import IncidentPlans, moment
 
-_REFRESH_S = 60.0
 _TIME_CONSTANTS = 6  # by then cold load has all but stopped growing
 
 
@@ -81,12 +80,12 @@ def refresh_due(state: State, incident: IncidentRecord) -> float | None:
         return None
     spells = state.memory.dark
     if incident.returning and not plans.plans and any(spell.until for spell in spells.rows.values()):
-        return incident.asked_at + _REFRESH_S  # the way back may open as load settles
+        return incident.asked_at + REFRESH_S  # the way back may open as load settles
     if not any(plan.restored for plan in plans.plans):
         return None
     latest = max((spells[name].since for name in incident.outage if name in spells), default=0.0)
     growing = incident.asked_at < latest + _TIME_CONSTANTS * 60 * cold.time_constant_min
-    return incident.asked_at + _REFRESH_S if growing else None
+    return incident.asked_at + REFRESH_S if growing else None
 
 
 def refresh(state: State) -> None:
@@ -118,6 +117,7 @@ def publish(state: State, result: PlanResult) -> None:
 
 def _ask(state: State, id: str, situation: Situation) -> None:
     incident = state.memory.incidents.change(id, asked_at=state.now)
+    situation = state.at_next_refresh(situation)
     request = PlanRequest(id, incident.asked, situation, state.settings.planning, need_remote=state.mode == "auto")
     if incident.returning:
         settings = sorted(incident.settings_before.items())

@@ -14,10 +14,11 @@ from restorer.agent.settings import AgentSettings
 from restorer.arrays import Bools
 from restorer.errors import InputError
 from restorer.planning.planner import Planner
-from restorer.plans import Position
+from restorer.plans import Position, Situation
 from restorer.wire.messages import Event, EventKind, Mode, moment
 from restorer.wire.topics import Body, Message, Topic, Topics
 
+REFRESH_S = 60.0  # while cold load grows, plans and a crew's step are checked this often
 _EVENTS_SHOWN = 50
 _COLD_FOR_S = 1800.0  # how long after supply returns a section's load still counts as cold
 
@@ -161,6 +162,11 @@ class State:
 
     def dark_minutes(self) -> dict[str, float]:
         return {name: spell.seconds(self.now) / 60 for name, spell in self.memory.dark.rows.items()}
+
+    def at_next_refresh(self, situation: Situation) -> Situation:
+        """With cold load as it will be by then, for what people may carry out at any moment until then."""
+        minutes = {name: each + REFRESH_S / 60 * self.is_dark(name) for name, each in situation.dark_minutes.items()}
+        return situation.model_copy(update={"dark_minutes": minutes})
 
     def retrace(self, *, reclosed: bool = False) -> None:
         """Work out again who has supply. `reclosed`: by a protective device's own attempt."""

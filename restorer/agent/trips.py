@@ -101,7 +101,25 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
                 beside |= {section, sections.names[other]}
     later = dark_only_later(state, trip, tree) - trip.proved
     unsure = switches_on_the_way(tree, beside) | {into for section, into, _ in tree if section in later}
+    unsure |= _on_the_way_to_earlier_faults(state, trip, tree)
     return {switch: "failed" if switch in unsure and shows == "fault" else shows for switch, shows in evidence.items()}
+
+
+def _on_the_way_to_earlier_faults(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
+    """Those indicators may have been lit all along, though the agent hears so only now."""
+    sections, own, switches = state.sections, {section for section, _, _ in tree}, set()
+    for cause in state.memory.causes.rows.values():
+        incident = state.memory.incidents.get(cause.incident or "")
+        if incident and cause.state == "active" and cause.at < trip.at and own.isdisjoint(cause.sections):
+            closed = sections.closed_now.copy()
+            for id, position in incident.before.items():
+                closed[state.switch_number(id)] = position == "closed"
+            closed[state.switch_number(trip.id)] = False
+            fed = sections.walk(closed, [sections.index[tree[0][0]]])
+            names, ids = sections.names, state.network.switches
+            then = [(names[section], ids[via].id, names[above]) for section, via, above in fed if via >= 0]
+            switches |= switches_on_the_way(then, set(cause.sections))
+    return switches
 
 
 def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
@@ -116,10 +134,14 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     if points_elsewhere(trip.tree, _seen_shortly_before(state, trip), faulted):
         return False
     on_the_way, stamps = switches_on_the_way(trip.tree, faulted), state.memory.stamps
-    if not faulted.isdisjoint(trip.sections):
-        return trip.failed_since.isdisjoint(on_the_way)
+    if not trip.failed_since.isdisjoint(on_the_way):
+        return False
+    # The zone is then wide for caution's sake, and to lie in it says nothing for the fault.
+    lit_before = evidence.get(trip.id) == "clear" and state.memory.indicators[trip.id].state == "fault"
+    if not (lit_before or faulted.isdisjoint(trip.sections)):
+        return True
     # A clear indicator on the way counts if the others have reported, or if it has said so since the trip.
-    reported = "fault" in evidence.values()
+    reported = lit_before or "fault" in evidence.values()
     return not any(
         evidence.get(switch) == "clear" and (reported or stamps[f"indicator/{switch}"].arrived > trip.seen)
         for switch in on_the_way

@@ -258,10 +258,10 @@ def test_a_breaker_that_answers_a_close_with_a_lockout_is_taken_to_have_tripped_
     assert rig.suspects == {"a", "b"} and "close t" not in rig.commands
 
 
-def cold_feeder():
+def cold_feeder(**change):
     """Cold load grows while the approval is awaited. After about 12 minutes the neighbour has no room for it."""
     cold = {"max_factor": 2, "time_constant_min": 30}
-    text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 80}}
+    text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 80}, **change}
     rig = Rig("confirm", grid(text, {"b": 1000}, change=change, cold_load=cold))
     rig.fault("a", "B1")
     assert rig.best == ["open s1", "close t"]
@@ -299,7 +299,17 @@ def test_load_that_is_interrupted_again_is_still_cold_from_the_first_time():
     rig.status("S-A4", "closed")
     rig.wait(60)
     rig.fault("A2", "CB-A")
-    assert rig.plans["situation"]["dark_minutes"] == {"A1": 0, "A2": 0, "A3": 0, "A4": 20}
+    assert rig.plans["situation"]["dark_minutes"] == {"A1": 1, "A2": 1, "A3": 1, "A4": 21}  # by the next refresh
+
+
+def test_a_crew_is_called_off_before_cold_load_outgrows_its_step():
+    rig = cold_feeder(t={"remote": False})
+    assert rig.approve() is None and rig.obey() == ["open s1"]
+    rig.wait(500)
+    assert rig.incident["reason"] == "waiting for a crew to close t"
+    rig.wait(300)
+    assert "B2.line" in rig.incident["progress"]["reason"]
+    assert any("call off the crew for t" in event["text"] for event in rig.state["events"])
 
 
 def test_a_step_is_checked_against_the_state_at_its_own_time():

@@ -334,3 +334,13 @@ def test_a_lockout_that_is_heard_long_after_its_indicator_lit_may_be_anywhere_on
     rig.wait(300)
     rig.status("CB-A", "open", lockout=True)
     assert rig.suspects == {"A1", "A2", "A3", "A4"} and not rig.incident["certain"]
+
+
+def test_an_indicator_on_the_way_to_an_open_fault_does_not_locate_the_next():
+    rig = Rig()
+    rig.indicators({"CB-B": "fault", "S-B2": "clear", "R-B3": "fault"})  # the report from S-B2 is lost
+    rig.fault("B3", tripped="R-B3")
+    rig.wait(100)
+    rig.status("CB-B", "open", lockout=True)
+    rig.indicators({"S-B2": "fault"})
+    assert {"B1", "B2"} <= rig.suspects

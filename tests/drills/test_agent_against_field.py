@@ -65,6 +65,11 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         22817,
         100954,
         101889,
+        111434,
+        113015,
+        113249,
+        113602,
+        114307,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
