@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from restorer.agent import causes, execution, ordering
-from restorer.agent.memory import IncidentRecord, IndicatorRecord, SwitchRecord, TagRecord, subject
+from restorer.agent import causes, execution, indicators, ordering
+from restorer.agent.memory import IncidentRecord, SwitchRecord, TagRecord, subject
 from restorer.agent.state import State
 from restorer.errors import InputError
 from restorer.network.model import Network
@@ -111,24 +111,11 @@ def _may_be_overtaken(state: State, switch: str, position: Position) -> bool:
 
 def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
     state.switch_number(id)
-    old = state.memory.indicators.get(id)
-    if _admit(state, f"indicator/{id}", report, report.state) and (old is None or old.state != report.state):
-        reset = old is not None and report.state == "clear" and _is_unexplained(state, id, old)
-        state.memory.indicators[id] = IndicatorRecord(report.state, state.now, spent=reset)
-        causes.add_evidence(state, id, report.state, old.state if old else None)
-        state.changed = True
-        if old or report.state != "clear":
-            state.note("field", f"the indicator at {id} shows {report.state}")
-
-
-def _is_unexplained(state: State, switch: str, indicator: IndicatorRecord) -> bool:
-    """It saw a fault, but no lasting trip is known since. The report of one may be yet to come."""
-    known = state.memory.causes.rows.values()
-    reclosing = any(into == switch for cause in known if cause.state == "pending" for _, into, _ in cause.tree)
-    live = reclosing or all(state.supply[end] >= 0 for end in state.ends(switch))
-    heard_s = (cause.seen - indicator.since for cause in known if cause.state != "pending")
-    answered = any(0 <= after_s <= 2 * state.settings.reclose_s for after_s in heard_s)
-    return indicator.state == "fault" and not indicator.spent and live and not answered
+    stamp = state.memory.stamps.get(f"indicator/{id}")
+    if _admit(state, f"indicator/{id}", report, report.state):
+        indicators.hear(state, id, report.state)
+    elif report.state == "fault" and stamp and (_time(report), report.state) not in stamp.recent:
+        indicators.hear_overtaken_fault(state, id)
 
 
 def _on_link_lost(state: State, _: str, report: m.LinkLost) -> None:

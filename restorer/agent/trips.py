@@ -7,7 +7,7 @@ from restorer.agent.memory import CauseRecord
 from restorer.agent.state import State
 from restorer.plans import Step
 
-_RESET_MATTERS_FOR_S = 300.0
+RESET_MATTERS_FOR_S = 300.0
 
 Branch = tuple[str, str, str | None]
 
@@ -55,7 +55,7 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     evidence = dict(trip.evidence)
     for _, switch, _ in tree[len(trip.tree) :]:
         if indicator := state.memory.indicators.get(switch):
-            old = indicator.since < state.now - _RESET_MATTERS_FOR_S
+            old = indicator.since < state.now - RESET_MATTERS_FOR_S
             stands = not indicator.spent or (indicator.state == "clear" and old)
             # If the device's own indicator did not light with the trip, the trip may be old, and the others have reset.
             evidence[switch] = indicator.state if stands else "clear" if switch == trip.id else "failed"
@@ -77,7 +77,7 @@ def dark_only_later(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
     return {section for section, _, _ in tree if section in spells and spells[section].since > settled}
 
 
-def behind_other_trips(state: State, trip: CauseRecord) -> set[str]:
+def _behind_other_trips(state: State, trip: CauseRecord) -> set[str]:
     """Sections behind a device that turns out to have tripped too. A fault there accounts for that device alone."""
     behind: set[str] = set()
     for section, into, parent in trip.tree[1:]:
@@ -124,7 +124,7 @@ def _on_the_way_to_earlier_faults(state: State, trip: CauseRecord, tree: Tree) -
 
 def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     """If not, there may be a second fault, and the trip's own zone stays."""
-    if faulted <= behind_other_trips(state, trip):
+    if faulted <= _behind_other_trips(state, trip):
         return False
     evidence = _own_evidence(state, trip, trip.tree, trip.evidence)
     # A location overrules indicators that contradict each other, unless switching has begun and may have met a fault.
@@ -153,5 +153,5 @@ def _seen_shortly_before(state: State, trip: CauseRecord) -> Evidence:
     return {
         switch: "fault"
         for switch, each in state.memory.indicators.rows.items()
-        if each.spent and each.state != "failed" and 0 <= trip.seen - each.since <= _RESET_MATTERS_FOR_S
+        if each.spent and 0 <= trip.seen - each.since <= RESET_MATTERS_FOR_S
     }

@@ -344,3 +344,24 @@ def test_an_indicator_on_the_way_to_an_open_fault_does_not_locate_the_next():
     rig.status("CB-B", "open", lockout=True)
     rig.indicators({"S-B2": "fault"})
     assert {"B1", "B2"} <= rig.suspects
+
+
+@pytest.mark.parametrize("lockout_first", [False, True])
+def test_a_fault_that_an_indicator_saw_counts_though_its_next_report_came_first(lockout_first):
+    rig = Rig()
+    rig.indicators({"CB-A": "fault", "S-A2": "fault", "S-A4": "clear"})
+    rig.send("switch/S-A3/indicator", {"state": "clear", "time": stamp(rig.now)})
+    if lockout_first:
+        rig.status("CB-A", "open", lockout=True)
+        assert rig.suspects == {"A2"}
+    rig.send("switch/S-A3/indicator", {"state": "fault", "time": stamp(rig.now - 1)})
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.suspects == {"A2", "A3"}
+
+
+def test_a_fault_that_an_indicator_saw_counts_though_it_has_failed_since():
+    rig = Rig()
+    rig.indicators({"CB-C": "fault", "S-C3": "fault"})
+    rig.indicators({"S-C3": "failed"})
+    rig.fault("C2", tripped="CB-C")
+    assert {"C2", "C3"} <= rig.suspects

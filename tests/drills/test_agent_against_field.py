@@ -70,6 +70,9 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         113249,
         113602,
         114307,
+        115839,
+        116102,
+        117185,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
