@@ -24,18 +24,24 @@ def follow_repairs(state: State) -> None:
 
 
 def _explain_again(state: State, key: str, trip: CauseRecord) -> None:
-    """Indicators may come after the location, and show a further fault. After a closing they could be its own."""
-    memory, fed = state.memory, {section for section, _, _ in trip.tree} - trip.proved
+    """Indicators may come after the location, and show a further fault in what has not been switched on since."""
+    memory, fed = state.memory, {section for section, _, _ in trip.tree}
     faulted = {c.sections[0] for c in memory.causes.rows.values() if c.kind == "fault" and c.sections[0] in fed}
-    closings = (name for name, command in memory.commands.rows.items() if command.step.action == "close")
-    closing = any(state.sections.names[end] in fed for name in closings for end in state.ends(name))
-    if closing or not (faulted and all(map(state.is_dark, fed))) or state.now > trip.seen + _OPEN_FOR_S:
+    tried = {section for section in fed if not state.is_dark(section)} | (fed & _being_closed_onto(state))
+    trip = memory.explained.change(key, proved=trip.proved | tried)
+    if not faulted or trip.proved >= fed:
         del memory.explained[key]
         return
     trip = trips.with_tree(state, trip, list(trip.tree))
     if not (state.switch(trip.id).inferred or trips.explains(state, trip, faulted)):
         del memory.explained[key]
         memory.causes[key] = replace(trip, incident=None)
+
+
+def _being_closed_onto(state: State) -> set[str]:
+    closings = (name for name, command in state.memory.commands.rows.items() if command.step.action == "close")
+    dark_ends = [end for name in closings for end in state.ends(name) if state.supply[end] < 0]
+    return {state.sections.names[section] for section, _, _ in state.sections.walk(state.closed, dark_ends)}
 
 
 def _look_for_fault_current(state: State, switch: str, sent: float) -> None:

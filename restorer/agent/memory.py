@@ -219,7 +219,7 @@ class Memory:
         self.measured = Table(tuple[LoadSample, ...])  # by switch: the last two that differ
         self.dark = Table(DarkSpell)  # by section
         self.causes = Table(CauseRecord)
-        # For a few minutes; see `restorer.agent.hindsight`.
+        # What may yet be overturned; see `restorer.agent.hindsight`.
         self.explained = Table(CauseRecord)  # trips that a located fault stands for
         self.failed_closings = Table(float)  # by switch: when the command was sent
         self.unreleased = Table(CauseRecord)  # repaired faults that belong to no incident

@@ -365,3 +365,14 @@ def test_a_fault_that_an_indicator_saw_counts_though_it_has_failed_since():
     rig.indicators({"S-C3": "failed"})
     rig.fault("C2", tripped="CB-C")
     assert {"C2", "C3"} <= rig.suspects
+
+
+def test_an_indicator_that_is_heard_after_the_restoration_shows_a_fault_in_what_is_still_dark():
+    network = grid("S1 -B1- a -s1- b -s2- c -/t- d -B2- S2", {"b": 1000, "c": 100}, change={"B2.line": {"max_a": 20}})
+    rig = Rig("auto", network)
+    rig.indicators({"B1": "fault", "s1": "clear", "s2": "clear"})
+    rig.fault("a", tripped="B1")
+    assert rig.obey() == ["open s1", "open s2", "close t"]
+    rig.wait(600)
+    rig.indicators({"s1": "fault"})
+    assert rig.suspects == {"a", "b"}

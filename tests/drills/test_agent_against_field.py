@@ -73,6 +73,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         115839,
         116102,
         117185,
+        117270,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
