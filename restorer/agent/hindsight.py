@@ -1,9 +1,9 @@
-"""Conclusions that a later report can overturn: that a trip is explained, a closing failed, or supply is back."""
+"""Conclusions that a later report can overturn: a trip implied or explained, a closing failed, supply back."""
 
 from dataclasses import replace
 
 from restorer.agent import causes, trips
-from restorer.agent.memory import CauseRecord
+from restorer.agent.memory import CauseRecord, SwitchRecord
 from restorer.agent.state import State
 
 _OPEN_FOR_S = 300.0
@@ -11,6 +11,9 @@ _OPEN_FOR_S = 300.0
 
 def review(state: State) -> None:
     """Call it before the causes are reviewed."""
+    for switch, record in state.memory.switches.items():
+        if record.inferred and all(state.supply[end] < 0 for end in state.ends(switch)):
+            _doubt_implied_trip(state, switch, record)
     for key, trip in state.memory.explained.items():
         _explain_again(state, key, trip)
     for switch, sent in state.memory.failed_closings.items():
@@ -21,6 +24,17 @@ def follow_repairs(state: State) -> None:
     """Call it once the incidents know their outages."""
     for key, repair in state.memory.unreleased.items():
         _follow_repair(state, key, repair)
+
+
+def _doubt_implied_trip(state: State, switch: str, record: SwitchRecord) -> None:
+    """It may have had no supply to trip on. A plan must then not feed back against it."""
+    remote = state.network.switches[state.switch_number(switch)].remote
+    if record.disputed:
+        state.set_switch(switch, replace(record, closed=True, tripped=False, inferred=False, disputed=False))
+        state.retrace()
+    elif record.reported == "closed" and remote and state.mode != "advisory":
+        state.set_switch(switch, replace(record, reported="unknown"))
+        state.resync_wanted = True
 
 
 def _explain_again(state: State, key: str, trip: CauseRecord) -> None:

@@ -80,6 +80,7 @@ class CauseRecord:
     tree: tuple[tuple[str, str, str | None], ...] = ()
     evidence: dict[str, IndicatorState] = field(default_factory=dict)
     failed_since: frozenset[str] = frozenset()  # indicators that were clear for the trip, and failed only later
+    lit_before: frozenset[str] = frozenset()  # indicators that saw a fault shortly before the trip was known
     proved: frozenset[str] = frozenset()  # sections that have had supply since
 
 

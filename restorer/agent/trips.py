@@ -2,7 +2,15 @@
 
 from dataclasses import replace
 
-from restorer.agent.locate import Evidence, Tree, contradicts_itself, locate, points_elsewhere, switches_on_the_way
+from restorer.agent.locate import (
+    Evidence,
+    Suspects,
+    Tree,
+    contradicts_itself,
+    locate,
+    points_elsewhere,
+    switches_on_the_way,
+)
 from restorer.agent.memory import CauseRecord
 from restorer.agent.state import State
 from restorer.plans import Step
@@ -59,7 +67,7 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
             stands = not indicator.spent or (indicator.state == "clear" and old)
             # If the device's own indicator did not light with the trip, the trip may be old, and the others have reset.
             evidence[switch] = indicator.state if stands else "clear" if switch == trip.id else "failed"
-    suspects, doubts = locate(tree, _own_evidence(state, trip, tree, evidence))
+    suspects, doubts = _suspects(state, trip, tree, _own_evidence(state, trip, tree, evidence))
     sections = tuple(section for section in suspects if section not in trip.proved)
     if not sections:
         sections = tuple(section for section in trip.sections if section not in trip.proved)
@@ -68,7 +76,16 @@ def with_tree(state: State, trip: CauseRecord, tree: list[Branch]) -> CauseRecor
     between = [into for section, into, parent in tree if section in sections and parent in sections]
     if not doubts and any(switches[index[switch]].remote for switch in between):
         doubts = (f"no indicator says which of {len(sections)} sections beyond {trip.id} holds the fault",)
-    return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts)
+    lit_before = trip.lit_before | _seen_shortly_before(state, trip, tree)
+    return replace(trip, tree=tuple(tree), evidence=evidence, sections=sections, doubts=doubts, lit_before=lit_before)
+
+
+def _suspects(state: State, trip: CauseRecord, tree: Tree, evidence: Evidence) -> Suspects:
+    """An indicator that may have lit for another fault is read both ways, so that it can only widen the zone."""
+    apart = _out_of_reach(state, trip, tree)
+    unsure = {into for section, into, _ in tree if section in apart} | _on_the_way_to_earlier_faults(state, trip, tree)
+    believed, doubted = locate(tree, evidence), locate(tree, _discounted(evidence, unsure))
+    return Suspects(*(tuple(dict.fromkeys(one + other)) for one, other in zip(believed, doubted, strict=True)))
 
 
 def dark_only_later(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
@@ -77,11 +94,13 @@ def dark_only_later(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
     return {section for section, _, _ in tree if section in spells and spells[section].since > settled}
 
 
-def _behind_other_trips(state: State, trip: CauseRecord) -> set[str]:
-    """Sections behind a device that turns out to have tripped too. A fault there accounts for that device alone."""
+def _out_of_reach(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
+    """Sections behind a device that has tripped too, or a switch that was never known to be closed at the time."""
     behind: set[str] = set()
-    for section, into, parent in trip.tree[1:]:
-        if parent in behind or (state.switch(into).tripped and parent not in trip.proved):
+    for section, into, parent in tree[1:]:
+        record = state.switch(into)
+        was_open = record.tripped or not (record.closed or record.moved_at >= trip.at)
+        if parent in behind or (was_open and parent not in trip.proved):
             behind.add(section)
     return behind
 
@@ -101,7 +120,10 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
                 beside |= {section, sections.names[other]}
     later = dark_only_later(state, trip, tree) - trip.proved
     unsure = switches_on_the_way(tree, beside) | {into for section, into, _ in tree if section in later}
-    unsure |= _on_the_way_to_earlier_faults(state, trip, tree)
+    return _discounted(evidence, unsure)
+
+
+def _discounted(evidence: Evidence, unsure: set[str]) -> Evidence:
     return {switch: "failed" if switch in unsure and shows == "fault" else shows for switch, shows in evidence.items()}
 
 
@@ -124,34 +146,31 @@ def _on_the_way_to_earlier_faults(state: State, trip: CauseRecord, tree: Tree) -
 
 def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     """If not, there may be a second fault, and the trip's own zone stays."""
-    if faulted <= _behind_other_trips(state, trip):
+    if faulted <= _out_of_reach(state, trip, trip.tree):
         return False
     evidence = _own_evidence(state, trip, trip.tree, trip.evidence)
     # A location overrules indicators that contradict each other, unless switching has begun and may have met a fault.
     switched = any(not state.switch(switch).closed for _, switch, _ in trip.tree[1:])
     if points_elsewhere(trip.tree, evidence, faulted) and (switched or not contradicts_itself(trip.tree, evidence)):
         return False
-    if points_elsewhere(trip.tree, _seen_shortly_before(state, trip), faulted):
+    if points_elsewhere(trip.tree, dict.fromkeys(trip.lit_before, "fault"), faulted):
         return False
     on_the_way, stamps = switches_on_the_way(trip.tree, faulted), state.memory.stamps
     if not trip.failed_since.isdisjoint(on_the_way):
         return False
     # The zone is then wide for caution's sake, and to lie in it says nothing for the fault.
-    lit_before = evidence.get(trip.id) == "clear" and state.memory.indicators[trip.id].state == "fault"
-    if not (lit_before or faulted.isdisjoint(trip.sections)):
+    old_light = evidence.get(trip.id) == "clear" and state.memory.indicators[trip.id].state == "fault"
+    if not (old_light or faulted.isdisjoint(trip.sections)):
         return True
     # A clear indicator on the way counts if the others have reported, or if it has said so since the trip.
-    reported = lit_before or "fault" in evidence.values()
+    reported = old_light or "fault" in evidence.values()
     return not any(
         evidence.get(switch) == "clear" and (reported or stamps[f"indicator/{switch}"].arrived > trip.seen)
         for switch in on_the_way
     )
 
 
-def _seen_shortly_before(state: State, trip: CauseRecord) -> Evidence:
+def _seen_shortly_before(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
     """The indicators that saw a fault shortly before the trip was known, whether or not they have reset."""
-    return {
-        switch: "fault"
-        for switch, each in state.memory.indicators.rows.items()
-        if each.spent and 0 <= trip.seen - each.since <= RESET_MATTERS_FOR_S
-    }
+    indicators = ((switch, state.memory.indicators.get(switch)) for _, switch, _ in tree)
+    return {id for id, each in indicators if each and each.spent and 0 <= trip.seen - each.since <= RESET_MATTERS_FOR_S}

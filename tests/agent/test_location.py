@@ -376,3 +376,36 @@ def test_an_indicator_that_is_heard_after_the_restoration_shows_a_fault_in_what_
     rig.wait(600)
     rig.indicators({"s1": "fault"})
     assert rig.suspects == {"a", "b"}
+
+
+@pytest.mark.parametrize(("reported_since", "position"), [(True, None), (False, "unknown")])
+def test_a_trip_is_no_longer_implied_once_its_source_turns_out_to_be_lost(reported_since, position):
+    rig = Rig("confirm")
+    rig.fault("C3")
+    assert rig.state["switches"] == {"CB-C": "open"}
+    if reported_since:
+        rig.wait(1)
+        rig.status("CB-C", "closed")
+    rig.send("source/EAST/status", {"available": False})
+    assert rig.state["switches"].get("CB-C") == position
+
+
+def test_an_indicator_that_lit_before_the_trip_was_known_counts_though_it_resets():
+    rig = Rig()
+    rig.indicators(dict.fromkeys(["S-A2", "S-A3", "S-A4"], "fault"))
+    rig.wait(100)
+    rig.fault("A3", tripped="CB-A")
+    rig.indicators({"S-A4": "clear"})
+    assert {"A3", "A4"} <= rig.suspects
+
+
+def test_a_fault_that_only_an_unknown_tie_could_have_joined_to_a_trip_does_not_explain_it():
+    rig = Rig()
+    rig.indicators({"CB-C": "fault", "S-C4": "fault"})
+    rig.status("CB-C", "open", lockout=True)
+    rig.status("T1", "unknown")
+    rig.wait(5)
+    rig.status("CB-A", "open", lockout=True)
+    rig.status("T1", "open")
+    rig.fault("C4")
+    assert "A1" in rig.suspects

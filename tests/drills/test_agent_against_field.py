@@ -74,6 +74,9 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         116102,
         117185,
         117270,
+        118158,
+        122497,
+        125323,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
