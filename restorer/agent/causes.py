@@ -63,6 +63,7 @@ def note_unreleased(state: State, repair: CauseRecord) -> None:
     if len(unreleased) < MAX_OPEN_FAULTS:
         unreleased[f"fault:{repair.id}#{state.next_number()}"] = replace(repair, seen=state.now)
         state.changed = True
+        state.resync_wanted |= state.mode != "advisory"
 
 
 def clear(state: State, key: str) -> None:
@@ -211,23 +212,19 @@ def _imply_trip(state: State, key: str) -> None:
     fault, sections = state.memory.causes[key], state.sections
     section = sections.index[fault.sections[0]]
     while (source := int(state.supply[section])) >= 0:
-        tree = {here: (via, above) for here, via, above in sections.walk(state.closed, [sections.of_source[source]])}
-        via, above = tree[section]
-        while via >= 0 and not state.network.switches[via].protective:
-            via, above = tree[above]
-        if via < 0:
+        id = next((switch.id for switch in state.switches_above(fault.sections[0]) if switch.protective), None)
+        if id is None:
             if state.memory.causes[key].lost_source:
                 return  # fed by two sources at once, which the planner will report
             state.memory.causes.change(key, lost_source=state.network.sources[source].id)
         else:
-            id = state.network.switches[via].id
             record = state.switch(id)
             disputed = record.moved_at > fault.seen
             state.set_switch(id, replace(record, closed=False, tripped=True, inferred=True, disputed=disputed))
             state.note("field", f"{id} is taken to have tripped for {name(fault)}", fault.incident)
             state.resync_wanted |= not disputed
         state.retrace()
-        if via >= 0:
+        if id is not None:
             raise_trip(state, id, state.now, lockout=False, implied_by=fault.sections[0])
             for other in _open_trips(state):
                 _narrow(state, other)

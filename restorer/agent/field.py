@@ -71,6 +71,7 @@ def _opens(state: State, incident: IncidentRecord, switch: str) -> bool:
 def _admit(state: State, key: str, report: m.Report, content: str) -> bool:
     stamps = state.memory.stamps
     verdict, stamps[key] = ordering.admit(stamps.rows.get(key), _time(report), content, state.now)
+    state.changed |= any(not repair.proved for repair in state.memory.unreleased.rows.values())  # it may confirm supply
     if verdict == "doubtful" and content != stamps[key].content:
         state.note("warning", f"{key}: a report is very late, or its clock was set back; asking the field again")
         state.resync_wanted = True

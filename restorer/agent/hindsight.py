@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from restorer.agent import causes, trips
+from restorer.agent import causes, ordering, trips
 from restorer.agent.memory import CauseRecord, SwitchRecord
 from restorer.agent.state import State
 
 _OPEN_FOR_S = 300.0
+_CREW_STAYS_S = 3600.0
 
 
 def review(state: State) -> None:
@@ -74,14 +75,30 @@ def _look_for_fault_current(state: State, switch: str, sent: float) -> None:
 
 
 def _follow_repair(state: State, key: str, repair: CauseRecord) -> None:
-    """If its section is dark, or turns out to be a moment later, it needs a release."""
+    """If its section is dark, or turns out to be a moment later, it needs a release.
+
+    Where commands are sent, the report of that outage may have been lost, so the field must confirm the supply.
+    """
     memory, section = state.memory, repair.sections[0]
     spell, soon = memory.dark.get(section), repair.seen + 2 * state.settings.reclose_s
     incident = next((each.id for each in memory.incidents.values() if section in each.outage), None)
-    if state.now > soon and not (spell and spell.until is None and spell.since <= soon):
+    if state.mode == "advisory" or state.now > repair.seen + _CREW_STAYS_S or _supply_is_confirmed(state, repair):
+        repair = memory.unreleased.change(key, proved=frozenset({section}))
+    if repair.proved and state.now > soon and not (spell and spell.until is None and spell.since <= soon):
         del memory.unreleased[key]
     elif incident:
         del memory.unreleased[key]
         if not any(cause.state == "cleared" and section in cause.sections for cause in memory.causes.values()):
             memory.causes[key] = replace(repair, incident=incident)
             state.note("field", f"fault {repair.id} at {repair.location} was repaired, and needs a release", incident)
+
+
+def _supply_is_confirmed(state: State, repair: CauseRecord) -> bool:
+    """Whether the source and the protective devices that feed it, where they report at all, have done so since."""
+    source = int(state.supply[state.sections.index[repair.sections[0]]])
+    if source < 0:
+        return False
+    devices = [switch.id for switch in state.switches_above(repair.sections[0]) if switch.protective and switch.remote]
+    subjects = [f"source/{state.network.sources[source].id}", *(f"status/{id}" for id in devices)]
+    stamps = filter(None, map(state.memory.stamps.get, subjects))
+    return all(stamp.content != "unknown" and ordering.sent(stamp) >= repair.seen for stamp in stamps)

@@ -243,10 +243,10 @@ def _is_over(state: State, incident: IncidentRecord) -> bool:
 
 
 def _remember_unreleased(state: State, incident: IncidentRecord) -> None:
-    """A device that has just reclosed may trip again."""
+    """A device that has just reclosed may trip again, and supply that is only assumed may not be there."""
     switches = (state.network.switches[state.switch_number(id)] for id in incident.moved)
     reclosers = (state.switch(switch.id) for switch in switches if switch.protective and switch.kind != "fuse")
-    if any(record.moved_at > state.now - state.settings.reclose_s for record in reclosers):
+    if state.mode != "advisory" or any(record.moved_at > state.now - state.settings.reclose_s for record in reclosers):
         for cause in state.causes_of(incident.id).values():
             if cause.kind == "fault" and cause.state == "cleared":
                 causes.note_unreleased(state, cause)

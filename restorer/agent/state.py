@@ -1,7 +1,7 @@
 """What the parts of the core share: the memory, what follows from it, the time, and what is about to go out."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -13,6 +13,7 @@ from restorer.agent.memory import CauseRecord, Control, DarkSpell, Memory, Switc
 from restorer.agent.settings import AgentSettings
 from restorer.arrays import Bools
 from restorer.errors import InputError
+from restorer.network.model import Switch
 from restorer.planning.planner import Planner
 from restorer.plans import Position, Situation
 from restorer.wire.messages import Event, EventKind, Mode, moment
@@ -156,6 +157,15 @@ class State:
 
     def is_dark(self, section: str) -> bool:
         return bool(self.supply[self.sections.index[section]] < 0)
+
+    def switches_above(self, section: str) -> Iterator[Switch]:
+        """From a live section to its source."""
+        here = self.sections.index[section]
+        start = self.sections.of_source[self.supply[here]]
+        tree = {each: (via, above) for each, via, above in self.sections.walk(self.closed, [start])}
+        while tree[here][0] >= 0:
+            via, here = tree[here]
+            yield self.network.switches[via]
 
     def dark_sections(self) -> list[str]:
         return [self.sections.names[section] for section in np.flatnonzero(self.supply < 0).tolist()]

@@ -160,14 +160,13 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
         return False
     # The zone is then wide for caution's sake, and to lie in it says nothing for the fault.
     old_light = evidence.get(trip.id) == "clear" and state.memory.indicators[trip.id].state == "fault"
-    if not (old_light or faulted.isdisjoint(trip.sections)):
-        return True
-    # A clear indicator on the way counts if the others have reported, or if it has said so since the trip.
     reported = old_light or "fault" in evidence.values()
-    return not any(
-        evidence.get(switch) == "clear" and (reported or stamps[f"indicator/{switch}"].arrived > trip.seen)
-        for switch in on_the_way
-    )
+    clear = [switch for switch in on_the_way if evidence.get(switch) == "clear"]
+    clear_since = [switch for switch in clear if stamps[f"indicator/{switch}"].arrived > trip.seen]
+    if not (old_light or faulted.isdisjoint(trip.sections)):
+        return not reported or len(clear_since) < 2  # a second fault is likelier than two indicators that are wrong
+    # A clear indicator on the way counts if the others have reported, or if it has said so since the trip.
+    return not (clear if reported else clear_since)
 
 
 def _seen_shortly_before(state: State, trip: CauseRecord, tree: Tree) -> set[str]:

@@ -442,3 +442,15 @@ def test_an_approved_plan_does_not_go_on_after_a_long_absence():
     rig.restart()
     rig.status(switch, "open")
     assert rig.obey() == [] and "away for too long" in rig.incident["progress"]["reason"]
+
+
+@pytest.mark.parametrize("confirmed", [False, True])
+def test_a_repair_needs_no_release_only_once_the_field_has_confirmed_its_supply(confirmed):
+    rig = Rig("auto")
+    rig.send("fault/f1", {"location": "B1", "active": False})
+    rig.wait(100)
+    if confirmed:
+        rig.status("CB-B", "closed")
+    rig.wait(100)
+    rig.fault("B2", "CB-B", id="f2")
+    assert ("close CB-B" in rig.obey()) == confirmed

@@ -409,3 +409,12 @@ def test_a_fault_that_only_an_unknown_tie_could_have_joined_to_a_trip_does_not_e
     rig.status("T1", "open")
     rig.fault("C4")
     assert "A1" in rig.suspects
+
+
+def test_a_location_does_not_overrule_two_indicators_that_are_clear():
+    rig = Rig()
+    rig.status("CB-A", "open", lockout=True)
+    rig.wait(1)
+    rig.indicators({"CB-A": "fault", "S-A2": "clear", "S-A3": "clear", "S-A4": "fault"})
+    rig.fault("A4")
+    assert {"A1", "A4"} <= rig.suspects

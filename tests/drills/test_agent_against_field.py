@@ -77,6 +77,9 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         118158,
         122497,
         125323,
+        132711,
+        133234,
+        134359,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
