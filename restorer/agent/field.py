@@ -79,6 +79,10 @@ def _admit(state: State, key: str, report: m.Report, content: str) -> bool:
     return verdict == "fresh"
 
 
+def _is_repeat(state: State, key: str, report: m.Report, content: str) -> bool:
+    return (_time(report), content) in state.memory.stamps[key].recent
+
+
 def _time(report: m.Report) -> float | None:
     return report.time.timestamp() if report.time else None
 
@@ -99,9 +103,21 @@ def _on_fault(state: State, id: str, report: m.FaultReport) -> None:
 
 def _on_status(state: State, id: str, report: m.SwitchStatus) -> None:
     state.switch_number(id)
-    fresh = _admit(state, f"status/{id}", report, report.position + "!" * report.lockout)
-    if fresh and not _may_be_overtaken(state, id, report.position):
-        set_position(state, id, report.position, _when(state, report), lockout=report.lockout, by_crew=False)
+    key, content = f"status/{id}", report.position + "!" * report.lockout
+    if _admit(state, key, report, content):
+        if not _may_be_overtaken(state, id, report.position):
+            set_position(state, id, report.position, _when(state, report), lockout=report.lockout, by_crew=False)
+    elif content == "open!" and not _is_repeat(state, key, report, content):
+        _hear_overtaken_lockout(state, id, _when(state, report))
+
+
+def _hear_overtaken_lockout(state: State, switch: str, at: float) -> None:
+    """The agent may have opened a device that had locked out already. The fault behind it is there all the same."""
+    record = state.switch(switch)
+    if not (record.closed or record.tripped):
+        state.set_switch(switch, replace(record, tripped=True))
+        state.note("field", f"{switch} had locked out before its last report")
+        causes.raise_trip(state, switch, at, lockout=True)
 
 
 def _may_be_overtaken(state: State, switch: str, position: Position) -> bool:
@@ -112,10 +128,9 @@ def _may_be_overtaken(state: State, switch: str, position: Position) -> bool:
 
 def _on_indicator(state: State, id: str, report: m.Indicator) -> None:
     state.switch_number(id)
-    stamp = state.memory.stamps.get(f"indicator/{id}")
     if _admit(state, f"indicator/{id}", report, report.state):
         indicators.hear(state, id, report.state)
-    elif report.state == "fault" and stamp and (_time(report), report.state) not in stamp.recent:
+    elif report.state == "fault" and not _is_repeat(state, f"indicator/{id}", report, report.state):
         indicators.hear_overtaken_fault(state, id)
 
 

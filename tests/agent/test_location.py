@@ -418,3 +418,12 @@ def test_a_location_does_not_overrule_two_indicators_that_are_clear():
     rig.indicators({"CB-A": "fault", "S-A2": "clear", "S-A3": "clear", "S-A4": "fault"})
     rig.fault("A4")
     assert {"A1", "A4"} <= rig.suspects
+
+
+def test_a_lockout_counts_though_a_later_report_of_the_open_device_came_first():
+    rig = Rig("auto")
+    rig.fault("WEST")
+    assert "open CB-A" in rig.obey()
+    assert rig.suspects == {"WEST"}
+    rig.status("CB-A", "open", lockout=True, time=stamp(rig.now - 50))
+    assert "A1" in rig.suspects
