@@ -84,6 +84,7 @@ def _suspects(state: State, trip: CauseRecord, tree: Tree, evidence: Evidence) -
     """An indicator that may have lit for another fault is read both ways, so that it can only widen the zone."""
     apart = _out_of_reach(state, trip, tree)
     unsure = {into for section, into, _ in tree if section in apart} | _on_the_way_to_earlier_faults(state, trip, tree)
+    unsure |= _about_recent_reclosings(state, trip, tree)
     believed, doubted = locate(tree, evidence), locate(tree, _discounted(evidence, unsure))
     return Suspects(*(tuple(dict.fromkeys(one + other)) for one, other in zip(believed, doubted, strict=True)))
 
@@ -125,6 +126,17 @@ def _own_evidence(state: State, trip: CauseRecord, tree: Tree, evidence: Evidenc
 
 def _discounted(evidence: Evidence, unsure: set[str]) -> Evidence:
     return {switch: "failed" if switch in unsure and shows == "fault" else shows for switch, shows in evidence.items()}
+
+
+def _about_recent_reclosings(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
+    """Indicators before and beyond a device that has only just closed may still show the fault that it cleared."""
+    beyond: set[str] = set()
+    for section, into, parent in tree[1:]:
+        record, device = state.switch(into), state.network.switches[state.switch_number(into)]
+        just_closed = record.closed and abs(record.moved_at - trip.at) <= 2 * state.settings.reclose_s
+        if parent in beyond or (device.protective and just_closed):
+            beyond.add(section)
+    return switches_on_the_way(tree, beyond)
 
 
 def _on_the_way_to_earlier_faults(state: State, trip: CauseRecord, tree: Tree) -> set[str]:

@@ -427,3 +427,13 @@ def test_a_lockout_counts_though_a_later_report_of_the_open_device_came_first():
     assert rig.suspects == {"WEST"}
     rig.status("CB-A", "open", lockout=True, time=stamp(rig.now - 50))
     assert "A1" in rig.suspects
+
+
+def test_indicators_that_lit_for_a_passing_fault_do_not_locate_a_trip_just_after_it():
+    rig = Rig()
+    rig.indicators({"CB-B": "fault", "S-B2": "fault", "R-B3": "fault", "S-B4": "clear"})
+    rig.status("R-B3", "open")
+    rig.wait(2)
+    rig.status("R-B3", "closed")
+    rig.status("CB-B", "open", lockout=True)
+    assert rig.suspects == {"B1", "B2", "B3"}

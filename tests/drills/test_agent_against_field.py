@@ -80,6 +80,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
         132711,
         133234,
         134359,
+        1001847,
     ],
 )
 def test_episodes_that_once_went_wrong(seed):
