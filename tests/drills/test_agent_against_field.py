@@ -13,6 +13,11 @@ from restorer.agent import safety
 from tests.drills.episodes import Episode
 
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 0))
+ONCE_WRONG = [
+    121, 275, 418, 431, 545, 585, 609, 743, 831, 1397, 1459, 1491, 1619, 1779, 2029, 2449, 2597, 3075, 3293, 5058, 5127,
+    5369, 6989, 20383, 20503, 21090, 22097, 22817, 100954, 101889, 111434, 113015, 113249, 113602, 114307, 115839,
+    116102, 117185, 117270, 118158, 122497, 125323, 132711, 133234, 134359, 1001847,
+]  # fmt: skip
 
 
 def run_until(incidents, half=0):
@@ -32,57 +37,7 @@ def test_no_command_is_unsafe_and_every_incident_ends_well(half):
     assert tally["rounds back to normal"] > 5 * tally["rounds left abnormal"]
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        121,
-        275,
-        418,
-        431,
-        545,
-        585,
-        609,
-        743,
-        831,
-        1397,
-        1459,
-        1491,
-        1619,
-        1779,
-        2029,
-        2449,
-        2597,
-        3075,
-        3293,
-        5058,
-        5127,
-        5369,
-        6989,
-        20383,
-        20503,
-        21090,
-        22097,
-        22817,
-        100954,
-        101889,
-        111434,
-        113015,
-        113249,
-        113602,
-        114307,
-        115839,
-        116102,
-        117185,
-        117270,
-        118158,
-        122497,
-        125323,
-        132711,
-        133234,
-        134359,
-        1001847,
-    ],
-)
+@pytest.mark.parametrize("seed", ONCE_WRONG)
 def test_episodes_that_once_went_wrong(seed):
     assert Episode(seed).run()["incidents"] > 0
 
