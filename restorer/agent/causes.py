@@ -49,8 +49,7 @@ def clear_fault(state: State, id: str, location: str | None, at: float) -> None:
         # The first word of a fault may be that it is repaired. A trip after that is for another fault.
         section = state.section_at(location)
         for key, trip in _open_trips(state).items():
-            suspected = section in trip.sections and section not in trips.dark_only_later(state, trip, trip.tree)
-            if trip.state == "active" and suspected and trip.at <= at and trips.explains(state, trip, {section}):
+            if trip.state == "active" and trip.at <= at and trips.is_ended_by_repair(state, trip, section):
                 clear(state, key)
         repair = CauseRecord("fault", id, at, state.now, "cleared", location=location, sections=(section,))
         note_unreleased(state, repair)

@@ -181,6 +181,13 @@ def explains(state: State, trip: CauseRecord, faulted: set[str]) -> bool:
     return not (clear if reported else clear_since)
 
 
+def is_ended_by_repair(state: State, trip: CauseRecord, section: str) -> bool:
+    """Unlike an explanation, this cannot be taken back, so no indicator may speak against it."""
+    suspected = section in trip.sections and section not in dark_only_later(state, trip, trip.tree)
+    passed = all(trip.evidence.get(switch) != "clear" for switch in switches_on_the_way(trip.tree, {section}))
+    return suspected and passed and explains(state, trip, {section})
+
+
 def _seen_shortly_before(state: State, trip: CauseRecord, tree: Tree) -> set[str]:
     """The indicators that saw a fault shortly before the trip was known, whether or not they have reset."""
     indicators = ((switch, state.memory.indicators.get(switch)) for _, switch, _ in tree)

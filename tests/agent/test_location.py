@@ -437,3 +437,11 @@ def test_indicators_that_lit_for_a_passing_fault_do_not_locate_a_trip_just_after
     rig.status("R-B3", "closed")
     rig.status("CB-B", "open", lockout=True)
     assert rig.suspects == {"B1", "B2", "B3"}
+
+
+def test_a_repair_beyond_a_clear_indicator_does_not_end_a_trip():
+    rig = Rig()
+    rig.indicators({"CB-C": "clear", "S-C3": "clear", "S-C4": "clear"})
+    rig.status("CB-C", "open", lockout=True)
+    rig.send("fault/f1", {"location": "C4", "active": False})
+    assert rig.plans["purpose"] == "restore" and "C2" in rig.plans["faulted_zone"]
