@@ -15,6 +15,8 @@ def hear(state: State, switch: str, shows: IndicatorState) -> None:
     state.memory.indicators[switch] = IndicatorRecord(shows, state.now, spent)
     causes.add_evidence(state, switch, shows, old.state if old else None)
     state.changed = True
+    if shows == "fault":  # a device is about to open, and its report may never come
+        state.loads.doubt_until(state.now + state.settings.reclose_s)
     if old or shows != "clear":
         state.note("field", f"the indicator at {switch} shows {shows}")
 

@@ -44,7 +44,7 @@ class Loads:
         for id, samples in kept.items():
             self._samples[network.switch_index[id]].extend(samples)
         self._feeders: dict[int, _Feeder | None] = {}
-        self._switched_at = 0.0
+        self._doubted_until = 0.0
         gauges, index = self._model.gauges, network.switch_index
         self._gauges: dict[int, list[int]] = defaultdict(list)
         for gauge, (kind, element) in enumerate(zip(gauges.kind, gauges.element, strict=True)):
@@ -53,7 +53,11 @@ class Loads:
 
     def forget_topology(self, now: float) -> None:
         self._feeders.clear()
-        self._switched_at = now
+        self.doubt_until(now)
+
+    def doubt_until(self, time: float) -> None:
+        """A reading from before then may be of a smaller feeder than the present one, so it cannot lower the load."""
+        self._doubted_until = max(self._doubted_until, time)
 
     def measure(self, switch: int, reading: Measurement, at: float, closed: Bools, supply: Ints) -> None:
         if switch not in self._feeders:
@@ -73,7 +77,7 @@ class Loads:
             if set(feeder.sections) != usual:
                 # A missed report of a switch would make the load look light, so it cannot fall until all is normal.
                 scale = max([scale, *[each.scale for each in samples if set(each.sections) == usual][-1:]])
-            if at < self._switched_at:  # it may be of a smaller feeder than the present one
+            if at < self._doubted_until:
                 scale = max(scale, samples[-1].scale if samples else 1.0)
             samples.append(
                 LoadSample(at, math.ceil(round(1000 * scale, 1)) / 1000, feeder.sections, device.kind == "breaker")

@@ -246,3 +246,14 @@ def test_a_late_measurement_of_a_smaller_feeder_does_not_lower_the_load():
     rig.wait(60)
     rig.fault("A1", tripped="CB-A")
     assert rig.state["load_scale"]["A4"] == 1
+
+
+def test_a_reading_taken_while_a_device_may_be_open_does_not_lower_the_load():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
+    rig.indicators({"R-B3": "fault"})
+    rig.send("switch/CB-B/measurement", {"p_kw": 900})
+    rig.indicators({"R-B3": "clear"})
+    rig.wait(60)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
