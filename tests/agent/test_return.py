@@ -1,0 +1,115 @@
+"""Repairs, releases and the way back to normal."""
+
+import pytest
+
+from tests.agent.rig import Rig
+from tests.agent.test_execution import two_ties
+from tests.support.grids import grid
+
+
+@pytest.mark.parametrize("mode", ["confirm", "auto"])
+def test_the_return_to_normal_needs_a_release_and_an_approval(mode):
+    rig = two_ties(mode)
+    id = rig.incident["id"]
+    rig.approve()
+    rig.obey()
+    assert "has not been cleared" in rig.ask("release", incident=id)
+    rig.send("fault/f1", {"location": "b", "active": False})
+    assert rig.plans["purpose"] == "return" and len(rig.best) == 3
+    assert "needs a release" in rig.approve() and rig.obey() == []
+    assert rig.ask("release", incident=id) is None and rig.obey() == []
+    assert rig.approve() is None and len(rig.obey()) == 3
+    assert rig.state["switches"] == {} and rig.state["incidents"] == [] and rig.on(f"plans/{id}")[-1] == {}
+
+
+def test_a_return_and_a_restoration_never_switch_on_the_same_feeders_at_once():
+    rig = Rig("auto")
+    rig.fault("A3", "CB-A")
+    rig.obey()
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    rig.fault("B1", "CB-B", id="f2")
+    for _ in range(12):
+        rig.wait(1)
+        for plans in rig.plan_sets.values():
+            if plans["purpose"] == "return" and plans["plans"]:
+                rig.ask("approve", incident=plans["incident"], revision=plans["revision"], plan=plans["plans"][0]["id"])
+        rig.obey(1)
+    assert ", ".join(rig.commands[4:]) == "open S-B2, open S-B4, close T2, close S-A3, open T1, close S-A4, close T3"
+    assert rig.incident["phase"] == "restored" and rig.incident["dark_kw"] == 500
+
+
+def test_a_fault_that_comes_back_takes_the_release_with_it():
+    rig = two_ties()
+    rig.obey()
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    rig.fault("b")
+    rig.send("fault/f1", {"active": False})
+    assert "needs a release" in rig.approve()
+
+
+def test_a_repaired_section_gets_no_supply_from_auto_while_another_fault_is_open():
+    rig = two_ties()
+    rig.fault("c", id="f2")
+    rig.obey()
+    rig.send("fault/f2", {"active": False})
+    assert rig.obey() == [] and rig.best == []
+    assert rig.ask("release", incident=rig.incident["id"], location="c") is None
+    assert rig.obey() == [] and rig.approve() is None and rig.obey()[0].startswith("close t")
+
+
+def test_a_release_ends_a_fault_that_was_never_located():
+    rig = Rig("confirm")
+    rig.status("CB-A", "open", lockout=True)
+    assert rig.ask("release", incident=rig.incident["id"]) is None and rig.approve() is None
+    assert rig.obey() == ["close CB-A"] and rig.plan_sets == {}
+
+
+def test_a_repair_that_is_reported_after_the_release_needs_another():
+    rig = Rig("confirm")
+    rig.status("CB-A", "open", lockout=True)
+    rig.wait(5)
+    assert rig.ask("release", incident=rig.incident["id"]) is None
+    rig.send("fault/found-later", {"location": "A2", "active": False})
+    assert "needs a release" in rig.approve()
+    assert rig.ask("release", incident=rig.incident["id"]) is None
+    assert (rig.approve(), rig.obey()) == (None, ["close CB-A"])
+
+
+def test_a_fault_that_is_cleared_before_anything_moved_ends_its_incident():
+    rig = Rig(scan=False)
+    rig.fault("A2")
+    rig.send("fault/f1", {"location": "A2", "active": False})
+    assert rig.plan_sets == {} and rig.state["switches"] == {}
+
+
+def test_a_fuse_counts_as_blown_until_a_crew_reports_it_even_if_that_comes_before_the_repair_message():
+    rig = Rig(network=grid("S1 -B1- a -F1- b", {"b": 100}))
+    rig.fault("b")
+    rig.send("fault/f1", {"active": False})
+    assert rig.best == ["close F1"]
+    rig.fault("b")
+    rig.wait(1)
+    rig.status("F1", "closed")
+    rig.send("fault/f1", {"active": False})
+    assert rig.plan_sets == {}
+
+
+def test_a_fault_where_there_is_never_supply_ends_with_its_release():
+    rig = Rig(network=grid("S1 -B1- a -/t- b"))
+    rig.fault("b")
+    rig.send("fault/f1", {"active": False})
+    assert rig.ask("release", incident=rig.incident["id"]) is None and rig.plan_sets == {}
+
+
+@pytest.mark.parametrize("confirmed", [False, True])
+def test_a_repair_needs_no_release_only_once_the_field_has_confirmed_its_supply(confirmed):
+    rig = Rig("auto")
+    rig.send("fault/f1", {"location": "B1", "active": False})
+    rig.wait(100)
+    if confirmed:
+        rig.status("CB-B", "closed")
+    rig.wait(100)
+    rig.fault("B2", "CB-B", id="f2")
+    assert ("close CB-B" in rig.obey()) == confirmed
