@@ -8,10 +8,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 from restorer.plans import Options, Plan, PlanSet, Position, Situation
 
 HEARTBEAT_S = 1.0
+NOT_A_FAULT = ("under_frequency", "under_voltage", "load_shedding", "operator", "command")  # of `SwitchStatus.cause`
 
 Mode = Literal["advisory", "confirm", "auto"]
 IndicatorState = Literal["fault", "clear", "failed"]
 EventKind = Literal["incident", "field", "plans", "operator", "command", "step", "warning"]
+BlockKind = Literal["storm", "live_line_work", "load_shedding", "other"]
 Phase = Literal["planning", "waiting", "switching", "restored", "returning"]
 Name = Annotated[str, Field(min_length=1, max_length=1000)]
 Text = Annotated[str, Field(max_length=2000)]
@@ -34,6 +36,7 @@ class Payload(BaseModel):
 
 class Report(Payload):
     time: AwareDatetime | None = Field(None, description="When it happened. Without it, the time of arrival counts.")
+    scan: Name | None = Field(None, description="The `id` of the `agent/resync` for which it was read anew.")
 
 
 class FaultReport(Report):
@@ -53,7 +56,13 @@ class SwitchStatus(Report):
     """A switch's position. It is also the only thing that confirms a command."""
 
     position: Position
-    lockout: bool = Field(False, description="Its protection has tripped it and will not reclose it.")
+    lockout: bool = Field(False, description="It is open and will not reclose. Some controls say so after any opening.")
+    cause: Name | None = Field(
+        None, description=f"Why it is open. These are no fault, and any other may be: {', '.join(NOT_A_FAULT)}."
+    )
+    blocked: Name | None = Field(
+        None, description="Why the device takes no commands, such as `local control`. Absent when it takes them."
+    )
 
 
 class Indicator(Report):
@@ -100,6 +109,9 @@ class LinkLost(Payload):
 
     positions: tuple[Name, ...] = Field((), description="The switches whose position is now unknown.")
     indicators: tuple[Name, ...] = Field((), description="The switches whose indicator now counts as failed.")
+    events: tuple[Name, ...] = Field(
+        (), description="The switches whose device has lost events, by an overflow or a restart. They are still read."
+    )
 
 
 class CommandAnswer(Report):
@@ -139,6 +151,22 @@ class SetMode(Request):
     """Change the mode. Dropping to advisory stops every plan."""
 
     mode: Mode
+
+
+class SetFeederMode(Request):
+    """Give one feeder a mode of its own, or with no `mode`, let it follow the agent's again."""
+
+    feeder: Name = Field(description="The id of the switch at its head.")
+    mode: Mode | None = None
+
+
+class SetBlock(Request):
+    """While active, the agent commands nothing on this feeder, and moves no load onto it."""
+
+    feeder: Name | None = Field(None, description="The id of the switch at its head. Without it, every feeder.")
+    active: bool
+    kind: BlockKind = "other"
+    reason: Text | None = None
 
 
 class SetTag(Request):
@@ -209,9 +237,11 @@ class DeviceCommand(Payload):
 
 
 class Resync(Payload):
-    """Please report everything again: positions, indicators, tags, sources, devices and active faults."""
+    """A scan: read these switches anew, and report their positions, indicators and tags, and all active faults."""
 
     time: AwareDatetime
+    id: Name | None = Field(None, description="Each report that is read in answer carries it, as `scan`.")
+    switches: tuple[Name, ...] | None = Field(None, description="Without it, every switch, source and device.")
 
 
 class IncidentPlans(PlanSet):
@@ -313,6 +343,14 @@ class Event(Payload):
     dark_customers: int | None = None
 
 
+class Block(Payload):
+    """A block on automation."""
+
+    feeder: str | None = Field(None, description="Absent if it holds for every feeder.")
+    kind: BlockKind
+    reason: str = ""
+
+
 class Snapshot(Payload):
     """All that the agent believes. A section goes by the id of its first bus."""
 
@@ -327,6 +365,9 @@ class Snapshot(Payload):
     tags: dict[str, str] = Field({}, description="The reason, by switch.")
     locks: dict[str, str] = Field({}, description="How a command failed, by switch or device.")
     work_sites: dict[str, str] = Field({}, description="The reason, by section.")
+    feeder_modes: dict[str, Mode] = Field({}, description="Of the feeders that have their own, by head switch.")
+    blocks: tuple[Block, ...] = ()
+    blocked_switches: dict[str, str] = Field({}, description="Why the device takes no commands, by switch.")
     indicators: dict[str, IndicatorState] = Field({}, description="Those that are not clear.")
     lost_sources: tuple[str, ...] = ()
     setpoints: dict[str, float] = {}
