@@ -1,13 +1,17 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test test-long lint
 
 demo: .venv/installed
 	.venv/bin/restorer demo
 
 test: .venv-dev/installed
 	.venv-dev/bin/python -m restorer.planning.warm
-	.venv-dev/bin/pytest -q -n 2
+	.venv-dev/bin/pytest -q -n 2 -m "not long"
+
+test-long: .venv-dev/installed
+	.venv-dev/bin/python -m restorer.planning.warm
+	.venv-dev/bin/pytest -q -n 2 -m long
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
