@@ -1,5 +1,6 @@
 """A network as people write it: their own ids and real units. Powers are three-phase, voltages line to line."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,6 +14,8 @@ NonNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=0, le=10**9)]
 Tap = Annotated[int, Field(ge=-(10**4), le=10**4)]
 Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
+NoteKind = Literal["warning", "assumed", "ignored"]
+_EXAMPLES = 8
 
 
 class Frozen(BaseModel):
@@ -167,8 +170,20 @@ class Shunt(AtBus):
 class Note(Frozen):
     """Something that a reader wants the user to know."""
 
-    kind: Literal["warning", "assumed", "ignored"]
+    kind: NoteKind
     text: str
+    count: int | None = None  # of the elements that it is about; the text names the first few
+    affects_plans: bool = False  # a plan may be wrong for it, so each plan set repeats it
+
+    @classmethod
+    def about(cls, kind: NoteKind, text: str, names: Iterable[str] = (), *, affects_plans: bool = False) -> "Note":
+        """One note for any number of elements, with their count and the first few."""
+        distinct = list(dict.fromkeys(names))
+        if len(distinct) > 1:
+            text += f" ({len(distinct):,})"
+        if distinct:
+            text += f": {', '.join(distinct[:_EXAMPLES])}" + ", ..." * (len(distinct) > _EXAMPLES)
+        return cls(kind=kind, text=text, count=len(distinct) or None, affects_plans=affects_plans)
 
 
 class Network(Frozen):
