@@ -54,6 +54,7 @@ class Step(Frozen):
     action: Literal["open", "close"]
     purpose: Literal["isolate", "sectionalise", "restore", "transfer", "shed"] | None = None
     remote: bool = True
+    mrid: str | None = None  # the switch's, where the network gives one
 
 
 class SetPoint(Frozen):

@@ -31,14 +31,14 @@ _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-def read_bytes(path: Path) -> bytes:
-    content = bytearray()
+def read_bytes(path: Path, limit_mb: int | None = None) -> bytes:
+    content, limit_mb = bytearray(), limit_mb or MAX_FILE_MB
     try:
         with path.open("rb") as file:  # in pieces, since a pipe or a device has no size to ask for
             while piece := file.read(1 << 20):
                 content += piece
-                if len(content) > MAX_FILE_MB * 1e6:
-                    raise InputError(f"{path}: is larger than the limit of {MAX_FILE_MB} MB")
+                if len(content) > limit_mb * 1e6:
+                    raise InputError(f"{path}: is larger than the limit of {limit_mb} MB")
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
     return bytes(content)
@@ -53,8 +53,12 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def read_text(path: Path) -> str:
+    return as_text(read_bytes(path), path)
+
+
+def as_text(content: bytes, path: Path) -> str:
     """A file's text, whatever its encoding, with every line ending in a line feed."""
-    text = _decode(read_bytes(path), path)
+    text = _decode(content, path)
     if text.count("\0") > max(1, len(text) / 1000):  # old editors leave a stray one here and there
         raise InputError(f"{path}: is not a text file")
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -136,6 +136,7 @@ class Switch(BetweenBuses):
     load_break: bool = True
     max_a: Positive | None = None
     pickup_a: Positive | None = None
+    mrid: Id | None = None  # its master resource identifier in the utility's CIM model
 
     @model_validator(mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 """Sections: the sets of buses that no switch can separate."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
@@ -139,9 +140,17 @@ class Sections:
         }
 
     def _spelling(self, element_id: str) -> str:
-        """OpenDSS is blind to case, and gives its ids in lower case."""
-        known = element_id in self.network.switch_index or element_id in self.network.bus_index
-        return element_id.lower() if self.network.opendss_master and not known else element_id
+        """OpenDSS is blind to case, so the ids of its models may be typed in any."""
+        return self._spellings.get(element_id) or self._spellings.get(element_id.lower(), element_id)
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        if not self.network.opendss_master:
+            return {}
+        places = [(name, f"{kind}:{name}") for kind, names in self._buses_by_kind.items() for name in names]
+        ids = {*self.network.switch_index, *(name for names in places for name in names)}
+        uses = Counter(name.lower() for name in ids)
+        return {name.lower(): name for name in ids if uses[name.lower()] == 1} | {name: name for name in ids}
 
     def _total(self, by_load: Sequence[float]) -> Floats:
         return np.bincount(self.of_load, np.array(by_load, np.float64), len(self)).astype(np.float64)

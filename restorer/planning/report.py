@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import operator
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -63,18 +64,19 @@ def _steps(replay: Replay) -> Iterator[Step | SetPoint]:
             yield switch
             continue
         a, b = devices.ends[switch]
-        name, remote = devices.ids[switch], bool(devices.remote[switch])
+        own = outage.sections.network.switches[switch]
+        step = partial(Step, switch=own.id, remote=bool(devices.remote[switch]), mrid=own.mrid)
         closed[switch] = not closed[switch]
         if closed[switch]:
             moves = outage.live[a] and outage.live[b]
-            yield Step(switch=name, action="close", purpose="transfer" if moves else "restore", remote=remote)
+            yield step(action="close", purpose="transfer" if moves else "restore")
         elif switch in outage.isolation:
-            yield Step(switch=name, action="open", purpose="isolate", remote=remote)
+            yield step(action="open", purpose="isolate")
         elif not (live[a] or (outage.live[a] and outage.live[b])):
-            yield Step(switch=name, action="open", purpose="sectionalise", remote=remote)
+            yield step(action="open", purpose="sectionalise")
         else:
             moves = replay.live[a] and replay.live[b]
-            yield Step(switch=name, action="open", purpose="transfer" if moves else "shed", remote=remote)
+            yield step(action="open", purpose="transfer" if moves else "shed")
 
 
 def _electrical(replay: Replay) -> tuple[float, float, Reading | None]:

@@ -19,7 +19,7 @@ class Loads:
         self._loads, self._section = translation.circuit.dss.Loads, sections.of_load
         self._own: list[tuple[int, float, float]] = []  # the engine's index, kW and kvar
         for load in sections.network.loads:
-            self._loads.Name(load.id)
+            self._loads.Name(translation.origins["loads"][load.id].element.name)
             self._own.append((self._loads.Idx(), self._loads.kW(), self._loads.kvar()))
         self._scale = np.ones(len(self._own))
 

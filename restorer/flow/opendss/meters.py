@@ -84,7 +84,8 @@ class Meters:
             self._conductor_node[place], self._in_series[place] = _nodes(element), element.in_series
         return first
 
-    def _voltage_probes(self, bus: str) -> Iterator[_Probe]:
+    def _voltage_probes(self, bus_id: str) -> Iterator[_Probe]:
+        bus = self._translation.engine_bus[bus_id]
         wiring, level = self._wiring, self._translation.levels.get(bus)
         if level is None:  # it lies inside an element
             return

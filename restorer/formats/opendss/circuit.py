@@ -20,6 +20,7 @@ from restorer.formats.opendss.engine import (
     reason,
     solve_snapshot,
 )
+from restorer.formats.opendss.names import Names
 from restorer.formats.opendss.notes import Notes
 from restorer.formats.opendss.script import run_script
 
@@ -67,6 +68,7 @@ class Circuit:
         self.dss = new_engine(self)
         self._by_kind: dict[str, list[Element]] = defaultdict(list)
         run_script(self.dss, master, self.notes)
+        self.names = Names()
         try:
             self.devices = self._put_in_normal_state()
             self._anchor_islands()

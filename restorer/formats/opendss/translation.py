@@ -42,6 +42,9 @@ class Translation:
             self._translate()
         except circuit.dss.DSSException as error:
             raise InputError(f"{circuit.master}: {error.args[-1]}") from error
+        own = circuit.names.own
+        self.engine_bus = {own(bus): bus for bus in self._rows["buses"]}  # by id
+        self.origins = {table: {own(key): of for key, of in by_id.items()} for table, by_id in self.origins.items()}
 
     @property
     def data(self) -> dict[str, Any]:
@@ -49,7 +52,7 @@ class Translation:
             "format": "restorer-network/1",
             "name": self.circuit.dss.Circuit.Name(),
             "limits": self._limits,
-            **{table: list(rows.values()) for table, rows in self._rows.items()},
+            **{table: list(map(self.circuit.names.own_row, rows.values())) for table, rows in self._rows.items()},
         }
 
     def _translate(self) -> None:
