@@ -30,8 +30,7 @@ class Controls:
         self._on_arrival, self._clock, self._log = on_arrival, equipment.clock, equipment.history.log
         self._network, self._switch_s = equipment.plant.sections.network, equipment.behaviour.switch_s
         self.stuck: set[str] = set()
-        self._given: dict[str, Given] = {}  # by command id
-        self._obeyed: set[str] = set()
+        self._obeyed: set[str] = set()  # command ids
 
     def send(self, subject: str, command: m.Command | m.DeviceCommand) -> None:
         """A command sets out over the link."""
@@ -44,19 +43,22 @@ class Controls:
             answer = m.CommandAnswer(id=command.id, accepted=False, reason=reason)
             self._equipment.telemetry.send(answer_topic, subject, answer)
             return
-        if command.id not in self._given:
-            lasts_s = (command.expires - self._time()).total_seconds() + self._switch_s
-            self._given[command.id] = self._judge.witness(order, lasts_s)
-        if subject in self._equipment.real:
-            self._judge.weigh(self._given[command.id], self._equipment.tags)
+        lasts_s = (command.expires - self._time()).total_seconds() + self._switch_s
+        given = self._judge.witness(order, lasts_s)
+        if subject not in self._equipment.real:
+            self._link.carry(lambda: self._arrive(subject, command, given))
+        elif command.id not in self._obeyed:
+            self._obeyed.add(command.id)
+            self._judge.weigh(given, self._equipment.tags)
             self._equipment.history.operated.append(subject)
-        else:
-            self._link.carry(lambda: self._arrive(command))
 
     def direct(self, switch: str, action: Literal["open", "close"]) -> bool:
         """A command that another protocol has brought to the device itself. False if the device refuses it."""
         order = Step(switch=switch, action=action)
-        return not self._refusal(order) and self._obey(self._judge.witness(order, self._switch_s))
+        if self._refusal(order) or switch in self._equipment.telemetry.lost or self._is_local(switch):
+            return False
+        self._obey(self._judge.witness(order, self._switch_s))
+        return True
 
     def carry_out(self, given: Given, by: str) -> None:
         order, equipment = given.order, self._equipment
@@ -92,18 +94,24 @@ class Controls:
             return "this switch takes no commands"
         return None
 
-    def _arrive(self, command: m.Command | m.DeviceCommand) -> None:
-        if command.id not in self._obeyed and self._time() <= command.expires:
-            self._obeyed.add(command.id)
-            self._obey(self._given[command.id])
+    def _is_local(self, name: str) -> bool:
+        return self._network.switch_index.get(name) in self._equipment.local
 
-    def _obey(self, given: Given) -> bool:
-        name = given.order.switch if isinstance(given.order, Step) else None
-        if name in self._equipment.telemetry.lost:
-            return False
+    def _arrive(self, subject: str, command: m.Command | m.DeviceCommand, given: Given) -> None:
+        """An id is spent once a device has taken it, whether or not the switch then moves."""
+        telemetry = self._equipment.telemetry
+        if command.id in self._obeyed or self._time() > command.expires or subject in telemetry.lost:
+            return
+        if self._is_local(subject):
+            refusal = m.CommandAnswer(id=command.id, accepted=False, reason="it is in local control")
+            telemetry.send(t.COMMAND_ANSWER, subject, refusal)
+        else:
+            self._obeyed.add(command.id)
+            self._obey(given)
+
+    def _obey(self, given: Given) -> None:
         self._on_arrival()
-        if name in self.stuck:
-            self._log("failure", f"{name} does not move")
+        if isinstance(given.order, Step) and given.order.switch in self.stuck:
+            self._log("failure", f"{given.order.switch} does not move")
         else:
             self._clock.after(self._switch_s, self.carry_out, given, "a command")
-        return True

@@ -1,7 +1,7 @@
 """Switches, protection, fault indicators and meters: how the plant behaves by itself, and what it reports."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from restorer.errors import DivergedError
 from restorer.flow.full_model import FullModel
 from restorer.flow.models import solve_all
+from restorer.plans import Position
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from simulator.clock import Clock
@@ -46,9 +47,12 @@ class Equipment:
         self._network = network = plant.sections.network
         self.damage: list[Damage] = []
         self.tags: set[int] = set()
+        self.local: set[int] = set()  # switches in local control
+        self.shed: dict[int, frozenset[int]] = {}  # by the switch that an under-frequency relay opened: the sections
         self._supply_lost: set[int] = set()  # sources with nothing coming in from the grid above
         self._reclosing: dict[int, object] = {}  # by switch: a token of the reclose that is due
         self._lit: set[int] = set()
+        self._opened: dict[int, tuple[bool, str | None]] = {}  # by switch: whether it is locked out, and the cause
         self._played = {i for i, switch in enumerate(network.switches) if switch.remote and switch.id not in real}
         gauges = model.gauges
         metered = {network.switches[i].id for i in self._played if network.switches[i].kind == "breaker"}
@@ -60,14 +64,20 @@ class Equipment:
         for switch in sorted(self._played):
             self._report_position(switch)
             self._indicate(switch, False)
+            self.tag(switch, False, None)
         for source in network.sources:
             telemetry.read(t.SOURCE_STATUS, source.id, m.SourceStatus(available=True))
 
-    def operate(self, switch: int, closed: bool) -> None:
+    def operate(self, switch: int, closed: bool, cause: str | None = None) -> None:
         """Move a switch, and report it even if it stood so already. A close onto a fault locks out at once."""
         self._reclosing.pop(switch, None)
         name = self._network.switches[switch].id
         before = self.telemetry.readings.get((t.STATUS, name))
+        if closed:
+            self.shed.pop(switch, None)
+        elif self.plant.closed[switch] or self.behaviour.lockout_on_open:
+            lockout = self.behaviour.lockout_on_open and self._network.switches[switch].protective
+            self._opened[switch] = lockout, cause if self.plant.closed[switch] else self._cause(switch)
         self.plant.set_switch(switch, closed)
         self._report_position(switch)
         if not self._network.switches[switch].remote and name not in self.real:
@@ -80,9 +90,27 @@ class Equipment:
         self.plant.setpoints[device] = value
         self.telemetry.notify(t.DEVICE_STATUS, device, m.DeviceStatus(value=value))
 
-    def tag(self, switch: int, active: bool, reason: str) -> None:
+    def tag(self, switch: int, active: bool, reason: str | None) -> None:
         (self.tags.add if active else self.tags.discard)(switch)
-        self.telemetry.notify(t.TAG, self._network.switches[switch].id, m.Tag(active=active, reason=reason))
+        report = self.telemetry.read if switch in self._played else self.telemetry.notify
+        report(t.TAG, self._network.switches[switch].id, m.Tag(active=active, reason=reason if active else None))
+
+    def set_local(self, switch: int, local: bool) -> None:
+        (self.local.add if local else self.local.discard)(switch)
+        self._report_position(switch)
+
+    def shed_load(self, switch: int) -> None:
+        if self.plant.closed[switch]:
+            was_live = self.plant.live
+            self.operate(switch, False, "under_frequency")
+            self.shed[switch] = frozenset(np.flatnonzero(was_live & ~self.plant.live).tolist())
+
+    def end_shedding(self, switch: int) -> None:
+        """The switch stays open if what lies behind it has been given another supply."""
+        ends = self.plant.sections.switch_ends[switch]
+        if self.shed.pop(switch, None) is not None and not self.plant.live[ends].all():
+            self.history.log("people", f"someone closes {self._network.switches[switch].id}")
+            self.operate(switch, True)
 
     def strike(self, event: Fault) -> None:
         section = self.plant.sections.locate(event.location)
@@ -122,15 +150,19 @@ class Equipment:
                 outage.end_s = self.clock.now_s
         self._settle(recloses=0)
 
-    def measure(self) -> None:
+    def measure(self, scan: str | None, switches: Collection[str] | None) -> None:
+        asked = [name for name in self.meters if switches is None or name in switches]
+        if not asked:
+            return
         state = self.plant.state()
         with contextlib.suppress(DivergedError):
             flow = solve_all(self.model, self.plant.sections, state.closed, state.conditions)
             values = np.zeros(len(self.model.gauges.kind))
             values[flow.gauges] = flow.values
-            for name, gauge in self.meters.items():
+            for name in asked:
                 if name not in self.telemetry.lost:
-                    self.telemetry.send(t.MEASUREMENT, name, m.Measurement(current_a=round(values[gauge], 3)))
+                    reading = m.Measurement(current_a=round(values[self.meters[name]], 3))
+                    self.telemetry.send(t.MEASUREMENT, name, reading, scan)
 
     def _settle(self, recloses: int) -> None:
         """Sources return where they can, protection clears each live fault, and healthy load resets indicators."""
@@ -182,7 +214,8 @@ class Equipment:
         what = "blows" if switch.kind == "fuse" else "trips and locks out" if lockout else "trips"
         self.history.log("protection", f"{switch.id} {what}")
         self.plant.set_switch(device, False)
-        self._report_position(device, lockout)
+        self._opened[device] = lockout, None
+        self._report_position(device)
         if not lockout:
             token = self._reclosing[device] = object()
             self.clock.after(self.behaviour.reclose_s, self._reclose, device, token, recloses - 1)
@@ -194,7 +227,8 @@ class Equipment:
             del self._reclosing[device]
             if self.plant.live[self.plant.sections.switch_ends[device]].all():
                 self.history.log("protection", f"{name} finds both sides live, and locks out")
-                self._report_position(device, lockout=True)
+                self._opened[device] = True, None
+                self._report_position(device)
             else:
                 self.history.log("protection", f"{name} recloses")
                 self.plant.set_switch(device, True)
@@ -223,9 +257,16 @@ class Equipment:
         self.plant.set_source(source, on)
         self.telemetry.read(t.SOURCE_STATUS, self._network.sources[source].id, m.SourceStatus(available=on))
 
-    def _report_position(self, switch: int, lockout: bool = False) -> None:
+    def _cause(self, switch: int) -> str | None:
+        return self._opened.get(switch, (False, None))[1]
+
+    def _report_position(self, switch: int) -> None:
         if switch in self._played:
-            status = m.SwitchStatus(position="closed" if self.plant.closed[switch] else "open", lockout=lockout)
+            closed = self.plant.closed[switch]
+            lockout, cause = (False, None) if closed else self._opened.get(switch, (False, None))
+            blocked = "local control" if switch in self.local else None
+            position: Position = "closed" if closed else "open"
+            status = m.SwitchStatus(position=position, lockout=lockout, cause=cause, blocked=blocked)
             self.telemetry.read(t.STATUS, self._network.switches[switch].id, status)
 
     def _indicate(self, switch: int, lit: bool) -> None:

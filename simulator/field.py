@@ -1,7 +1,7 @@
 """The field as one machine with no I/O: messages and time go in, reports come out."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime
 from typing import Any
 
@@ -24,6 +24,12 @@ from simulator.plant import Plant
 from simulator.telemetry import Link, Report, Telemetry
 
 EPOCH_S = 1_767_225_600.0  # where a virtual clock starts: 2026-01-01, in seconds since 1970
+_FAILURES = {
+    "stick": "sticks",
+    "lose_device": "cannot be reached",
+    "local_control": "is in local control",
+    "fail_indicator": "has a failed indicator",
+}
 
 
 class Field:
@@ -97,10 +103,11 @@ class Field:
         self._next_scan_s = max(self._next_scan_s, to_s)
         self.advance(to_s)
 
-    def scan(self) -> None:
-        """Report everything again."""
-        self._telemetry.scan()
-        self.equipment.measure()
+    def scan(self, id: str | None = None, switches: Collection[str] | None = None) -> None:
+        """Read these switches anew, or with None, everything."""
+        asked = frozenset(switches) if switches else None
+        self._telemetry.scan(id, asked)
+        self.equipment.measure(id, asked)
 
     def agent_has_caught_up(self) -> bool:
         """Whether it has each remote switch that can be reached where it truly stands."""
@@ -128,8 +135,8 @@ class Field:
         match body:
             case m.Command() | m.DeviceCommand():
                 self.controls.send(subject, body)
-            case m.Resync():
-                self._link.carry(self.scan)
+            case m.Resync(id=id, switches=switches):
+                self._link.carry(lambda: self.scan(id, switches))
             case m.Release():
                 self.judge.release(self.watch.released_by(body))
             case m.InjectFault(location=location, active=active):
@@ -149,7 +156,11 @@ class Field:
                 equipment.repair(self.sections.locate(location))
             case s.Move(do=action, switch=name):
                 log("people", f"someone {action}s {name}")
-                equipment.operate(self._network.switch_index[name], action == "close")
+                equipment.operate(self._network.switch_index[name], action == "close", "operator")
+            case s.UnderFrequency(switch=name, for_s=for_s):
+                log("protection", f"{name} sheds load on under-frequency")
+                equipment.shed_load(self._network.switch_index[name])
+                self.clock.after(for_s, equipment.end_shedding, self._network.switch_index[name])
             case s.Tag():
                 log("people", f"{event.switch} is {event.do}ged")
                 equipment.tag(self._network.switch_index[event.switch], event.do == "tag", event.reason)
@@ -158,10 +169,12 @@ class Field:
             case s.WrongClock(switch=name, ahead_s=ahead_s):
                 log("failure", f"the clock at {name} is off by {ahead_s:,.0f} s")
                 self._telemetry.set_clock(name, ahead_s)
-            case s.LinkLoss(for_s=for_s):
+            case s.LinkLoss(for_s=for_s, will_after_s=will_after_s):
                 log("failure", f"the link is lost for {for_s:g} s")
                 self._link.down_until_s = max(self._link.down_until_s, self.clock.now_s + for_s)
-                self.clock.after(for_s, self.scan)
+                self.clock.after(for_s, lambda: self.scan())
+                if will_after_s is not None:
+                    self.clock.after(will_after_s, self._telemetry.leave_will)
             case s.Supply(do=what, source=name):
                 self.judge.remember()
                 source = [source.id for source in self._network.sources].index(name)
@@ -179,7 +192,9 @@ class Field:
         self.controls.stuck.clear()
         self._telemetry.mend()
         for switch in sorted(self.equipment.tags):
-            self.equipment.tag(switch, False, "")
+            self.equipment.tag(switch, False, None)
+        for switch in sorted(self.equipment.local):
+            self.equipment.set_local(switch, False)
         for closed in (False, True):
             for switch in np.flatnonzero((plant.closed != closed) & (sections.closed_now == closed)).tolist():
                 if switches[switch].id not in self.real:
@@ -197,6 +212,8 @@ class Field:
                 self._telemetry.falsify(t.INDICATOR, name, m.Indicator(state=event.shows) if failed else None)
             elif event.do == "lose_device":
                 self._telemetry.lose(name, failed)
+            elif event.do == "local_control":
+                self.equipment.set_local(self._network.switch_index[name], failed)
             else:
                 (self.controls.stuck.add if failed else self.controls.stuck.discard)(name)
 
@@ -206,8 +223,7 @@ class Field:
                 show(False)
 
         name = event.switch
-        what = {"stick": "sticks", "lose_device": "cannot be reached", "fail_indicator": "has a failed indicator"}
-        self.history.log("failure", f"{name} {what[event.do]}")
+        self.history.log("failure", f"{name} {_FAILURES[event.do]}")
         self._until_s[event.do, name] = max(self._until_s.get((event.do, name), 0.0), self.clock.now_s + event.for_s)
         show(True)
         self.clock.after(event.for_s, end)

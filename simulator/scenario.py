@@ -45,6 +45,14 @@ class Move(Timed):
     switch: Id
 
 
+class UnderFrequency(Timed):
+    """A relay opens this switch to shed load. After `for_s`, someone closes it again."""
+
+    do: Literal["under_frequency"] = "under_frequency"
+    switch: Id
+    for_s: Seconds = MAX_SCENARIO_S
+
+
 class Tag(Timed):
     do: Literal["tag", "untag"]
     switch: Id
@@ -52,9 +60,9 @@ class Tag(Timed):
 
 
 class Failure(Timed):
-    """A switch ignores commands, or its link is lost."""
+    """A switch ignores commands, its link is lost, or it refuses commands while in local control."""
 
-    do: Literal["stick", "lose_device"]
+    do: Literal["stick", "lose_device", "local_control"]
     switch: Id
     for_s: Seconds = MAX_SCENARIO_S
 
@@ -75,6 +83,7 @@ class WrongClock(Timed):
 class LinkLoss(Timed):
     do: Literal["lose_link"] = "lose_link"
     for_s: Seconds
+    will_after_s: Seconds | None = None  # until the broker says so on `link/lost`; None for never
 
 
 class Supply(Timed):
@@ -87,7 +96,10 @@ class LoadLevel(Timed):
     factor: Annotated[float, Field(ge=0, le=10)]  # of every load in the model
 
 
-Event = Fault | Repair | Move | Tag | Failure | IndicatorFailure | WrongClock | LinkLoss | Supply | LoadLevel
+Event = (
+    Fault | Repair | Move | UnderFrequency | Tag | Failure | IndicatorFailure | WrongClock | LinkLoss | Supply
+    | LoadLevel
+)  # fmt: skip
 
 
 class Behaviour(Frozen):
@@ -98,6 +110,7 @@ class Behaviour(Frozen):
     crew_s: Seconds = 1800.0
     reclose_s: Seconds = 2.0
     recloses: Annotated[int, Field(ge=0, le=4)] = 1
+    lockout_on_open: bool = False  # breakers and reclosers report `lockout` after any opening
     scan_s: Annotated[float, Field(ge=1, le=MAX_SCENARIO_S)] = 60.0
     drop: Chance = 0.0
     repeat: Chance = 0.0

@@ -73,7 +73,7 @@ def _explains(other: Outage, outage: Outage, lockout: _Lockout) -> bool:
     return there_then and other.section in lockout.block - {outage.section}
 
 
-def _tells(report: m.Report, reading: m.Report) -> bool:
+def _tells(report: m.Payload, reading: m.Report) -> bool:
     """Whether the report gives this reading, or warns that it cannot. No warning stands in for a lockout."""
     if isinstance(report, m.Indicator) and isinstance(reading, m.Indicator):
         return report.state in (reading.state, "failed")

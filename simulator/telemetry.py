@@ -1,7 +1,7 @@
 """The SCADA front end: a table of points, and a link that may drop, delay or repeat what it carries."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 from random import Random
 from typing import Any, NamedTuple
@@ -12,6 +12,8 @@ from simulator.clock import Clock
 from simulator.scenario import Behaviour
 
 Point = tuple[t.Topic[Any], str]
+_OF_A_SWITCH = (t.STATUS, t.INDICATOR, t.TAG)
+_NO_TAG = m.Tag(active=False)
 # What a device reports in place of its readings while it cannot be reached.
 _LOST: dict[t.Topic[Any], m.Report] = {
     t.STATUS: m.SwitchStatus(position="unknown"),
@@ -22,7 +24,7 @@ _LOST: dict[t.Topic[Any], m.Report] = {
 class Report(NamedTuple):
     topic: t.Topic[Any]
     subject: str  # the id in the topic
-    message: m.Report
+    message: m.Report | m.LinkLost
     number: int  # in the order of sending
     sent_s: float
 
@@ -89,19 +91,33 @@ class Telemetry:
         self._notices[topic, subject] = self._stamp((topic, subject), notice)
         self._send((topic, subject), self._notices[topic, subject])
 
-    def send(self, topic: t.Topic[Any], subject: str, message: m.Report) -> None:
+    def send(self, topic: t.Topic[Any], subject: str, message: m.Report, scan: str | None = None) -> None:
         """Once only."""
-        self._send((topic, subject), self._stamp((topic, subject), message))
+        self._send((topic, subject), self._stamp((topic, subject), message), scan)
+
+    def leave_will(self) -> None:
+        """What a broker says for a gateway that has died. It does not cross the link."""
+        switches = tuple(subject for topic, subject in self.readings if topic is t.STATUS)
+        will = m.LinkLost(positions=switches, indicators=switches)
+        self._deliver(Report(t.LINK_LOST, "", will, next(self._numbers), self._clock.now_s))
 
     def poll(self, topic: t.Topic[Any], subject: str) -> None:
         if (topic, subject) in self.readings:
             self.send(topic, subject, self._shown((topic, subject)))
 
-    def scan(self) -> None:
-        for point in self.readings:
-            self.poll(*point)
+    def scan(self, id: str | None, switches: Collection[str] | None) -> None:
+        """Those switches, or with None, everything. Every scan repeats the faults."""
+
+        def is_asked(topic: t.Topic[Any], subject: str) -> bool:
+            return switches is None or topic is t.FAULT or (topic in _OF_A_SWITCH and subject in switches)
+
+        for point, reading in self.readings.items():
+            never_tagged = reading == _NO_TAG and point not in self._stamped
+            if is_asked(*point) and (id or not never_tagged):
+                self.send(*point, self._shown(point), id)
         for point, notice in self._notices.items():
-            self._send(point, notice)
+            if is_asked(*point):
+                self._send(point, notice, id)
 
     def tells_truth(self, topic: t.Topic[Any], subject: str) -> bool:
         point = topic, subject
@@ -124,6 +140,7 @@ class Telemetry:
         self._stamped[point] = time
         return message.model_copy(update={"time": time})
 
-    def _send(self, point: Point, message: m.Report) -> None:
+    def _send(self, point: Point, message: m.Report, scan: str | None = None) -> None:
+        message = message.model_copy(update={"scan": scan}) if scan else message
         report = Report(*point, message, next(self._numbers), self._clock.now_s)
         self._link.carry(lambda: self._deliver(report))

@@ -180,3 +180,59 @@ def test_a_message_can_put_a_fault_in_but_not_at_an_unknown_place():
         field.receive(field.topics.encode(t.INJECT_FAULT, m.InjectFault(location="nowhere")))
     field.receive(field.topics.encode(t.INJECT_FAULT, m.InjectFault(location="A2")))
     assert dark(run(field, 9)) == FEEDER_A
+
+
+def ask(field, **scan):
+    field.reports.clear()
+    field.receive(field.topics.encode(t.RESYNC, m.Resync(time=m.moment(EPOCH_S), **scan)))
+    field.advance(field.clock.now_s)
+    return {(r.topic, r.subject): r.message for r in field.reports}
+
+
+def test_a_scan_reads_the_switches_that_it_names_anew_and_repeats_the_faults():
+    field = run(field_of(event(1, "fault", location="B4")), 30)
+    answers = ask(field, id="q1", switches=("CB-A", "T1", "no such switch"))
+    of_switches = {(topic, name) for topic in (t.STATUS, t.INDICATOR, t.TAG) for name in ("CB-A", "T1")}
+    assert answers.keys() == of_switches | {(t.MEASUREMENT, "CB-A"), (t.FAULT, "F1")}
+    assert {answer.scan for answer in answers.values()} == {"q1"}
+    assert answers[t.STATUS, "T1"].time == m.moment(EPOCH_S + 30)
+    assert (t.SOURCE_STATUS, "WEST") in ask(field, id="q2")
+    assert {report.message.scan for report in run(field, 61).reports} == {None}
+
+
+def test_a_command_that_never_reached_its_device_may_be_sent_again():
+    field = run(field_of(event(0, "lose_device", switch="S-A4", for_s=10)), 1)
+    field.receive(command(field, "open", "S-A4", id="again"))
+    assert not dark(run(field, 11))
+    field.receive(command(field, "open", "S-A4", id="again"))
+    assert dark(run(field, 20)) == {"A4"}
+
+
+@pytest.mark.parametrize("lockout_on_open", [False, True])
+def test_a_recloser_control_may_report_lockout_on_a_commanded_open(lockout_on_open):
+    field = run(field_of(field={"lockout_on_open": lockout_on_open}), 1)
+    operate(field, "open R-B3", "open S-B2", "close R-B3")
+    assert positions(field, "R-B3") == [(4, "open", lockout_on_open), (14, "closed", False)]
+    assert positions(field, "S-B2") == [(9, "open", False)]
+
+
+def test_an_opening_that_is_no_fault_says_its_cause():
+    field = run(field_of(event(1, "under_frequency", switch="CB-A", for_s=20), event(2, "open", switch="S-B4")), 9)
+    assert [r.message.cause for r in reports(field, t.STATUS)] == ["under_frequency", "operator"]
+    assert not indicators(field)
+    assert dark(field) == FEEDER_A | {"B4"}
+    assert dark(run(field, 21)) == {"B4"}
+
+
+def test_a_switch_in_local_control_says_so_and_refuses():
+    field = run(field_of(event(1, "local_control", switch="S-A4", for_s=20)), 2)
+    operate(field, "open S-A4")
+    field.advance(30)
+    assert [r.message.blocked for r in reports(field, t.STATUS, "S-A4")] == ["local control", None]
+    assert [r.message.accepted for r in reports(field, t.COMMAND_ANSWER)] == [False]
+    assert not dark(field)
+
+
+def test_a_will_gets_through_a_lost_link():
+    [will] = run(field_of(event(1, "lose_link", for_s=20, will_after_s=5)), 20).reports
+    assert (will.topic, will.sent_s, len(will.message.positions)) == (t.LINK_LOST, 6, 14)

@@ -47,15 +47,18 @@ class _Outstation:
         self._readings = Readings(points)
         self._commands: deque[tuple[str, m.Command]] = deque()
         self._travels: dict[str, tuple[Position, float]] = {}  # where to, and by when
+        self._scans: list[m.Resync] = []
         self._wake = asyncio.Event()
         self._whole_poll_at = 0.0
         self._up = False
 
-    def resync(self) -> None:
+    def resync(self, scan: m.Resync | None = None) -> None:
         self._whole_poll_at = 0.0
         self._wake.set()
         if not self._up:
-            self._send(self._readings.lose())
+            self._send(_answers(self._readings.lose(), scan))
+        elif scan and scan.id:
+            self._scans.append(scan)
 
     def command(self, switch: str, command: m.Command) -> None:
         if self._up:
@@ -113,8 +116,12 @@ class _Outstation:
         whole = session.missed_events or overdue or now >= self._whole_poll_at
         if whole:
             self._whole_poll_at = now + self._settings.integrity_s
+        scans, self._scans = self._scans, []  # only a poll that began after a scan came answers it
         samples = await session.poll(whole=whole)
-        self._send(self._readings.take(samples, whole=whole))
+        reports = self._readings.take(samples, whole=whole)
+        self._send(reports)
+        for scan in scans:
+            self._send(_answers({(each.topic, each.id): each for each in reports}.values(), scan))
         if not self._up:
             self._up = True
             self._log.info("connected to the outstation")
@@ -183,9 +190,9 @@ class Gateway:
         for report in reports:
             self._link.publish(*self._topics.encode(*report))
 
-    def _resync(self) -> None:
+    def _resync(self, scan: m.Resync | None = None) -> None:
         for outstation in self._outstations.values():
-            outstation.resync()
+            outstation.resync(scan)
 
     def _receive(self, message: t.Message) -> None:
         try:
@@ -196,10 +203,18 @@ class Gateway:
             _log.warning("message ignored", topic=message.topic, cause=str(error))
             return
         if topic is t.RESYNC:
-            self._resync()
+            self._resync(body)
         elif switch in self._homes and body.id not in self._seen:  # any other switch is another gateway's
             self._seen.append(body.id)
             self._outstations[self._homes[switch]].command(switch, body)
+
+
+def _answers(reports: Iterable[Report], scan: m.Resync | None) -> list[Report]:
+    return [
+        report._replace(body=report.body.model_copy(update={"scan": scan and scan.id}))
+        for report in reports
+        if not (scan and scan.switches) or report.id in scan.switches
+    ]
 
 
 def _cancelled() -> bool:
