@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from restorer.formats.draft import listing
+from restorer.formats.terminals import terminals_behind
 from restorer.network.model import TABLES, Network
 from restorer.network.sections import Sections
 
@@ -57,7 +58,14 @@ def flow_lines(flow: "NormalFlow") -> Iterator[str]:
 def check_lines(sections: Sections, flow: "NormalFlow | None", no_tie: dict[str, float]) -> Iterator[str]:
     network = sections.network
     yield f"Read {network.name}"
-    yield from (f"  {name.replace('_', ' '):<22}{count:>7,}" for name, count in counts(sections).items() if count)
+    terminals = terminals_behind((switch.from_bus, switch.to_bus) for switch in network.switches)
+    for name, count in counts(sections).items():
+        if name == "buses" and terminals:
+            added = f"and {len(terminals):,} added behind switches, such as {next(iter(terminals))}"
+            yield f"  {name:<22}{count - len(terminals):>7,}  {added}"
+        elif count:
+            yield f"  {name.replace('_', ' '):<22}{count:>7,}"
+    no_tie = {name: kw for name, kw in no_tie.items() if kw or name not in terminals}
     yield f"  voltage limits {network.limits.v_min_pu:g} to {network.limits.v_max_pu:g} pu"
     yield from note_lines(network)
     if flow:

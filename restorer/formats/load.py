@@ -2,23 +2,27 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from restorer.errors import InputError
 from restorer.formats.draft import Reading
+from restorer.formats.finish import finish_network
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
-from restorer.formats.overlay import Overlay, normal_positions, with_overlay
 from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
 from restorer.formats.pandapower.reader import read_pandapower
-from restorer.formats.switchable import switch_ids, take_out_of_service, with_switches, without_branches
+from restorer.formats.pandapower.workbook import from_workbook, is_pandapower_workbook
 from restorer.formats.tables.network import read_folder, read_workbook
-from restorer.formats.text import parse_json, read_json, read_text
-from restorer.limits import MAX_ELEMENTS
+from restorer.formats.tables.workbook import workbook_sheets
+from restorer.formats.text import NotTextError, parse_json, read_text
 from restorer.memory import no_collection
-from restorer.network.checks import build_network
-from restorer.network.model import TABLES, Network
+from restorer.network.model import Network
 
+__all__ = ["finish_network", "load_network"]
+
+_FORMATS = (
+    "a network file (.json), a folder of CSV files, a workbook (.xlsx), pandapower (.json or .xlsx), MATPOWER (.m) "
+    "and OpenDSS (.dss)"
+)
 _ADVICE = {
     ".csv": "is one table; name the folder that holds all of them",
     ".xls": "save it as .xlsx",
@@ -33,44 +37,6 @@ def load_network(source: str | Path, *, overlay: Path | None = None, radial: boo
     """Read and check a network. With `radial` off it may be meshed, which rules out restoration."""
     master = Path(source).resolve() if Path(source).suffix.lower() == ".dss" else None
     return finish_network(_read(str(source)), str(source), overlay=overlay, radial=radial, opendss_master=master)
-
-
-def finish_network(
-    reading: Reading,
-    origin: str,
-    *,
-    overlay: Path | None = None,
-    radial: bool = True,
-    opendss_master: Path | None = None,
-) -> Network:
-    """What every format shares: switches where there are none, the overlay, and the checks. Uses up `reading`."""
-    data, notes = reading
-    out_of_service = take_out_of_service(data, origin)
-    _check_size(data, origin)
-    lacks_switches = not data.get("switches") and not opendss_master
-    if lacks_switches or out_of_service or overlay:
-        build_network(data, origin, radial=False)  # what follows can then trust the data
-    changes = read_json(overlay, Overlay) if overlay else None
-    if lacks_switches:
-        if changes:  # the normal state decides whether there is a loop, and at which end each switch stands
-            ids = switch_ids(data)
-            closed = normal_positions(changes, ids.values())
-            out_of_service = {branch for branch in ids if not closed.get(ids[branch], branch not in out_of_service)}
-        data, more = with_switches(data, out_of_service, origin, radial=radial)
-        notes += more
-    elif out_of_service:
-        data, more = without_branches(data, out_of_service)
-        notes += more
-    if overlay and changes:
-        data, more = with_overlay(data, changes, overlay, lower_case=opendss_master is not None)
-        notes += more
-        origin = f"{origin} with {overlay}"
-    return build_network(data, origin, radial=radial, notes=notes, opendss_master=opendss_master)
-
-
-def _check_size(data: dict[str, Any], origin: str) -> None:
-    if sum(len(rows) for table in TABLES if isinstance(rows := data.get(table), list)) > MAX_ELEMENTS:
-        raise InputError(f"{origin}: has more than the limit of {MAX_ELEMENTS:,} elements")
 
 
 def _read(source: str) -> Reading:
@@ -93,7 +59,10 @@ def _read(source: str) -> Reading:
     if suffix == ".m":
         return read_matpower(read_case(path), source)
     if suffix in (".xlsx", ".xlsm"):
-        return read_workbook(path)
+        sheets = workbook_sheets(path)
+        if is_pandapower_workbook(sheets):
+            return read_pandapower(from_workbook(sheets, source), path.stem, source)
+        return read_workbook(path, sheets)
     if suffix == ".dss":
         from restorer.formats.opendss import read_opendss
 
@@ -102,7 +71,21 @@ def _read(source: str) -> Reading:
 
 
 def _read_json(path: Path) -> Reading:
-    data = parse_json(read_text(path), str(path))
+    unknown = f"{path}: is in no format that restorer reads; those are {_FORMATS}"
+    named_json = path.suffix.lower() == ".json"
+    try:
+        text = read_text(path)
+    except NotTextError as error:
+        raise (error if named_json else InputError(unknown)) from None
+    if not named_json and not text.lstrip().startswith("{"):
+        raise InputError(unknown)
+    data = parse_json(text, str(path))
     if not isinstance(data, dict):
         raise InputError(f"{path}: is not a network file: it should hold one JSON object")
-    return read_pandapower(from_file(data, str(path)), path.stem, str(path)) if is_pandapower(data) else (data, [])
+    if is_pandapower(data):
+        return read_pandapower(from_file(data, str(path)), path.stem, str(path))
+    if data.get("format") == "restorer-overlay/1":
+        raise InputError(f"{path}: is an overlay; name the network, and give this with --overlay")
+    if not data.keys() & {"format", "buses", "sources"}:
+        raise InputError(unknown)
+    return data, []

@@ -1,16 +1,27 @@
-"""A small file that adds what a model lacks, without editing the model."""
+"""A small file that adds what a model lacks and mends what it has wrong, without editing the model."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BaseModel, create_model
 
 from restorer.errors import Finding, FindingsError
-from restorer.formats.draft import Reading, Row, terminal_bus
+from restorer.formats.draft import BRANCH_TABLES, Row
+from restorer.formats.terminals import far_ends, terminal_bus, terminals_in
+from restorer.formats.text import read_json
 from restorer.limits import MAX_FINDINGS, MAX_PATTERNS
-from restorer.network.model import ColdLoad, Frozen, Id, NonNegative, Note, Positive
+from restorer.network.model import TABLES, ColdLoad, Frozen, Id, NonNegative, Note, Positive
+
+_FOLLOWED_BY_TERMINALS = ("kv", "v_min_pu", "v_max_pu", "x", "y", "area")
+# An unbalanced model is solved from its own script, which would not see these.
+_IN_THE_SCRIPT = {
+    *("in_service", "bus", "from_bus", "to_bus", "phases", "kv", "r_ohm", "x_ohm", "g_us", "b_us", "p_kw", "q_kvar"),
+    *("v_pu", "angle_deg", "ratio", "shift_deg", "tap", "tap_min", "tap_max", "tap_step_pu", "v_set_pu", "band_pu"),
+    *("step", "max_step"),
+}
 
 
 class _Voltages(Frozen):
@@ -18,124 +29,127 @@ class _Voltages(Frozen):
     v_max_pu: Positive | None = None
 
 
-class _Bus(_Voltages):
-    x: float | None = None
-    y: float | None = None
-    area: str | None = None
-
-
-class _Source(Frozen):
-    capacity_kva: Positive | None = None
-    emergency_kva: Positive | None = None
-    short_circuit_mva: Positive | None = None
-
-
-class _Line(Frozen):
-    max_a: Positive | None = None
-    emergency_a: Positive | None = None
-
-
-class _Transformer(Frozen):
-    rating_kva: Positive | None = None
-    emergency_kva: Positive | None = None
-
-
-class _Switch(Frozen):
-    kind: Literal["switch", "breaker", "recloser", "fuse"] = "switch"
-    normally_closed: bool = True
-    remote: bool = False
-    operable: bool = True
-    load_break: bool = True
-    max_a: Positive | None = None
-    pickup_a: Positive | None = None
-
-
-class _Load(Frozen):
-    priority: bool = False
-    customers: Annotated[int, Field(ge=0)] | None = None
-
-
-class Overlay(Frozen):
-    """Only the fields that the file gives count. Each table is by id or by pattern."""
-
+class _Header(Frozen):
     format: Literal["restorer-overlay/1"]
     name: Id | None = None
     limits: _Voltages = _Voltages()
     cold_load: ColdLoad | None = None
-    buses: dict[str, _Bus] = {}
-    sources: dict[str, _Source] = {}
-    lines: dict[str, _Line] = {}
-    transformers: dict[str, _Transformer] = {}
-    switches: dict[str, _Switch] = {}
-    loads: dict[str, _Load] = {}
 
 
-def normal_positions(overlay: Overlay, switch_ids: Iterable[str]) -> dict[str, bool]:
-    """Whether each switch is normally closed, for those where the overlay says."""
-    rows: list[Row] = [{"id": name} for name in switch_ids]
-    _change(rows, "switches", overlay.model_dump(exclude_unset=True).get("switches", {}))
-    return {row["id"]: row["normally_closed"] for row in rows if "normally_closed" in row}
-
-
-def with_overlay(data: dict[str, Any], overlay: Overlay, path: Path, *, lower_case: bool = False) -> Reading:
-    """`data` has been checked. An entry that matches nothing is an error: a lost priority would go unseen.
-
-    `lower_case` is for a format that is blind to letter case, and gives all its ids in lower case.
-    """
-    terminals = _terminals(data)
-    changes = overlay.model_dump(exclude_unset=True, exclude={"format", "name", "limits"})
-    data |= {"name": overlay.name or data["name"], "cold_load": changes.pop("cold_load", data.get("cold_load"))}
-    data["limits"] = data["limits"] | overlay.limits.model_dump(exclude_none=True)
-    if lower_case:
-        changes = {table: {key.lower(): row for key, row in entries.items()} for table, entries in changes.items()}
-    findings = [found for table, entries in changes.items() for found in _change(data.get(table, []), table, entries)]
-    if findings:
-        raise FindingsError(str(path), findings[:MAX_FINDINGS])
-    _move_terminals(data, terminals, changes.get("buses", {}))
-    given = [key for key in Overlay.model_fields if key in overlay.model_fields_set - {"format"}]
-    text = f"the overlay {path} replaces what was read or assumed of: {', '.join(given) or 'nothing'}"
-    return data, [Note(kind="assumed", text=text)]
-
-
-def _terminals(data: dict[str, Any]) -> dict[str, Row]:
-    """What each bus `BRANCH@BUS` would take from the buses at the ends of its branch."""
-    buses = {bus["id"]: bus for bus in data["buses"]}
-    near: dict[str, str] = {}
-    for switch in data.get("switches", ()):
-        bus = near.get(switch["from_bus"], switch["from_bus"])
-        if f"@{bus}" in switch["to_bus"]:
-            near[switch["to_bus"]] = bus
-    far = {
-        row[end]: near.get(row[other], row[other])
-        for row in (*data.get("lines", ()), *data.get("transformers", ()))
-        for end, other in (("from_bus", "to_bus"), ("to_bus", "from_bus"))
+def _changes_to(model: type[BaseModel]) -> Any:
+    """By id or by pattern, any field but the id."""
+    fields: dict[str, Any] = {
+        name: (Annotated[info.annotation, *info.metadata, None], None) for name, info in model.model_fields.items()
     }
-    return {name: terminal_bus(buses[bus], buses[far.get(name, bus)], data["limits"]) for name, bus in near.items()}
+    del fields["id"]
+    change: Any = create_model(model.__name__, __base__=Frozen, in_service=(bool, True), **fields)
+    return dict[str, change], {}
 
 
-def _move_terminals(data: dict[str, Any], before: dict[str, Row], entries: dict[str, Row]) -> None:
-    """Users name their own buses. The old limit would still bind at a bus that a reader put beside one of them."""
-    after = _terminals(data)
-    for bus in data["buses"]:
-        if (name := bus["id"]) in after:
-            for field in _Bus.model_fields.keys() - entries.get(name, {}).keys():
-                if after[name].get(field) != before[name].get(field):
-                    bus[field] = after[name].get(field)
+def _rows_of(model: Any) -> Any:
+    return list[model], []
 
 
-def _change(rows: list[Row], table: str, entries: dict[str, Row]) -> list[Finding]:
-    by_id = {row["id"]: row for row in rows}
-    patterns = {key for key in entries if key not in by_id and ("*" in key or "?" in key)}
-    if len(patterns) > MAX_PATTERNS:
-        return [Finding(table, "", f"has more than the limit of {MAX_PATTERNS} patterns")]
-    findings = []
-    # An id wins over a pattern, and a longer pattern over a shorter one, whatever their order in the file.
-    for key in sorted(entries, key=lambda key: (key in by_id, len(key), key)):
-        matches = [by_id[key]] if key in by_id else []
-        if key in patterns:
-            matches = [row for row in rows if fnmatchcase(row["id"], key.replace("[", "[[]"))]
-        if not matches:
-            findings.append(Finding(table, f"{key!r:.60}", f"the network has no such id among its {table}"))
-        for row in matches:
-            row |= entries[key]
-    return findings
+_Added = create_model("_Added", __base__=Frozen, **{table: _rows_of(model) for table, model in TABLES.items()})
+_File = create_model(
+    "_File", __base__=_Header, add=(_Added, None), **{table: _changes_to(model) for table, model in TABLES.items()}
+)
+
+
+class Overlay:
+    """Only the fields that the file gives count. An entry that matches nothing is an error: it may be a lost priority.
+
+    `unbalanced` is for a model that OpenDSS solves. It gives all its ids in lower case.
+    """
+
+    def __init__(self, path: Path, *, unbalanced: bool = False) -> None:
+        self.path = path
+        self._given = read_json(path, _File).model_dump(exclude_unset=True, exclude={"format"})
+        self._entries: dict[str, dict[str, Row]] = defaultdict(dict)
+        for table in TABLES.keys() & self._given.keys():
+            self._entries[table] = {key.lower() if unbalanced else key: row for key, row in self._given[table].items()}
+        self._matched: set[tuple[str, str]] = set()
+        if unbalanced:
+            self._stop_for(self._beyond_the_script())
+
+    def apply(self, data: dict[str, Any]) -> None:
+        """Change the elements that were read, and add the overlay's own."""
+        before = _as_terminals_would_be(data) if self._entries["buses"] or "limits" in self._given else {}
+        for key in self._given.keys() - {*TABLES, "add", "name", "limits"}:
+            data[key] = self._given[key]
+        data["name"] = self._given.get("name") or data.get("name")
+        data["limits"] = data["limits"] | {k: v for k, v in self._given.get("limits", {}).items() if v is not None}
+        for table, rows in self._given.get("add", {}).items():
+            data[table] = [*data.get(table, ()), *rows]
+        for table, entries in self._entries.items():
+            self._change(data.get(table, []), table, entries)
+        if before:
+            self._move_terminals(data, before)
+
+    def apply_to_added(self, switches: list[Row], terminals: list[Row]) -> None:
+        """Change the switches that a model without any was given. Their terminals already follow the user's buses."""
+        self._change(switches, "switches", self._entries["switches"])
+        self._change(terminals, "buses", {key: row for key, row in self._entries["buses"].items() if "@" in key})
+
+    def switch_changes(self, switch_ids: Iterable[str]) -> dict[str, Row]:
+        """What the overlay will set on switches that are yet to be added."""
+        rows = {name: {"id": name} for name in switch_ids}
+        self._change(list(rows.values()), "switches", self._entries["switches"])
+        return rows
+
+    def finish(self) -> Note:
+        self._stop_for(
+            Finding(table, f"{key!r:.60}", f"the network has no such id among its {table}")
+            for table in TABLES
+            for key in self._entries[table]
+            if (table, key) not in self._matched
+        )
+        given = ", ".join(self._given) or "nothing"
+        return Note(kind="assumed", text=f"the overlay {self.path} replaces what was read or assumed of: {given}")
+
+    def _stop_for(self, findings: Iterable[Finding]) -> None:
+        if found := list(findings):
+            raise FindingsError(str(self.path), found[:MAX_FINDINGS])
+
+    def _beyond_the_script(self) -> Iterable[Finding]:
+        problem = "is part of the unbalanced circuit; change it in a script that redirects to the master file"
+        if self._given.get("add"):
+            yield Finding("add", "", f"a new element {problem}")
+        for table, entries in self._entries.items():
+            for key, row in entries.items():
+                yield from (Finding(f"{table} {key!r:.60}", field, problem) for field in row if field in _IN_THE_SCRIPT)
+
+    def _change(self, rows: list[Row], table: str, entries: dict[str, Row]) -> None:
+        by_id = {row["id"]: row for row in rows}
+        patterns = {key for key in entries if key not in by_id and ("*" in key or "?" in key)}
+        if len(patterns) > MAX_PATTERNS:
+            self._stop_for([Finding(table, "", f"has more than the limit of {MAX_PATTERNS} patterns")])
+        # An id wins over a pattern, and a longer pattern over a shorter one, whatever their order in the file.
+        for key in sorted(entries, key=lambda key: (key in by_id, len(key), key)):
+            matches = [by_id[key]] if key in by_id else []
+            if key in patterns:
+                matches = [row for row in rows if fnmatchcase(row["id"], key.replace("[", "[[]"))]
+            for row in matches:
+                row |= entries[key]
+                self._matched.add((table, key))
+
+    def _move_terminals(self, data: dict[str, Any], before: dict[str, Row]) -> None:
+        """Users name their own buses. The old limit would still bind at a terminal beside one of them."""
+        after = _as_terminals_would_be(data)
+        for bus in data["buses"]:
+            if (name := bus["id"]) in after and name in before:
+                for field in _FOLLOWED_BY_TERMINALS:
+                    moved = after[name].get(field) != before[name].get(field)
+                    if moved and field not in self._entries["buses"].get(name, {}):
+                        bus[field] = after[name].get(field)
+
+
+def _as_terminals_would_be(data: dict[str, Any]) -> dict[str, Row]:
+    """What each terminal would take from the buses at the ends of its branch."""
+    buses, near = {bus["id"]: bus for bus in data["buses"]}, terminals_in(data)
+    far = far_ends(near, ((row["from_bus"], row["to_bus"]) for table in BRANCH_TABLES for row in data.get(table, ())))
+    return {
+        name: terminal_bus(buses[bus], buses.get(far.get(name, bus), buses[bus]), data["limits"])
+        for name, bus in near.items()
+        if bus in buses
+    }

@@ -1,86 +1,104 @@
-"""Switches for a model that has none, and what becomes of branches that are out of service."""
+"""Switches for a model that has none but its ties, and breakers for one that names none."""
 
 from collections import defaultdict
 from typing import Any
 
 from restorer.errors import InputError
-from restorer.formats.draft import Reading, Row, listing, terminal_bus, unique
-from restorer.formats.text import validate
-from restorer.network.model import Frozen, Note
+from restorer.formats.draft import BRANCH_TABLES, Row, listing, unique
+from restorer.formats.service import Elements
+from restorer.formats.terminals import terminal_bus, terminals_in
+from restorer.network.model import Note
 from restorer.network.sections import Groups
 
-BRANCH_TABLES = ("lines", "transformers")
-Branches = set[tuple[str, str]]  # (table, id)
+_NO_LIMITS = {"v_min_pu": 0.0, "v_max_pu": 100.0}
 
 
-class _Service(Frozen):
-    in_service: bool
-
-
-def take_out_of_service(data: dict[str, Any], origin: str) -> Branches:
-    """Remove each branch's `in_service` from unchecked data, and give those that were false."""
-    out: Branches = set()
-    for table in BRANCH_TABLES:
-        rows = data.get(table)
-        for row in rows if isinstance(rows, list) else ():
-            if isinstance(row, dict) and "in_service" in row:
-                place = f"{origin}: {table.removesuffix('s')} {row.get('id')!r:.60}"
-                if not validate({"in_service": row.pop("in_service")}, _Service, place).in_service:
-                    out.add((table, str(row.get("id"))))
-    return out
-
-
-def without_branches(data: dict[str, Any], out: Branches) -> Reading:
-    """In a model with switches, a branch out of service is not there to be used."""
-    kept = {table: [row for row in data.get(table, ()) if (table, row["id"]) not in out] for table in BRANCH_TABLES}
-    text = f"branches out of service, which no plan may use: {listing(sorted(name for _, name in out))}"
-    return data | kept, [Note(kind="ignored", text=text)]
+def lacks_switches(data: dict[str, Any]) -> bool:
+    """With no closed switch, no fault could be isolated, so the model cannot be meant to list them all."""
+    return all(switch.get("normally_closed") in (False,) for switch in data.get("switches", ()))
 
 
 def switch_ids(data: dict[str, Any]) -> dict[tuple[str, str], str]:
-    """The id of each branch's switch: its own, or `transformer ID` where a line has that too."""
-    lines, transformers = ([row["id"] for row in data.get(table, ())] for table in BRANCH_TABLES)
-    shared, taken = set(lines) & set(transformers), {*lines, *transformers}
-    return {("lines", name): name for name in lines} | {
-        ("transformers", name): unique(f"transformer {name}", taken) if name in shared else name
-        for name in transformers
-    }
+    """The id of a switch for each branch that has none: its own, or `transformer ID` or `line ID` if that is taken."""
+    near, used = terminals_in(data), {switch["id"] for switch in data.get("switches", ())}
+    taken = used | {row["id"] for table in BRANCH_TABLES for row in data.get(table, ())}
+    ids = {}
+    for table in BRANCH_TABLES:
+        for row in data.get(table, ()):
+            if row["from_bus"] not in near and row["to_bus"] not in near:
+                name = row["id"]
+                ids[table, name] = unique(f"{table.removesuffix('s')} {name}", taken) if name in used else name
+                used.add(name)
+    return ids
 
 
-def with_switches(data: dict[str, Any], ties: Branches, origin: str, *, radial: bool) -> Reading:
-    """Put a switch of the same id at the end of each branch that is nearer to a source. `data` has been checked.
+def add_switches(
+    data: dict[str, Any], ids: dict[tuple[str, str], str], ties: Elements, origin: str, *, radial: bool
+) -> list[Note]:
+    """Put a switch at the end of each branch of `ids` that is nearer to a source. `data` has been checked.
 
     A meshed network can only be studied, so it needs none unless it has ties. With switches on those alone, the file
     that `convert` writes would be one great section, and pass for radial.
     """
+    own = list(data.get("switches", ()))
     branches = [(table, row) for table in BRANCH_TABLES for row in data.get(table, ())]
     in_service = [row for table, row in branches if (table, row["id"]) not in ties]
+    in_service += [switch for switch in own if switch["normally_closed"]]
     distance = distances(data["sources"], in_service)
-    if on_loops := _closing_loops(data, in_service):
-        if radial:
-            problem = (
-                f"each of these branches closes a loop or joins two sources: {listing([r['id'] for r in on_loops])}"
-            )
+    notes = []
+    if on_loops := [row["id"] for row in _closing_loops(data, in_service)]:
+        if own:
+            text = "no switch is closed, yet the branches cannot stand in for switches, since these close loops"
+            notes.append(Note.about("warning", text, on_loops, affects_plans=True))
+        elif radial:
+            problem = f"each of these branches closes a loop or joins two sources: {listing(on_loops)}"
             advice = "restoration needs a radial network; take the ties out of service, or open them in an overlay"
             raise InputError(f"{origin}: {problem}; {advice}")
-        if not ties:
-            branches = []
+        if own or not ties:
+            ids = {branch: name for branch, name in ids.items() if branch in ties}
     buses = {bus["id"]: bus for bus in data["buses"]}
-    bus_ids, ids = set(buses), switch_ids(data)
+    bus_ids = set(buses)
     switches, uncharged = [], []
     for table, row in branches:
+        if (name := ids.get((table, row["id"]))) is None:
+            continue
+        closed = (table, row["id"]) not in ties
         near, far = sorted(("from_bus", "to_bus"), key=lambda end: distance.get(row[end], len(distance)))
-        name, closed = ids[table, row["id"]], (table, row["id"]) not in ties
-        terminal = terminal_bus(buses[row[near]], buses[row[far]], data["limits"])
+        limits = {}
+        if not closed and (ratio := _ratio(row)) != 1:
+            # One switch cannot leave both ends dead. The idle winding is no bus of the user's: it has no limits, and
+            # is on the side where it cannot pass for the network's lowest voltage.
+            near, far = ("from_bus", "to_bus") if ratio > 1 else ("to_bus", "from_bus")
+            limits = _NO_LIMITS
+        terminal = terminal_bus(buses[row[near]], buses[row[far]], data["limits"]) | limits
         terminal["id"] = unique(f"{name}@{row[near]}", bus_ids)
         buses[terminal["id"]] = terminal
         switch = {"id": name, "from_bus": row[near], "to_bus": terminal["id"], "phases": row.get("phases", "abc")}
-        kind = "breaker" if distance.get(row[near]) == 0 else "switch"
+        kind = "breaker" if 0 in (distance.get(row[near]), distance.get(row[far])) else "switch"
         switches.append(switch | {"normally_closed": closed, "kind": kind, "remote": False})
         row[near] = terminal["id"]
         if not closed and any([row.pop("g_us", 0), row.pop("b_us", 0)]):
             uncharged.append(name)
-    return data | {"buses": list(buses.values()), "switches": switches}, _notes(switches, uncharged)
+    data |= {"buses": list(buses.values()), "switches": own + switches}
+    return notes + _notes(switches, uncharged, "no closed switch" if own else "no switches")
+
+
+def assume_breakers(data: dict[str, Any]) -> list[Note]:
+    """With no breaker, a fault that no fuse or recloser clears would lose its source for good."""
+    switches, lines, transformers = (
+        [row for row in data.get(table, ()) if row.get("in_service", True)] for table in ("switches", *BRANCH_TABLES)
+    )
+    if any(switch.get("kind") == "breaker" for switch in switches):
+        return []
+    at_a_source, names = distances(data["sources"], lines + transformers), []
+    for switch in switches:
+        first = (switch["from_bus"] in at_a_source) != (switch["to_bus"] in at_a_source)
+        plain = switch.get("kind", "switch") == "switch" and switch.get("load_break", True)
+        if first and plain and switch["normally_closed"]:
+            switch["kind"] = "breaker"
+            names.append(switch["id"])
+    text = "no switch is said to be a breaker, so the first after each source are taken for breakers"
+    return [Note.about("assumed", text, names)] if names else []
 
 
 def distances(sources: list[Row], branches: list[Row]) -> dict[str, int]:
@@ -99,6 +117,10 @@ def distances(sources: list[Row], branches: list[Row]) -> dict[str, int]:
     return distance
 
 
+def _ratio(branch: Row) -> float:
+    return float(branch.get("ratio", 1)) / (1 + float(branch.get("tap", 0)) * float(branch.get("tap_step_pu", 0)))
+
+
 def _closing_loops(data: dict[str, Any], branches: list[Row]) -> list[Row]:
     """Branches in parallel count as one, and all sources as joined."""
     index = {bus["id"]: number for number, bus in enumerate(data["buses"], 1)}
@@ -109,14 +131,12 @@ def _closing_loops(data: dict[str, Any], branches: list[Row]) -> list[Row]:
     return [row for ends, row in by_ends.items() if len(ends) == 2 and not groups.join(*ends)]
 
 
-def _notes(switches: list[Row], uncharged: list[str]) -> list[Note]:
-    ties = [switch["id"] for switch in switches if not switch["normally_closed"]]
-    breakers = [switch["id"] for switch in switches if switch["kind"] == "breaker"]
+def _notes(switches: list[Row], uncharged: list[str], lack: str) -> list[Note]:
+    switchable = f"the model has {lack}, so every branch is switchable by hand, at the end nearer to its source"
     texts = {
-        "the model has no switches, so every branch is switchable: it has a manual switch of the same id, "
-        "at the end nearer to its source": switches,
-        f"the branches out of service are the ties: {listing(ties)}": ties,
-        f"the branches at a source have breakers: {listing(breakers)}": breakers,
-        f"ties draw no charging current, since the model has them dead at both ends: {listing(uncharged)}": uncharged,
+        switchable: [switch["id"] for switch in switches],
+        "the branches out of service are the ties": [s["id"] for s in switches if not s["normally_closed"]],
+        "the branches at a source have breakers": [s["id"] for s in switches if s["kind"] == "breaker"],
+        "ties draw no charging current, since the model has them dead at both ends": uncharged,
     }
-    return [Note(kind="assumed", text=text) for text, applies in texts.items() if applies]
+    return [Note.about("assumed", text, names) for text, names in texts.items() if names]

@@ -31,6 +31,10 @@ _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
+class NotTextError(InputError):
+    """A file is binary, or in an encoding that cannot be made out."""
+
+
 def read_bytes(path: Path, limit_mb: int | None = None) -> bytes:
     content, limit_mb = bytearray(), limit_mb or MAX_FILE_MB
     try:
@@ -60,7 +64,7 @@ def as_text(content: bytes, path: Path) -> str:
     """A file's text, whatever its encoding, with every line ending in a line feed."""
     text = _decode(content, path)
     if text.count("\0") > max(1, len(text) / 1000):  # old editors leave a stray one here and there
-        raise InputError(f"{path}: is not a text file")
+        raise NotTextError(f"{path}: is not a text file")
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -75,7 +79,7 @@ def _decode(content: bytes, path: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         if encoding or _mostly_utf8(content):
             name = (encoding or "utf-8").upper()
-            raise InputError(f"{path}: line {line}: is not valid {name} text: {error.reason}") from error
+            raise NotTextError(f"{path}: line {line}: is not valid {name} text: {error.reason}") from error
         return _decode_legacy(content, f"{path}: line {line}")
 
 
@@ -93,7 +97,7 @@ def _decode_legacy(content: bytes, place: str) -> str:
     try:
         text = content.decode(chosen or "cp1252")
     except (UnicodeError, LookupError) as error:
-        raise InputError(f"{place}: is neither UTF-8 nor {chosen or 'Windows-1252'} text; {advice}") from error
+        raise NotTextError(f"{place}: is neither UTF-8 nor {chosen or 'Windows-1252'} text; {advice}") from error
     if not chosen and "\0" not in text:
         message = "warning: %s: is not UTF-8, so it was read as Windows-1252. If names look wrong, %s"
         logging.getLogger(__name__).warning(message, place, advice)

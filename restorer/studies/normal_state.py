@@ -4,7 +4,8 @@ import numpy as np
 
 from restorer.flow.full_model import Flow, FullModel, Gauges
 from restorer.flow.models import full_model, solve_all
-from restorer.network.model import Frozen
+from restorer.formats.terminals import far_ends, terminals_behind
+from restorer.network.model import Frozen, Network
 from restorer.network.sections import Sections
 from restorer.plans import Reading
 
@@ -33,10 +34,12 @@ def normal_flow(sections: Sections, *, reactive_limits: bool = False) -> NormalF
         (gauges.element[gauge], value)
         for gauge, value in zip(flow.gauges[is_voltage].tolist(), flow.values[is_voltage].tolist(), strict=True)
     ]
-    # A switch's two buses are at one voltage. The earlier is the user's own, where a reader added the other.
+    # A switch's two buses are at one voltage, and the earlier is named.
     order = sections.network.bus_index
     voltages.sort(key=lambda entry: order.get(entry[0], len(order)))
-    lowest, highest = (pick(voltages, key=lambda entry: round(entry[1], 9)) for pick in (min, max))
+    near = terminals_of(sections.network)
+    own = [entry for entry in voltages if entry[0] not in near] or voltages
+    lowest, highest = (pick(own, key=lambda entry: round(entry[1], 9)) for pick in (min, max))
     by_bus: dict[str, float] = {}
     for bus, v_pu in voltages:
         by_bus[bus] = min(round(v_pu, 6), by_bus.get(bus, np.inf))
@@ -50,9 +53,22 @@ def normal_flow(sections: Sections, *, reactive_limits: bool = False) -> NormalF
         v_max_pu=round(highest[1], 6),
         v_max_bus=highest[0],
         most_loaded=_most_loaded(flow, gauges),
-        violations=_violations(flow, gauges),
+        violations=_once_each(_violations(flow, gauges), sections.network, near),
         v_pu_by_bus=by_bus,
     )
+
+
+def terminals_of(network: Network) -> dict[str, str]:
+    """The buses that a reader added behind switches, each with the user's own bus."""
+    return terminals_behind((switch.from_bus, switch.to_bus) for switch in network.switches)
+
+
+def _once_each(violations: tuple[Reading, ...], network: Network, near: dict[str, str]) -> tuple[Reading, ...]:
+    """Without those at terminals that only repeat the violation of a bus at either end of their branch."""
+    far = far_ends(near, ((branch.from_bus, branch.to_bus) for branch in network.branches))
+    buses = {reading.element for reading in violations if reading.kind == "bus"}
+    repeats = {terminal for terminal, bus in near.items() if bus in buses or far.get(terminal) in buses}
+    return tuple(reading for reading in violations if reading.kind != "bus" or reading.element not in repeats)
 
 
 def _model(sections: Sections, reactive_limits: bool) -> FullModel:

@@ -147,7 +147,7 @@ def test_with_no_breaker_the_first_switches_are_taken_for_them(net):
     net.switch["type"] = None
     network = imported(net)
     assert [switch.id for switch in network.switches if switch.protective] == ["coupler"]
-    assert any("no switch is of type CB" in note.text for note in network.notes)
+    assert any("no switch is said to be a breaker" in note.text for note in network.notes)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_what_cannot_affect_a_plan_is_listed(net):
     pp.create_measurement(net, "v", "bus", 1.0, 0.01, 3)
     pp.create_sgen(net, 4, 1, name="old mill", in_service=False)
     left_out = [note.text.partition(": ")[2] for note in imported(net).notes if note.kind == "ignored"]
-    assert left_out == ["sgen old mill", "measurement"]
+    assert left_out == ["measurement", "generator old mill"]
 
 
 def test_a_file_imports_nothing(net, tmp_path):

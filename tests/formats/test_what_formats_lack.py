@@ -37,7 +37,7 @@ def test_beside_switches_a_branch_out_of_service_is_no_tie():
     data = grid_data("S1 -B1- x =b= y -B2- S2", change={"b": {"in_service": False}})
     network = finish_network((data, []), "test")
     assert [line.id for line in network.lines] == ["B1.line", "B2.line"]
-    assert [(note.kind, note.text[-3:]) for note in network.notes] == [("ignored", ": b")]
+    assert [note.text[-8:] for note in network.notes if note.kind == "ignored"] == [": line b"]
 
 
 def test_an_overlay_of_version_1_changes_what_it_names_and_no_more():

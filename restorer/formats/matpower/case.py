@@ -16,6 +16,13 @@ from restorer.formats.text import read_text
 BUS = "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN".split()  # noqa: SIM905
 GEN = "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN".split()  # noqa: SIM905
 BRANCH = "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS".split()  # noqa: SIM905
+# PowerModels' extensions of the format.
+SWITCH = "F_BUS T_BUS PSW QSW STATE THERMAL_RATING STATUS".split()  # noqa: SIM905
+STORAGE = (  # noqa: SIM905
+    "STORAGE_BUS PS QS ENERGY ENERGY_RATING CHARGE_RATING DISCHARGE_RATING CHARGE_EFFICIENCY DISCHARGE_EFFICIENCY "
+    "THERMAL_RATING QMIN QMAX R X P_LOSS Q_LOSS"
+).split()
+COLUMNS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "switch": SWITCH, "storage": STORAGE}
 BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "NONE": 4}
 
 # What MATPOWER's index functions return, in their order, which is not always that of the columns.
@@ -41,7 +48,10 @@ class Case:
     gen: Floats
     branch: Floats
     gencost: Floats  # with no rows if the case has none
-    other_fields: tuple[str, ...] = ()
+    switch: Floats
+    storage: Floats
+    other_fields: tuple[str, ...] = ()  # that hold numbers
+    text_fields: tuple[str, ...] = ()
     per_phase: bool = False  # a comment says that its powers are those of one phase
 
 
@@ -68,13 +78,15 @@ def parse_case(text: str, name: str, origin: str) -> Case:
     base = fields.pop("baseMVA")
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{origin}: baseMVA: should be one positive number")
-    for field, columns in (("bus", BUS), ("gen", GEN), ("branch", BRANCH)):
-        if fields[field].size and fields[field].shape[1] < len(columns):
+    for field, columns in COLUMNS.items():
+        if field in fields and fields[field].size and fields[field].shape[1] < len(columns):
             raise InputError(f"{origin}: {field}: has {fields[field].shape[1]} columns, and needs {len(columns)}")
-    bus, gen, branch, gencost = [fields.pop(field, np.zeros((0, 0))) for field in ("bus", "gen", "branch", "gencost")]
-    others = tuple(field for field in fields if field != "version")
+    bus, gen, branch, switch, storage, gencost = [fields.pop(name, np.zeros((0, 0))) for name in (*COLUMNS, "gencost")]
+    fields.pop("version", None)
+    others = tuple(field for field, value in fields.items() if value.size)
+    texts = tuple(field for field in fields if field not in others)
     per_phase = bool(re.search(r"single-phase (MW|kW|MVA)", text))
-    return Case(name, base.item(), bus, gen, branch, gencost, others, per_phase)
+    return Case(name, base.item(), bus, gen, branch, gencost, switch, storage, others, texts, per_phase)
 
 
 def _without_block_comments(text: str) -> str:

@@ -9,17 +9,20 @@ import numpy as np
 from restorer.arrays import Floats
 from restorer.errors import InputError
 from restorer.formats.draft import Draft, Reading, Row, unique
-from restorer.formats.matpower.case import BRANCH, BUS, BUS_TYPES, GEN, Case
+from restorer.formats.matpower.case import BRANCH, BUS, BUS_TYPES, COLUMNS, GEN, STORAGE, SWITCH, Case
+from restorer.formats.switchable import assume_breakers
 from restorer.limits import MAX_ELEMENTS
 
 Record = dict[str, float]
 _KV_IF_NONE = 100.0
 _MAY_BE_INFINITE = {"QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "VMAX", "MBASE"}
+_MAY_BE_INFINITE |= {column for column in STORAGE if column.endswith("RATING")}
+_NO_PART_OF_A_FLOW = ("areas", "reserves", "if", "softlims", "ne_branch", "time_elapsed", "dclinecost", "success", "f")
 
 
 def read_matpower(case: Case, origin: str) -> Reading:
-    """A bus has its number as its id, a branch `FROM-TO`, and a generator `G` and its row."""
-    if len(case.bus) + len(case.gen) + len(case.branch) > MAX_ELEMENTS:
+    """A bus has its number as its id, a branch `FROM-TO`, a switch `SFROM-TO`, and a generator `G` and its row."""
+    if sum(len(getattr(case, table)) for table in COLUMNS) > MAX_ELEMENTS:
         raise InputError(f"{origin}: has more than the limit of {MAX_ELEMENTS:,} elements")
     return _Reader(case, origin).read()
 
@@ -49,24 +52,32 @@ class _Reader:
         taken: set[str] = set()
         for branch in _records(self.case.branch, BRANCH):
             self._add_branch(unique(f"{_id(branch['F_BUS'])}-{_id(branch['T_BUS'])}", taken), branch)
-        for field in self.case.other_fields:
-            if field == "dcline":
+        taken = set()
+        for switch in _records(self.case.switch, SWITCH):
+            self._add_switch(unique(f"S{_id(switch['F_BUS'])}-{_id(switch['T_BUS'])}", taken), switch)
+        for number, unit in enumerate(_records(self.case.storage, [*STORAGE, "STATUS"]), 1):
+            self._add_storage(f"storage {number}", unit)
+        self.draft.shunts_to_loads(self.draft.tables["shunts"])
+        for field in (*self.case.other_fields, *self.case.text_fields):
+            if field in self.case.text_fields or field.partition(".")[0] in _NO_PART_OF_A_FLOW:
+                self.draft.note("ignored", "fields that a power flow does not use", field)
+            elif field == "dcline":
                 self.draft.note("warning", "the DC lines are left out, as in MATPOWER without toggle_dcline")
             else:
-                self.draft.note("ignored", "fields that a power flow does not use", field)
+                self.draft.note("warning", "fields that are not known, and not read", field, affects_plans=True)
         if self.case.per_phase:
             text = "a comment says that the powers are those of one phase; as in MATPOWER, so are the results"
             self.draft.note("warning", text)
-        return self.draft.finish()
+        data, notes = self.draft.finish()
+        return data, notes + assume_breakers(data)
 
     def _check_numbers(self) -> None:
-        case = self.case
-        for table, matrix, columns in (("bus", case.bus, BUS), ("gen", case.gen, GEN), ("branch", case.branch, BRANCH)):
-            for column, values in zip(columns, matrix.T, strict=False):
+        for table, columns in COLUMNS.items():
+            for column, values in zip(columns, getattr(self.case, table).T, strict=False):
                 wrong, problem = ~np.isfinite(values), "should be a finite number, not {}"
                 if column in _MAY_BE_INFINITE:
                     wrong = np.isnan(values)
-                elif column in ("GEN_BUS", "F_BUS", "T_BUS"):
+                elif column in ("GEN_BUS", "STORAGE_BUS", "F_BUS", "T_BUS"):
                     wrong, problem = ~np.isin(values, list(self.buses)), "unknown bus {}"
                 elif column == "BUS_TYPE":
                     wrong, problem = ~np.isin(values, list(BUS_TYPES.values())), "should be 1, 2, 3 or 4, not {}"
@@ -82,10 +93,8 @@ class _Reader:
 
     def _add_bus(self, bus: Record) -> None:
         name, draft = _id(bus["BUS_I"]), self.draft
-        if self._isolated(bus["BUS_I"]):
-            draft.note("ignored", "isolated buses (type 4), with all that is connected to them", name)
-            return
         row = draft.add("buses", id=name, kv=self._kv(bus["BUS_I"]), area=_id(bus["BUS_AREA"]))
+        row["in_service"] = not self._isolated(bus["BUS_I"])
         if not bus["BASE_KV"]:
             draft.note("assumed", f"buses with no base voltage are at {_KV_IF_NONE:g} kV", name)
         if 0 <= bus["VMIN"] < bus["VMAX"] < math.inf:
@@ -104,28 +113,27 @@ class _Reader:
         units = list(_records(self.case.gen, GEN))
         # Where units at one bus disagree, MATPOWER holds the voltage of the last.
         held = {unit["GEN_BUS"]: unit["VG"] for unit in units if unit["GEN_STATUS"] > 0}
-        unfed = {number for number, bus in self.buses.items() if bus["BUS_TYPE"] == BUS_TYPES["REF"]}
+        references = {number for number, bus in self.buses.items() if bus["BUS_TYPE"] == BUS_TYPES["REF"]}
+        unfed = set(references)
         for index, unit in enumerate(units):
             name, number = f"G{index + 1}", unit["GEN_BUS"]
-            if unit["GEN_STATUS"] <= 0 or self._isolated(number):
-                self.draft.note("ignored", "generators out of service", name)
-                continue
             shared: Row = {
                 "id": name,
                 "bus": _id(number),
-                "v_pu": None if self.buses[number]["BUS_TYPE"] == BUS_TYPES["PQ"] else held[number],
+                "v_pu": None if self.buses[number]["BUS_TYPE"] == BUS_TYPES["PQ"] else held.get(number, unit["VG"]),
+                "in_service": unit["GEN_STATUS"] > 0,
                 "p_min_kw": _kilo(unit["PMIN"]),
                 "p_max_kw": _kilo(unit["PMAX"]),
                 "q_min_kvar": _kilo(unit["QMIN"]),
                 "q_max_kvar": _kilo(unit["QMAX"]),
                 **self._cost(index, name),
             }
-            if number in unfed:
+            if number in unfed and (shared["in_service"] or number not in held):
                 unfed.remove(number)
                 self.draft.add("sources", **shared, angle_deg=self.buses[number]["VA"])
             else:
                 self.draft.add("generators", **shared, p_kw=unit["PG"] * 1e3, q_kvar=unit["QG"] * 1e3)
-        for number in sorted(unfed):
+        for number in sorted(number for number in references if number not in held):
             self.draft.note("warning", "reference buses with no generator in service are not sources", _id(number))
 
     def _cost(self, index: int, name: str) -> dict[str, Any]:
@@ -141,9 +149,27 @@ class _Reader:
             return {}
         return dict(zip(("cost_per_h", "cost_per_mwh", "cost_per_mw2h"), [*rising, 0.0, 0.0, 0.0], strict=False))
 
+    def _add_switch(self, name: str, switch: Record) -> None:
+        kva = _kilo(switch["THERMAL_RATING"])
+        self.draft.add(
+            "switches",
+            id=name,
+            from_bus=_id(switch["F_BUS"]),
+            to_bus=_id(switch["T_BUS"]),
+            normally_closed=bool(switch["STATE"]),
+            remote=False,
+            max_a=kva / (math.sqrt(3) * self._kv(switch["T_BUS"])) if kva else None,
+            in_service=bool(switch["STATUS"]),
+        )
+        self.draft.note("assumed", "switches are manual, since the case does not say", name)
+
+    def _add_storage(self, name: str, unit: Record) -> None:
+        """PS and QS are what it draws."""
+        power = {"p_kw": -unit["PS"] * 1e3, "q_kvar": -unit["QS"] * 1e3, "in_service": bool(unit.get("STATUS", 1))}
+        self.draft.add("generators", id=name, bus=_id(unit["STORAGE_BUS"]), kind="storage", **power)
+        self.draft.note("assumed", "storage holds the power that the case gives, with no losses", name)
+
     def _add_branch(self, name: str, branch: Record) -> None:
-        if self._isolated(branch["F_BUS"], branch["T_BUS"]):
-            return
         kv, base_mva = self._kv(branch["T_BUS"]), self.case.base_mva
         shared: Row = {
             "id": name,
@@ -152,7 +178,7 @@ class _Reader:
             "r_ohm": branch["BR_R"] * kv * kv / base_mva,
             "x_ohm": branch["BR_X"] * kv * kv / base_mva,
             "b_us": branch["BR_B"] * base_mva / kv / kv * 1e6,
-            "in_service": bool(branch["BR_STATUS"]),
+            "in_service": bool(branch["BR_STATUS"]) and not self._isolated(branch["F_BUS"], branch["T_BUS"]),
         }
         rating = _kilo(branch["RATE_A"]) or None
         emergency = _kilo(branch["RATE_C"]) if rating and branch["RATE_C"] > branch["RATE_A"] else None

@@ -2,12 +2,15 @@
 
 import math
 
-from restorer.formats.draft import Row, terminal_bus
+from restorer.errors import Finding
+from restorer.formats.draft import Row
 from restorer.formats.pandapower.builder import Builder, OutOfService
 from restorer.formats.pandapower.net import Record, Refused
 from restorer.formats.pandapower.transformers import SIDES, changer_type, ratings, star_of, two_windings
+from restorer.formats.terminals import terminal_bus
 
 _SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_ENDS = ("from_bus", "to_bus")
 _KINDS = {"cb": "breaker", "breaker": "breaker", "recloser": "recloser", "fuse": "fuse"}
 
 
@@ -21,18 +24,23 @@ class Branches:
 
     def read(self) -> None:
         builder = self.builder
-        # With no switches, the branches out of service are the ties.
-        has_switches = bool(builder.net["switch"])
-        builder.each("line", self._line, in_service_only=has_switches)
-        builder.each("trafo", self._transformer, in_service_only=has_switches)
-        builder.each("trafo3w", self._three_windings)
-        builder.each("impedance", self._impedance, in_service_only=has_switches)
+        builder.each("line", self._line, self.stand_in)
+        builder.each("trafo", self._transformer, self.stand_in)
+        builder.each("trafo3w", self._three_windings, self.stand_in)
+        builder.each("impedance", self._impedance, self.stand_in)
         builder.each("switch", self._switch)
+
+    def stand_in(self, record: Record, finding: Finding) -> None:
+        table, *fields = ("transformers", "hv_bus", "lv_bus") if "trafo" in record.table else ("lines", *_ENDS)
+        ends = {end: self._end(record, field) for end, field in zip(_ENDS, fields, strict=True)}
+        self._add(table, record, ends, refused=finding)
+        if record.table == "trafo3w":
+            self._read.remove((record.table, record.index))
 
     def _add(self, table: str, record: Record, ends: dict[str, tuple[float, Row]], **fields: object) -> None:
         """`ends` gives the index and the row of `from_bus` and of `to_bus`."""
         buses = {end: bus["id"] for end, (_, bus) in ends.items()}
-        row = self.builder.add(table, record, **buses, **fields, in_service=bool(record.number("in_service", 1)))
+        row = self.builder.add(table, record, **buses, **fields)
         self._read.add((record.table, record.index))
         for (end, (index, _)), (_, other) in zip(ends.items(), reversed(ends.values()), strict=True):
             self._ends[record.table, record.index, index] = row, end, other
@@ -47,23 +55,13 @@ class Branches:
         self._add(
             "lines",
             line,
-            self._line_ends(line),
+            {end: self._end(line, end) for end in _ENDS},
             r_ohm=line.number("r_ohm_per_km") * km / parallel,
             x_ohm=line.number("x_ohm_per_km") * km / parallel,
             g_us=line.number("g_us_per_km", 0) * km * parallel,
             b_us=2 * math.pi * hertz * line.number("c_nf_per_km", 0) / 1e3 * km * parallel,
             **ratings(line, full_a, ("max_a", "emergency_a")),
         )
-
-    def _line_ends(self, line: Record) -> dict[str, tuple[float, Row]]:
-        """A line to a bus that is out of service is still charged from its other end."""
-        builder = self.builder
-        for live, dead in (("from_bus", "to_bus"), ("to_bus", "from_bus")):
-            index = line.number(dead)
-            if index in builder.known_buses and index not in builder.buses and line.number("in_service", 1):
-                live_end = self._end(line, live)
-                return {live: live_end, dead: (index, builder.add_bus(f"{line.id} end", live_end[1]))}
-        return {end: self._end(line, end) for end in ("from_bus", "to_bus")}
 
     def _transformer(self, unit: Record) -> None:
         self._add_transformer(unit, self._end(unit, "hv_bus"), self._end(unit, "lv_bus"))
@@ -78,13 +76,12 @@ class Branches:
 
     def _three_windings(self, unit: Record) -> None:
         builder = self.builder
+        if not unit.in_service:
+            raise OutOfService
         legs = star_of(unit, builder.settings.text("trafo3w_losses") or "hv")
         star = math.nan, builder.add_bus(f"{unit.id} star", builder.bus(unit, "hv_bus"))
         for side in SIDES:
-            try:
-                end = self._end(unit, f"{side}_bus")
-            except OutOfService:
-                continue
+            end = self._end(unit, f"{side}_bus")
             self._add_transformer(legs[side], *((end, star) if side == "hv" else (star, end)))
 
     def _impedance(self, record: Record) -> None:
@@ -92,7 +89,7 @@ class Branches:
         for one_way, other_way in pairs.items():
             if not math.isclose(record.number(one_way, 0), record.number(other_way, 0)):
                 raise Refused(other_way, "an impedance that differs by direction cannot be modelled")
-        ends = {end: self._end(record, end) for end in ("from_bus", "to_bus")}
+        ends = {end: self._end(record, end) for end in _ENDS}
         from_kv, to_kv = (bus["kv"] for _, bus in ends.values())
         base_ohm = to_kv**2 / record.positive("sn_mva")
         r, x, g, b = (record.number(field, 0) for field in pairs)

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from restorer.errors import Finding
 from restorer.formats.draft import Draft, Row, unique
 from restorer.formats.pandapower.net import Net, Record, Refused
 
 
 class OutOfService(Exception):
-    """An element, or a bus that it needs, is out of service."""
+    """An element is part of one that is left out."""
 
 
 class Builder:
@@ -18,29 +19,40 @@ class Builder:
         options = net.setting("user_pf_options")
         given = options if isinstance(options, dict) else {}
         self.settings = Record("user_pf_options", 0, "", given | {"f_hz": net.setting("f_hz") or 50})
-        self.buses: dict[float, Row] = {}  # by index; those in service
-        self.known_buses = {bus.index for bus in net["bus"]}
+        self.buses: dict[float, Row] = {}  # by index
         self._ids: dict[str, set[str]] = defaultdict(set)
 
-    def each(self, table: str, read: Callable[[Record], object], *, in_service_only: bool = True) -> None:
+    def each(
+        self,
+        table: str,
+        read: Callable[[Record], object],
+        stand_in: Callable[[Record, Finding], object] | None = None,
+        *,
+        in_service: bool | None = None,
+    ) -> None:
+        """Read a table's records, or those in service or not. `stand_in` adds a row that an overlay can mend."""
         for record in self.net[table]:
-            try:
-                if in_service_only and not record.number("in_service", 1):
-                    raise OutOfService
-                read(record)
-            except OutOfService:
-                self.draft.note("ignored", "elements out of service, or on a bus or branch that is", str(record))
-            except Refused as refusal:
-                self.draft.refuse(f"{table} {record.id!r}", *refusal.args)
-            except (ArithmeticError, ValueError) as error:
-                self.draft.refuse(f"{table} {record.id!r}", "", f"its numbers are out of range ({error})")
+            if in_service not in (None, record.in_service):
+                continue
+            finding = self._attempt(record, read)
+            if finding and (not stand_in or self._attempt(record, stand_in, finding)):
+                self.draft.refuse(finding.element, finding.field, finding.problem)
+
+    def _attempt(self, record: Record, read: Callable[..., object], *more: object) -> Finding | None:
+        try:
+            record.number("in_service", 1)
+            read(record, *more)
+        except OutOfService:
+            self.draft.note("ignored", "three-winding transformers out of service, with their switches", str(record))
+        except Refused as refusal:
+            return Finding(f"{record.table} {record.id!r}", *refusal.args)
+        except (ArithmeticError, ValueError) as error:
+            return Finding(f"{record.table} {record.id!r}", "", f"its numbers are out of range ({error})")
+        return None
 
     def bus(self, record: Record, field: str = "bus") -> Row:
-        index = record.number(field)
-        if index not in self.known_buses:
+        if (index := record.number(field)) not in self.buses:
             raise Refused(field, f"unknown bus index {index:g}")
-        if index not in self.buses:
-            raise OutOfService
         return self.buses[index]
 
     def new_id(self, table: str, record: Record) -> str:
@@ -49,8 +61,10 @@ class Builder:
         return unique(str(record) if record.id in taken else record.id, taken)
 
     def add(self, table: str, record: Record, **fields: Any) -> Row:
-        return self.draft.add(table, id=self.new_id(table, record), **fields)
+        return self.draft.add(table, id=self.new_id(table, record), **fields, in_service=record.in_service and None)
 
-    def add_bus(self, name: str, like: Row) -> Row:
+    def add_bus(self, name: str, like: Row, *, in_service: bool = True) -> Row:
         """A bus that pandapower leaves implicit."""
-        return self.draft.add("buses", **like | {"id": unique(name, self._ids["buses"])})
+        return self.draft.add(
+            "buses", **like | {"id": unique(name, self._ids["buses"]), "in_service": in_service and None}
+        )

@@ -39,6 +39,10 @@ class Record:
     def __str__(self) -> str:
         return f"{self.table} {self.id}"
 
+    @property
+    def in_service(self) -> bool:
+        return bool(self.fields.get("in_service", True))
+
     def optional(self, field: str, scale: float = 1.0) -> float | None:
         value = self.fields.get(field)
         if value is not None and not isinstance(value, int | float):
@@ -123,7 +127,11 @@ def from_file(data: dict[str, Any], origin: str) -> Net:
         entries = parse_json(entries, origin)
     if not isinstance(entries, dict) or not _is_table("bus", entries.get("bus")):
         raise InputError(f"{origin}: has no bus table as pandapower 2 or later writes one; save it again with to_json")
-    return Net(entries, origin)
+    net = Net(entries, origin)
+    if "sn_mva" not in entries and ("sn_kva" in entries or re.match(r"[01]\.", str(net.setting("version")))):
+        # Its powers are in kW, and generation has the other sign.
+        raise InputError(f"{origin}: is from before pandapower 2; load it in pandapower, and save it with to_json")
+    return net
 
 
 def from_object(net: Any, origin: str) -> Net:

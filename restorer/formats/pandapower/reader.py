@@ -8,7 +8,7 @@ from restorer.formats.pandapower.branches import Branches
 from restorer.formats.pandapower.builder import Builder
 from restorer.formats.pandapower.net import Net, Record, Refused
 from restorer.formats.pandapower.units import Units
-from restorer.formats.switchable import distances
+from restorer.formats.switchable import assume_breakers
 from restorer.formats.text import parse_json
 
 _CANNOT_BE_MODELLED = {
@@ -33,16 +33,20 @@ def read_pandapower(net: Net, name: str, origin: str) -> Reading:
     places = {record.index: record for record in net["bus_geodata"]}
     builder.each("bus", lambda bus: _add_bus(builder, bus, places.get(bus.index)))
     draft.stop_if_refused()
-    unlimited = [bus["id"] for bus in builder.buses.values() if "v_min_pu" not in bus or "v_max_pu" not in bus]
-    if 0 < len(unlimited) <= len(builder.buses) / 2:
+    live = [bus for bus in builder.buses.values() if bus.get("in_service", True)]
+    unlimited = [bus["id"] for bus in live if "v_min_pu" not in bus or "v_max_pu" not in bus]
+    if 0 < len(unlimited) <= len(live) / 2:
         draft.note("assumed", "buses that lack a voltage limit have the commonest one of the others", *unlimited)
-    Branches(builder).read()
-    Units(builder).read()
+    branches, units = Branches(builder), Units(builder)
+    branches.read()
+    units.read()
+    for table in _CANNOT_BE_MODELLED:
+        builder.each(table, _refuse, (branches if table in ("dcline", "tcsc") else units).stand_in, in_service=True)
     _account_for_the_rest(builder)
-    if draft.tables["switches"]:
-        draft.note("assumed", "every switch is manual, since pandapower does not say; an overlay can make some remote")
-        _assume_breakers(draft)
-    return draft.finish()
+    if switches := [switch["id"] for switch in draft.tables["switches"]]:
+        draft.note("assumed", "switches are manual, since pandapower does not say; an overlay can", *switches)
+    data, notes = draft.finish()
+    return data, notes + assume_breakers(data)
 
 
 def _add_bus(builder: Builder, bus: Record, place: Record | None) -> None:
@@ -61,23 +65,29 @@ def _place(bus: Record, place: Record | None) -> Row:
     with suppress(InputError, Refused, KeyError, TypeError, ValueError):
         if not place:
             geo = bus.fields["geo"]
-            x, y, *_ = (parse_json(geo, "") if isinstance(geo, str) else geo)["coordinates"]
+            while isinstance(geo, str):  # a workbook has it encoded twice
+                geo = parse_json(geo, "")
+            x, y, *_ = geo["coordinates"]
             place = Record("geo", bus.index, bus.id, {"x": x, "y": y})
         return {"x": place.number("x"), "y": place.number("y")}
     return {}
 
 
+def _refuse(record: Record) -> None:
+    raise Refused("", f"{_CANNOT_BE_MODELLED[record.table]} cannot be modelled")
+
+
 def _account_for_the_rest(builder: Builder) -> None:
-    def refuse(record: Record) -> None:
-        raise Refused("", f"{_CANNOT_BE_MODELLED[record.table]} cannot be modelled")
+    def leave_out(record: Record) -> None:
+        builder.draft.note("ignored", "elements out of service that cannot be modelled", str(record))
 
     def leave_idle(record: Record) -> None:
         text = "as in runpp, controllers do not act, so taps and set points stay as they are"
-        builder.draft.note("warning", text, str(record))
+        builder.draft.note("warning", text, str(record), affects_plans=True)
 
     for table in _CANNOT_BE_MODELLED:
-        builder.each(table, refuse)
-    builder.each("controller", leave_idle)
+        builder.each(table, leave_out, in_service=False)
+    builder.each("controller", leave_idle, in_service=True)
     for option in _OPTIONS_THAT_CHANGE_THE_RESULT:
         if builder.settings.fields.get(option):
             builder.draft.refuse("user_pf_options", option, "cannot be modelled")
@@ -87,16 +97,3 @@ def _account_for_the_rest(builder: Builder) -> None:
             builder.draft.note("warning", text, option)
     for table in builder.net.unread_tables():
         builder.draft.note("ignored", "tables that a power flow does not use", table)
-
-
-def _assume_breakers(draft: Draft) -> None:
-    """With no breaker, a fault that no fuse or recloser clears would lose its source for good."""
-    switches = draft.tables["switches"]
-    if any(switch["kind"] == "breaker" for switch in switches):
-        return
-    at_a_source = distances(draft.tables["sources"], draft.tables["lines"] + draft.tables["transformers"])
-    for switch in switches:
-        first = (switch["from_bus"] in at_a_source) != (switch["to_bus"] in at_a_source)
-        if first and switch["kind"] == "switch" and switch["normally_closed"] and switch["load_break"]:
-            switch["kind"] = "breaker"
-            draft.note("assumed", "no switch is of type CB, so the first after each source are breakers", switch["id"])

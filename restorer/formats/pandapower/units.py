@@ -2,12 +2,15 @@
 
 import math
 
+from restorer.errors import Finding
 from restorer.formats.draft import Row
 from restorer.formats.pandapower.builder import Builder
 from restorer.formats.pandapower.net import Record, Refused
 
 _COSTS = {"cost_per_h": "cp0_eur", "cost_per_mwh": "cp1_eur_per_mw", "cost_per_mw2h": "cp2_eur_per_mw2"}
 _RANGES = {"p_min_kw": "min_p_mw", "p_max_kw": "max_p_mw", "q_min_kvar": "min_q_mvar", "q_max_kvar": "max_q_mvar"}
+_OUR_TABLES = dict.fromkeys(("sgen", "gen", "storage", "asymmetric_sgen"), "generators")
+_OUR_TABLES |= dict.fromkeys(("load", "motor", "asymmetric_load", "ward", "xward"), "loads")
 _NEVER_SCALED = ("shunt", "ward", "xward")  # runpp takes no notice of a column `scaling` in these
 
 
@@ -20,10 +23,10 @@ class Units:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self._costs: dict[tuple[str, float], Row] = {}
+        self._shunts: list[Row] = []  # without those of wards, which stand for a whole grid
 
     def read(self) -> None:
         readers = {
-            "poly_cost": self._cost,
             "ext_grid": self._source,
             "load": self._load,
             "sgen": lambda record: self._generate(record, _power(record), **self._dispatch(record)),
@@ -36,11 +39,19 @@ class Units:
             "ward": self._ward,
             "xward": self._extended_ward,
         }
-        for table, read in readers.items():
-            self.builder.each(table, read)
+        self.builder.each("poly_cost", self._cost)
+        for in_service in (True, False):  # those in service have the first choice of ids
+            for table, read in readers.items():
+                self.builder.each(table, read, self.stand_in, in_service=in_service)
+        self.builder.draft.shunts_to_loads(self._shunts)
 
-    def _add(self, table: str, record: Record, **fields: object) -> None:
-        self.builder.add(table, record, bus=self.builder.bus(record)["id"], **fields)
+    def stand_in(self, record: Record, finding: Finding) -> None:
+        if record.table == "ext_grid":  # a source needs no figure, so nothing would show that it was mended
+            raise Refused(finding.field, finding.problem)
+        self._add(_OUR_TABLES.get(record.table, "shunts"), record, refused=finding)
+
+    def _add(self, table: str, record: Record, **fields: object) -> Row:
+        return self.builder.add(table, record, bus=self.builder.bus(record)["id"], **fields)
 
     def _cost(self, record: Record) -> None:
         terms = {ours: record.optional(theirs) or 0.0 for ours, theirs in _COSTS.items()}
@@ -52,6 +63,9 @@ class Units:
 
     def _dispatch(self, record: Record) -> Row:
         ranges = {ours: record.optional(theirs, 1e3) for ours, theirs in _RANGES.items()}
+        if record.flag("reactive_capability_curve"):
+            text = "capability curves are not read, so reactive power keeps to min_q_mvar and max_q_mvar alone"
+            self.builder.draft.note("warning", text, str(record), affects_plans=record.table == "gen")
         return ranges | self._costs.get((record.table, record.index), {})
 
     def _source(self, record: Record) -> None:
@@ -108,7 +122,8 @@ class Units:
         if not step.is_integer():
             kva, step = kva * step, 1
         most = max(step, record.optional("max_step") or 0)
-        self._add("shunts", record, p_kw=kva.real, q_kvar=-kva.imag, step=step, max_step=round(most))
+        row = self._add("shunts", record, p_kw=kva.real, q_kvar=-kva.imag, step=step, max_step=round(most))
+        self._shunts.append(row)
 
     def _ward(self, record: Record) -> None:
         self._consume(record, _power(record, "ps_mw", "qs_mvar"))
@@ -119,7 +134,7 @@ class Units:
         """A ward, and a voltage held behind an impedance."""
         self._ward(record)
         builder, bus = self.builder, self.builder.bus(record)
-        inner = builder.add_bus(f"{record} internal", bus)["id"]
+        inner = builder.add_bus(f"{record} internal", bus, in_service=record.in_service)["id"]
         impedance = {field: record.number(field) for field in ("r_ohm", "x_ohm")}
         builder.add("lines", record, from_bus=bus["id"], to_bus=inner, **impedance)
         builder.add("generators", record, bus=inner, p_kw=0.0, v_pu=record.positive("vm_pu"))

@@ -10,7 +10,7 @@ from restorer.formats.draft import USUAL_LIMITS, Reading, Row, listing
 from restorer.formats.tables.cells import Spelling
 from restorer.formats.tables.csv_file import csv_sheet, write_csv
 from restorer.formats.tables.sheet import Sheet, Table, plain
-from restorer.formats.tables.workbook import workbook_sheets, write_workbook
+from restorer.formats.tables.workbook import write_workbook
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Frozen, Line, Network, NonNegative, Note, Positive, Transformer
 
@@ -57,8 +57,8 @@ def read_folder(folder: Path) -> Reading:
     return data, notes + ([Note(kind="ignored", text=f"other files in the folder: {listing(rest)}")] if rest else [])
 
 
-def read_workbook(path: Path) -> Reading:
-    named = [(_NAMES.get(plain(sheet.name.removeprefix("sheet "))), sheet) for sheet in workbook_sheets(path)]
+def read_workbook(path: Path, sheets: list[Sheet]) -> Reading:
+    named = [(_NAMES.get(plain(sheet.title)), sheet) for sheet in sheets]
     others = [sheet.name for table, sheet in named if not table and sheet.rows]
     return _read([(table, sheet) for table, sheet in named if table], others, path)
 

@@ -25,6 +25,11 @@ class Sheet:
     rows: Mapping[int, Sequence[object]]  # by the number that a spreadsheet shows, without the empty ones
     separator: str = ""  # of a CSV file
 
+    @property
+    def title(self) -> str:
+        """Of a sheet in a workbook, or of a file without its ending."""
+        return Path(self.name).stem if self.separator else self.name.removeprefix("sheet ")
+
     @classmethod
     def of(cls, path: Path, name: str, rows: Iterable[Sequence[object]], separator: str = "") -> "Sheet":
         kept, cells = {}, 0
