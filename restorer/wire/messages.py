@@ -37,6 +37,7 @@ class Payload(BaseModel):
 class Report(Payload):
     time: AwareDatetime | None = Field(None, description="When it happened. Without it, the time of arrival counts.")
     scan: Name | None = Field(None, description="The `id` of the `agent/resync` for which it was read anew.")
+    history: bool = Field(False, description="An event that the device had buffered. It is not the present state.")
 
 
 class FaultReport(Report):
