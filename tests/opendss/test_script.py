@@ -34,7 +34,7 @@ def test_reading_writes_nothing_starts_nothing_and_stays_in_the_working_director
     output = notes(load_network(master))
     assert Path.cwd() == elsewhere
     assert "show, export, save, plot, doscmd" in output
-    assert "mode=yearly" in output
+    assert "ends in yearly mode" in output
     assert sorted(tmp_path.rglob("*")) == [elsewhere, model, master]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from restorer.arrays import Bools, Complexes, Ints
 from restorer.flow.full_model import Positions
-from restorer.formats.opendss.circuit import Element
+from restorer.formats.opendss.circuit import INVERTER_CONTROLS, Element
 from restorer.formats.opendss.engine import each, enable, number, solve_snapshot
 from restorer.formats.opendss.translation import Translation
 
@@ -17,6 +17,7 @@ _PULL = cmath.rect(0.5, -0.5)
 _ROUGH_PU = 1e-3
 _TOGETHER_S = 3.0
 _MOST_ROUNDS = 60  # beyond these, the controls are hunting
+_MOST_INVERTER_ROUNDS = 300  # their controls creep up on a solution
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Controls:
         self._regulators = translation.regulators
         self._capacitors = self._read_capacitors()
         self._acting: list[int] = []
+        inverters = any(True for kind in INVERTER_CONTROLS for _ in each(self._dss, kind))
+        self._most_rounds = _MOST_INVERTER_ROUNDS if inverters else _MOST_ROUNDS
         self._merge_delays()
         # For each regulator that can turn round: the winding that its normal power flows towards, as it judges that.
         self._facing = {unit: self._facing_now(unit) for unit, r in self._regulators.items() if r.reversible}
@@ -86,9 +89,9 @@ class Controls:
         solution = self._dss.Solution
         tolerance = solution.Convergence()
         solution.Convergence(_ROUGH_PU)  # enough to move taps by, and a third of the work
-        failure = solve_snapshot(self._dss, _MOST_ROUNDS)
+        failure = solve_snapshot(self._dss, self._most_rounds)
         solution.Convergence(tolerance)
-        return failure or solve_snapshot(self._dss, _MOST_ROUNDS)
+        return failure or solve_snapshot(self._dss, self._most_rounds)
 
     def run_away(self, reach: Ints, setpoints: Mapping[Element, float]) -> str | None:
         """Take each regulator that is fed backwards, and has not turned round, to the end tap that raises the voltage.

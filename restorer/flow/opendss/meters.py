@@ -89,9 +89,7 @@ class Meters:
         wiring, level = self._wiring, self._translation.levels.get(bus)
         if level is None:  # it lies inside an element
             return
-        nodes = wiring.live_nodes[bus]
-        # A tie with more conductors than the line that it meets leaves nodes that are not really there.
-        nodes = [node for node in nodes if wiring.normally_supplied[node]] or nodes
+        nodes = [node for node in wiring.live_nodes[bus] if not wiring.dead_leg[node]]
         if level.three_wire and len(nodes) > 1:
             for a, b in list(zip(nodes, nodes[1:] + nodes[:1], strict=True))[: 1 if len(nodes) == 2 else 3]:
                 yield _Probe(wiring.phases([a, b]), a, a, b, 1 / (level.to_neutral_v * SQRT3), 0)

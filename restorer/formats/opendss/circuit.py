@@ -26,15 +26,16 @@ from restorer.formats.opendss.script import run_script
 
 TRANSFORMERS = ("transformer", "autotrans")
 GENERATORS = ("generator", "pvsystem", "storage")
+INVERTER_CONTROLS = ("invcontrol", "expcontrol")
 HOLDS_VOLTAGE = 3  # a generator's model
 _SERIES_OR_SHUNT = ("reactor", "capacitor")
 _POWER = ("vsource", "line", "load", *TRANSFORMERS, *GENERATORS, *_SERIES_OR_SHUNT)
-_CONTROLS = ("regcontrol", "capcontrol", "swtcontrol", *PROTECTION)
+_CONTROLS = ("regcontrol", "capcontrol", "swtcontrol", *INVERTER_CONTROLS, *PROTECTION)
 _METERS = ("energymeter", "monitor", "sensor")
 # These remember earlier solves in ways that cannot be reset.
-_HELD_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_HELD_CONTROLS = ("storagecontroller", "gendispatcher")
 _MAX_SWITCH_OHM = 0.02
-_CONVERGENCE_PU = 1e-5  # a tenth of what an inherited violation may grow by, so that rounding cannot fail a plan
+_CONVERGENCE_PU = 1e-5  # so that rounding cannot fail a plan
 _ERROR_SHARE = 0.6  # of a voltage error, corrected in each iteration; stable on a feed three times as weak
 _REUSE_FACTORS = 3  # a tap change then updates the matrix in place, and keeps its pivots
 _ANCHOR, _ANCHOR_OHM = "restorer_anchor_", 1e8

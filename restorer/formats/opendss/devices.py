@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+import networkx as nx
+
 from restorer.errors import Finding
 from restorer.formats.opendss.engine import PROTECTION, Engine, each, number, stated_properties, words
 from restorer.formats.opendss.notes import Notes
@@ -51,7 +53,11 @@ def find_devices(dss: Engine, branches: list[str], notes: Notes, findings: list[
             dss.CktElement.Enabled(False)
     if not declared:
         notes.add("assumed", "the model has no switches, so every line is one, and those out of service are the ties")
-        devices = {line: Device(line) for line in branches if line.startswith("line.")} | devices
+        looped = _on_loops(dss, [b for b in branches if b not in devices or devices[b].closed_now])
+        lines = [line for line in branches if line.startswith("line.")]
+        if fixed := [line for line in lines if line in looped]:
+            notes.add("assumed", "lines on a loop of buses are no switches, and make one section", *fixed)
+        devices = {line: Device(line) for line in lines if line not in looped} | devices
     return devices
 
 
@@ -76,6 +82,19 @@ def reachable_lines_out_of_service(dss: Engine, lines: list[str]) -> list[str]:
             reached.add(line)
             queue.append(far)
     return [line for line in lines if line in reached]
+
+
+def _on_loops(dss: Engine, branches: list[str]) -> set[str]:
+    """Those that have another path beside them, other than an element between the same two buses."""
+    between = defaultdict(list)
+    for branch in branches:
+        dss.Circuit.SetActiveElement(branch)
+        first, *others = (bus.partition(".")[0] for bus in dss.CktElement.BusNames())
+        for other in others:
+            between[min(first, other), max(first, other)].append(branch)
+    core = nx.k_core(nx.Graph([ends for ends in between if ends[0] != ends[1]]), 2)
+    core.remove_edges_from(list(nx.bridges(core)))
+    return {branch for a, b in core.edges for branch in between[min(a, b), max(a, b)]}
 
 
 def _written_on_element(dss: Engine, element: str, findings: list[Finding]) -> Device | None:

@@ -8,6 +8,7 @@ from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.circuit import HOLDS_VOLTAGE, Circuit, Element
 from restorer.formats.opendss.engine import number, numbers, words
 from restorer.formats.opendss.levels import Level, source_kv
+from restorer.formats.opendss.time_of_day import in_time_mode
 from restorer.formats.opendss.windings import SQRT3
 
 _CONSTANT_POWER = 1  # a load's model
@@ -30,7 +31,7 @@ def load_fields(circuit: Circuit, load: Element) -> Row:
     loads.Name(load.name)
     if loads.Model() != _CONSTANT_POWER:
         circuit.notes.cannot_hold("loads that vary with voltage, and gives them constant power", load.name)
-    if loads.Yearly() or loads.Daily() or loads.Duty():
+    if (loads.Yearly() or loads.Daily() or loads.Duty()) and not in_time_mode(circuit.dss):
         circuit.notes.add("ignored", "load shapes, since plans are made for the load of one snapshot", load.name)
     scale = circuit.dss.Solution.LoadMult() if loads.Status() == _VARIABLE else 1.0
     return {"p_kw": loads.kW() * scale, "q_kvar": loads.kvar() * scale, "customers": max(loads.NumCust(), 0)}

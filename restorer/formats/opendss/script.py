@@ -10,8 +10,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from restorer.errors import InputError
-from restorer.formats.opendss.engine import Engine, protection_held, reason, solve_snapshot
+from restorer.formats.opendss.engine import Engine, reason
 from restorer.formats.opendss.notes import Notes
+from restorer.formats.opendss.old_names import with_todays_classes, with_todays_properties
+from restorer.formats.opendss.time_of_day import in_time_mode, is_time_mode, solve_last_step, stop_the_clock
 from restorer.formats.text import read_text
 
 _EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
@@ -22,7 +24,7 @@ _BUILDS = {
 }
 _REFUSED = {"makeposseq": "it leaves a circuit without phases", "rephase": "it works by writing a new script"}
 _SKIPPED_OPTIONS = {
-    *("mode", "number", "editor", "log", "querylog", "recorder", "tracecontrol", "showexport", "showreports"),
+    *("mode", "editor", "log", "querylog", "recorder", "tracecontrol", "showexport", "showreports"),
     *("demandinterval", "diverbose", "overloadreport", "voltexceptionreport", "parallel", "activeactor", "cpu"),
 }
 _LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
@@ -45,6 +47,11 @@ def run_script(dss: Engine, master: Path, notes: Notes) -> None:
         _Runner(dss, notes, Path(scratch)).run_file(master)
     if not dss.Basic.NumCircuits():
         raise InputError(f"{master}: defines no circuit; give the master file, which has the line 'New Circuit...'")
+    if in_time_mode(dss):
+        try:
+            stop_the_clock(dss, notes)
+        except dss.DSSException as error:
+            raise InputError(f"{master}: {reason(error)}") from error
 
 
 class _LineError(Exception):
@@ -68,7 +75,7 @@ class _Runner:
         self._folder = path.parent
         for line_number, line in _code_lines(read_text(path)):
             try:
-                self._run_line(line)
+                self._run_line(with_todays_classes(line, self._notes))
             except (_LineError, self._dss.DSSException) as error:
                 raise InputError(f"{path}: line {line_number}: {reason(error)}") from error
         self._open_files.pop()
@@ -93,8 +100,7 @@ class _Runner:
         elif command in ("set", "solve"):
             self._set(rest)
             if command == "solve":
-                with protection_held(self._dss):
-                    solve_snapshot(self._dss)  # only the last state has to converge, and it is solved again
+                solve_last_step(self._dss)
         elif command == "cd":
             self._change_folder(_first(rest))
         elif command in ("buscoords", "latlongcoords"):
@@ -114,6 +120,7 @@ class _Runner:
             if name and "action".startswith(name) and self._edited.startswith("fuse."):
                 # DSS C-API 0.14 writes out of bounds here, and the process dies later.
                 raise _LineError(f"{self._edited}: the engine fails on a fuse's action; write state=[...] in its place")
+        line = with_todays_properties(line, self._edited.partition(".")[0], self._notes)
         if "file" in line.lower():
             line = _DATA_FILE.sub(lambda found: f'{found[1]}"{self._existing(found[2]).resolve()}"', line)
         self._dss.Text.Command(line)
@@ -123,9 +130,12 @@ class _Runner:
             option = _spelled_out(name, self._options) if name else ""
             if option == "datapath":
                 self._change_folder(value)
-            elif option and option not in _SKIPPED_OPTIONS:
+            elif (option and option not in _SKIPPED_OPTIONS) or (option == "mode" and is_time_mode(_unquoted(value))):
                 self._dss.Text.Command(f"set {option}={value}")
-            elif not (option == "mode" and _unquoted(value).lower().startswith("s")):
+            elif option == "mode" and _unquoted(value).lower().startswith("s"):
+                if in_time_mode(self._dss):
+                    self._dss.Text.Command("set mode=snapshot")
+            else:
                 text = "the circuit is solved as one snapshot, without these options"
                 self._notes.add("ignored", text, f"{option}={value}".lstrip("="))
 

@@ -8,7 +8,7 @@ from restorer.errors import InputError
 from restorer.formats.opendss import branches, injections
 from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.breakers import assume_breakers
-from restorer.formats.opendss.circuit import GENERATORS, TRANSFORMERS, Circuit, Element
+from restorer.formats.opendss.circuit import GENERATORS, INVERTER_CONTROLS, TRANSFORMERS, Circuit, Element
 from restorer.formats.opendss.devices import set_position
 from restorer.formats.opendss.engine import WHOLE_MATRIX, each
 from restorer.formats.opendss.levels import find_levels
@@ -110,7 +110,11 @@ class Translation:
     def _add_loads_and_generators(self) -> None:
         circuit = self.circuit
         for load in circuit.elements("load"):
-            self._add("loads", self._at_bus(load, load.name) | injections.load_fields(circuit, load), Origin(load))
+            fields, nodes = injections.load_fields(circuit, load), self.wiring.live(load, 0)
+            if nodes and self.wiring.dead_leg[nodes].all():
+                self._notes.add("warning", "loads on a leg that never has supply count as no load", load.name)
+                fields |= {"p_kw": 0.0, "q_kvar": 0.0, "customers": 0}
+            self._add("loads", self._at_bus(load, load.name) | fields, Origin(load))
         for unit, unit_id in _ids(circuit.elements(*GENERATORS)):
             supplied = bool(self.wiring.normally_supplied[self.wiring.live(unit, 0)].all())
             fields = injections.generator_fields(circuit, unit, supplied)
@@ -208,8 +212,13 @@ class Translation:
             "the coupling between phases, neutrals, or wye and delta connections; "
             "only plans made on the OpenDSS model itself are checked by a three-phase power flow"
         )
+        for node in self.wiring.dead_leg.nonzero()[0].tolist():
+            text = "legs that never have supply, though their bus is connected, are left out of the voltage limits"
+            notes.add("warning", text, f"{self.wiring.bus[node]}.{self.wiring.number[node]}")
         for name in each(self.circuit.dss, "capcontrol"):
             notes.cannot_hold("capacitor controls, and gives each bank its normal state", name)
+        for name in [name for kind in INVERTER_CONTROLS for name in each(self.circuit.dss, kind)]:
+            notes.cannot_hold("inverter controls, and gives each unit its normal output", name)
         for regulator in self.regulators.values():
             if regulator.set_v is None:
                 notes.cannot_hold("line-drop compensation, and gives the voltage held normally", regulator.control)

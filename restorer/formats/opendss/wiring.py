@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from restorer.arrays import Bools, Ints
 from restorer.formats.opendss.circuit import TRANSFORMERS, Circuit, Element
@@ -44,6 +44,7 @@ class Wiring:
         self.normal_reach = self.reach(normal, (node for nodes in self.source_nodes for node in nodes))
         self.normally_supplied: Bools = self.normal_reach > 0
         self._phases = self._trace_phases(normal)
+        self.dead_leg = self._dead_legs(normal)
 
     def is_live(self, node: int) -> bool:
         """Nodes from 4 up are neutrals, by OpenDSS's convention."""
@@ -84,6 +85,18 @@ class Wiring:
                 yield from pairs + [(b, a) for a, b in pairs]
             else:
                 yield from ((a, b) for a in near for b in far)
+
+    def _dead_legs(self, normal: Bools) -> Bools:
+        """The live nodes that have no supply in the normal state, though branches join their bus to a source."""
+        buses, bus_of = np.unique(self.bus, return_inverse=True)
+        conducts = np.append(normal, True)[self._switch]
+        ends = bus_of[self._from[conducts]], bus_of[self._to[conducts]]
+        _, part = connected_components(
+            csr_array((np.ones(len(ends[0])), ends), shape=(len(buses),) * 2), directed=False
+        )
+        fed = np.isin(part[bus_of], part[bus_of[self.normally_supplied]])
+        dead: Bools = fed & ~self.normally_supplied & np.isin(self.number, (1, 2, 3))
+        return dead
 
     def _trace_phases(self, normal: Bools) -> list[str]:
         """By node: its phases in the normal state, or failing that through the ties, or failing that by its number."""
