@@ -19,6 +19,7 @@ class Situation(Frozen):
     before: dict[str, Position] | None = None  # `switches` as they stood before the fault; worked out if not given
     lost_sources: frozenset[str] = frozenset()
     keep_dark: tuple[str, ...] = ()  # locations never to energise: work sites, and other incidents' faults
+    energise: tuple[str, ...] = ()  # locations that are dark in the normal state, and that plans may feed
     territory: frozenset[str] | None = None  # the only switches that this incident may use
     load_scale: dict[str, NonNegative] = {}  # by section: measured load over the model's
     dark_minutes: dict[str, NonNegative] = {}  # by section that is or lately was dark: cold load, generators tripped
@@ -43,6 +44,8 @@ class Options(Frozen):
     remote_minutes: NonNegative = 0.5
     manual_minutes: NonNegative = 30.0
     emergency_ratings: bool = False
+    allowance_pu: NonNegative = 0.005  # how much worse a plan may leave a voltage that was beyond its limit already
+    allowance_share: NonNegative = 0.02  # the same for an overload, as a share of the rating
     close_before_open: bool = False
     shed_for_priority: bool = False
     least_margin: Annotated[float, Field(ge=1)] | None = None  # the least `loading_margin` of a plan that restores
@@ -88,7 +91,8 @@ class DarkArea(Frozen):
     kw: float
     cause: Literal["faulted zone", "kept dark", "no tie", "locked", "phases", "limit", "more operations"]
     tie: str | None = None  # the switch that comes nearest to serving it
-    limit: Reading | None = None  # what closing that switch would break
+    limit: Reading | None = None  # what closing that switch would break, by the full model
+    reason: str | None = None  # in words, where the cause and `limit` do not say it all
 
 
 class Plan(Frozen):
@@ -106,6 +110,7 @@ class Plan(Frozen):
     interrupted: tuple[str, ...] = ()  # sections that have supply now and lose it for a while
     unserved_customers: int = 0
     tightest: Reading | None = None  # on the sources that the plan touches
+    uses_allowance: Reading | None = None  # the inherited violation that a step worsens most; `limit` is its old value
     loading_margin: float | None = None  # the multiple of their load at which those reach a limit
     imbalance_mva2: float | None = None  # with the `balance` objective
     all_remote: bool = True

@@ -66,18 +66,20 @@ def print_plan_set(plan_set: PlanSet) -> None:
     lines += [f"Rank 1 interrupts {_some(best.interrupted)} while it switches."] if best.interrupted else []
     lines += [f"Rank 1 leaves {_some(area.sections)} dark ({area.kw:,.0f} kW): {why_dark(area)}." for area in best.dark]
     if plan_set.inherited:
-        lines.append(f"Beyond a limit already, and made no worse: {_some([str(r) for r in plan_set.inherited], 2)}.")
+        lines.append(f"Beyond a limit already: {_some([str(r) for r in plan_set.inherited], 2)}.")
+    if used := best.uses_allowance:
+        lines.append(f"Rank 1 uses the allowance for that: {str(used).replace(', limit ', ', from ')}.")
     print(plain("\n".join([*lines, *plan_set.notes])), end="\n\n", flush=True)
 
 
 def why_dark(area: DarkArea) -> str:
     return {
         "faulted zone": "it lies in the faulted zone",
-        "kept dark": "it is kept dark",
+        "kept dark": area.reason or "it is kept dark",
         "no tie": "no tie reaches it",
         "locked": f"its tie {area.tie} may not be operated",
         "phases": f"its tie {area.tie} lacks a phase",
-        "limit": f"closing {area.tie} would put {area.limit}",
+        "limit": f"closing {area.tie} " + (f"would put {area.limit}" if area.limit else f"is refused: {area.reason}"),
         "more operations": f"it would take more operations, through {area.tie}",
     }[area.cause]
 

@@ -148,7 +148,6 @@ def _skeleton(rows: Mapping[str, list[dict[str, Any]]]) -> Network:
 
 def _unfed_load(sections: Sections) -> Iterator[Note]:
     unfed = (sections.supply(sections.normally_closed) < 0)[sections.of_load]
-    for load, dark in zip(sections.network.loads, unfed.tolist(), strict=True):
-        if dark:
-            text = f"load {load.id!r}: bus: no source feeds bus {load.bus!r} in the normal state ({load.p_kw:g} kW)"
-            yield Note(kind="warning", text=text)
+    if loads := [load for load, dark in zip(sections.network.loads, unfed.tolist(), strict=True) if dark]:
+        text = f"no source feeds {sum(load.p_kw for load in loads):,g} kW of load in the normal state"
+        yield Note.about("warning", f"{text}, and plans leave it dark", (f"{e.id} at bus {e.bus}" for e in loads))

@@ -8,6 +8,7 @@ import numpy as np
 
 from restorer.arrays import Bools, Floats, Ints
 from restorer.errors import InputError
+from restorer.network.gangs import find_gangs
 from restorer.network.model import AtBus, BetweenBuses, Network
 
 
@@ -74,6 +75,8 @@ class Sections:
             if a != b:
                 self.boundary[a].append((switch, b))
                 self.boundary[b].append((switch, a))
+        self.gangs = find_gangs(network.switches, self.switch_ends)
+        self._gang_of = {switch: gang.switches for gang in self.gangs for switch in gang.switches}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -97,6 +100,10 @@ class Sections:
         if index is None:
             raise InputError(f"{self.network.name} has no switch {switch_id!r}")
         return index
+
+    def gang(self, switch: int) -> tuple[int, ...]:
+        """The switches that move together with this one, itself included."""
+        return self._gang_of.get(switch) or (switch,)
 
     def of_device(self, device: str) -> int:
         """The section of `transformer:ID`, `shunt:ID` or `generator:ID`."""

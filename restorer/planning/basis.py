@@ -15,7 +15,7 @@ from restorer.memory import no_collection
 from restorer.network.model import Network
 from restorer.network.radial import switches_on_loops
 from restorer.network.sections import Sections, buses_of
-from restorer.planning.limits import AllowedRange
+from restorer.planning.limits import Allowance, AllowedRange
 from restorer.planning.outage import Devices
 from restorer.planning.protection import Protection
 from restorer.planning.topology import Topology
@@ -69,6 +69,6 @@ class Basis:
         except DivergedError:
             return NO_FLOW
 
-    def _usual_range(self, emergency: bool) -> AllowedRange:
+    def _usual_range(self, emergency: bool, allowance: Allowance) -> AllowedRange:
         rated = AllowedRange.rated(self.model.gauges, emergency)
-        return rated.inheriting(flow for flow in self.flows if flow is not NO_FLOW)
+        return rated.inheriting((flow for flow in self.flows if flow is not NO_FLOW), allowance)

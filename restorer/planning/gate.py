@@ -1,7 +1,6 @@
 """The one gate: whatever proposes a step, it passes the full model here before anyone sees it."""
 
 import contextlib
-import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from restorer.arrays import Bools, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow, Positions
 from restorer.planning.basis import NO_FLOW, Basis
-from restorer.planning.limits import ROUNDING, AllowedRange, Strain
+from restorer.planning.limits import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
 from restorer.planning.outage import Outage
 from restorer.planning.topology import Island, marks_of
 from restorer.plans import Options
@@ -29,10 +28,6 @@ class Refusal:
         return self.reason
 
 
-class OutOfTimeError(Exception):
-    """A check was given up half done."""
-
-
 @dataclass(frozen=True)
 class Case:
     """Conditions, with a mark on each section where they are not the normal ones. Marks go into a flow's hash."""
@@ -46,7 +41,7 @@ class Gate:
 
     def __init__(self, basis: Basis, outage: Outage, options: Options) -> None:
         self.basis, self.outage = basis, outage
-        self.deadline = math.inf  # by `time.perf_counter`; no solve begins after it
+        self.solving_s = 0.0
         self.source_at = basis.topology.source_at(outage.sources_on)
         self._seen = np.zeros(len(basis.sections), np.bool_)
         self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
@@ -66,11 +61,21 @@ class Gate:
         for source, flow in at_start.items():
             self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
         self.controls = basis.controls | {k: at for flow in at_start.values() for k, at in flow.controls.items()}
+        self._allowance = Allowance(options.allowance_pu, options.allowance_share)
         self.allowed = self._range_before_the_fault(options.emergency_ratings)
         cases = (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
-        self._inherit(outage.closed, *cases)
+        after_the_trip = outage.closed
+        if (outage.closed & ~outage.before).any():
+            after_the_trip = outage.closed & outage.before
+        self._inherit(after_the_trip, self._allowance, *cases)
+        if after_the_trip is not outage.closed:  # restoring has begun, and must not earn an allowance at each step
+            self._inherit(outage.closed, NO_ALLOWANCE, *cases)
         if outage.live_once_isolated is not outage.live:  # isolating it moves load, and must be done whatever follows
-            self._inherit(outage.isolated, *cases)
+            self._inherit(outage.isolated, NO_ALLOWANCE, *cases)
+
+    @property
+    def solves(self) -> int:
+        return len(self._flows)
 
     def case(self, conditions: Conditions) -> Case:
         basis = self.basis
@@ -92,15 +97,16 @@ class Gate:
 
     def inherit_normal_state(self) -> None:
         """For the way back to it. Cold load is no part of that state, and excuses nothing."""
-        self._inherit(self.basis.sections.normally_closed, self.settled)
+        self._inherit(self.basis.sections.normally_closed, self._allowance, self.settled)
 
-    def _inherit(self, closed: Bools, *cases: Case) -> None:
+    def _inherit(self, closed: Bools, allowance: Allowance, *cases: Case) -> None:
         """Let plans be as far beyond a limit as this state is."""
         for case in cases:
             with contextlib.suppress(DivergedError):
                 flows = dict(self._unusual_flows(closed, case))
                 usual = () if self._was_usual else (f for s, f in enumerate(self.basis.flows) if s not in flows)
-                self.allowed = self.allowed.inheriting(f for f in (*flows.values(), *usual) if f is not NO_FLOW)
+                solved = (flow for flow in (*flows.values(), *usual) if flow is not NO_FLOW)
+                self.allowed = self.allowed.inheriting(solved, allowance)
         self._strains.clear()
 
     def sources_near_the_fault(self) -> list[int]:
@@ -124,7 +130,7 @@ class Gate:
             except DivergedError as error:
                 return Refusal(str(error), diverged=True)
             if strain.excess > ROUNDING:
-                return Refusal(str(self.allowed.gauges.reading(strain.gauge, strain.value, strain.limit)), strain)
+                return Refusal(str(self.allowed.reading(strain)), strain)
         return None
 
     def protection_refusal(self, closed: Bools, source: int) -> Refusal | None:
@@ -146,9 +152,10 @@ class Gate:
         flows = dict(self._unusual_flows(self.outage.before, case, skip_diverged=True))
         self._was_usual = not flows
         if self._was_usual:
-            return basis.usual_range(emergency)
+            return basis.usual_range(emergency, self._allowance)
         before = (flows.get(source, flow) for source, flow in enumerate(basis.flows))
-        return AllowedRange.rated(basis.model.gauges, emergency).inheriting(f for f in before if f is not NO_FLOW)
+        rated = AllowedRange.rated(basis.model.gauges, emergency)
+        return rated.inheriting((flow for flow in before if flow is not NO_FLOW), self._allowance)
 
     def _unusual_flows(self, closed: Bools, case: Case, skip_diverged: bool = False) -> Iterator[tuple[int, Flow]]:
         """The flow of each source that is not as it usually is."""
@@ -169,12 +176,12 @@ class Gate:
         if hashed == self.basis.hashes[source]:
             return self.basis.flows[source]
         if (source, hashed) not in self._flows:
-            if time.perf_counter() > self.deadline:
-                raise OutOfTimeError
+            started = time.perf_counter()
             try:
                 self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
             except DivergedError as error:
                 self._flows[source, hashed] = error.with_traceback(None)
+            self.solving_s += time.perf_counter() - started
         if isinstance(flow := self._flows[source, hashed], DivergedError):
             raise DivergedError(str(flow))
         return flow

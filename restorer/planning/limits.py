@@ -1,7 +1,8 @@
 """The limits that a plan must keep: the network's own, widened where it was already beyond them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,19 @@ from restorer.flow.full_model import Flow, Gauges
 from restorer.jit import kernel
 from restorer.plans import Reading
 
-# An inherited violation may worsen by 1e-4. A little of that is left for another solver's rounding.
-_INHERITED_SLACK = 0.9e-4
 ROUNDING = 1e-9
+# Two solutions of one state may differ by this much. It is kept inside an allowance, for another solver's sake.
+_TOLERANCE = 0.9e-4
+
+
+class Allowance(NamedTuple):
+    """How much worse a plan may leave an element that was beyond its limit already."""
+
+    v_pu: float
+    share: float  # of the rating
+
+
+NO_ALLOWANCE = Allowance(0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -32,35 +43,65 @@ class AllowedRange:
     low: Floats
     high: Floats
     rated_high: Floats
+    # The limits or the inherited values, whichever are wider, without the allowance.
+    inherited_low: Floats
+    inherited_high: Floats
     inherited: dict[tuple[str, int], Reading]  # each overloaded element, and each section's worst voltage
 
     @classmethod
     def rated(cls, gauges: Gauges, emergency: bool) -> "AllowedRange":
         high = gauges.emergency_high if emergency else gauges.high
-        return cls(gauges, gauges.low, high, high, {})
+        return cls(gauges, gauges.low, high, high, gauges.low, high, {})
 
     def strain(self, flow: Flow) -> Strain:
-        excess, at, limit = _worst(flow.gauges, flow.values, self.low, self.high, self.gauges.is_voltage)
-        return Strain(excess, int(flow.gauges[at]), float(flow.values[at]), limit)
+        return self._strain(flow, self.low, self.high)
 
-    def inheriting(self, flows: Iterable[Flow]) -> "AllowedRange":
-        broken = [flow for flow in flows if self.strain(flow).excess > ROUNDING]
+    def worsening(self, flow: Flow) -> Strain | None:
+        """Where a flow is furthest into the allowance, if anywhere."""
+        strain = self._strain(flow, self.inherited_low, self.inherited_high)
+        in_pu = 1 if self.gauges.is_voltage[strain.gauge] else PU_PER_OVERLOAD
+        return strain if strain.excess > _TOLERANCE * in_pu else None
+
+    def inheriting(self, flows: Iterable[Flow], allowance: Allowance) -> "AllowedRange":
+        broken = [f for f in flows if self._strain(f, self.inherited_low, self.inherited_high).excess > ROUNDING]
         if not broken:
             return self
         gauges, values = np.concatenate([f.gauges for f in broken]), np.concatenate([f.values for f in broken])
-        low, high, inherited = self.low.copy(), self.high.copy(), dict(self.inherited)
-        under, over = values < low[gauges] - ROUNDING, values > high[gauges] * (1 + ROUNDING)
-        np.minimum.at(low, gauges[under], values[under] - _INHERITED_SLACK)
-        slack = np.where(self.gauges.is_voltage[gauges[over]], 1, values[over]) * _INHERITED_SLACK
-        np.maximum.at(high, gauges[over], values[over] + slack)
+        under = values < self.inherited_low[gauges] - ROUNDING
+        over = values > self.inherited_high[gauges] * (1 + ROUNDING)
+        room_pu, share = (max(part - _TOLERANCE, _TOLERANCE) for part in allowance)
+        room = np.where(self.gauges.is_voltage[gauges], room_pu, share * self.rated_high[gauges])
+        inherited = dict(self.inherited)
         for side, chosen, limits, sign in (("low", under, self.gauges.low, 1), ("high", over, self.rated_high, -1)):
             worst_first = np.flatnonzero(chosen)[np.argsort(sign * values[chosen], kind="stable")]
             listed = gauges[worst_first]
             groups = np.where(self.gauges.is_voltage[listed], self.gauges.section[listed], -1 - listed)
             for group, at in zip(*np.unique(groups, return_index=True), strict=True):
                 gauge, value = int(listed[at]), float(values[worst_first[at]])
-                inherited[side, int(group)] = self.gauges.reading(gauge, value, float(limits[gauge]))
-        return AllowedRange(self.gauges, low, high, self.rated_high, inherited)
+                known = inherited.get((side, int(group)))
+                if known is None or sign * value < sign * known.value:
+                    inherited[side, int(group)] = self.gauges.reading(gauge, value, float(limits[gauge]))
+        return replace(
+            self,
+            low=_widened(np.minimum, self.low, gauges[under], (values - room)[under]),
+            high=_widened(np.maximum, self.high, gauges[over], (values + room)[over]),
+            inherited_low=_widened(np.minimum, self.inherited_low, gauges[under], values[under]),
+            inherited_high=_widened(np.maximum, self.inherited_high, gauges[over], values[over]),
+            inherited=inherited,
+        )
+
+    def reading(self, strain: Strain) -> Reading:
+        return self.gauges.reading(strain.gauge, strain.value, strain.limit)
+
+    def _strain(self, flow: Flow, low: Floats, high: Floats) -> Strain:
+        excess, at, limit = _worst(flow.gauges, flow.values, low, high, self.gauges.is_voltage)
+        return Strain(excess, int(flow.gauges[at]), float(flow.values[at]), limit)
+
+
+def _widened(wider: np.ufunc, limits: Floats, gauges: Ints, values: Floats) -> Floats:
+    limits = limits.copy()
+    wider.at(limits, gauges, values)
+    return limits
 
 
 @kernel

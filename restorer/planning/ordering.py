@@ -34,10 +34,11 @@ class _Ordering:
         self.replay, self.outage, self.devices = start.fork(), start.outage, start.devices
         self.close_before_open = close_before_open
         pending = sorted({*switches, *(switch for switch in self.outage.isolation if start.closed[switch])})
+        pending = sorted({start.moving_with(switch)[0] for switch in pending})  # one switch stands for its gang
         self.openings = [switch for switch in pending if start.closed[switch]]
         self.closings = [switch for switch in pending if not start.closed[switch]]
         self.final = start.closed.copy()
-        self.final[pending] ^= True
+        self.final[[moved for switch in pending for moved in start.moving_with(switch)]] ^= True
         involved = np.zeros(len(self.outage.sources_on) + 1, np.bool_)  # dark ends fall into the last place
         involved[self.outage.supply.source[self.outage.sections.switch_ends[pending]]] = True
         self.supply = self.outage.topology.supply_from(self.final, involved[:-1])
@@ -66,6 +67,8 @@ class _Ordering:
     def _final_refusal(self) -> Refusal | None:
         """A look at the end first spares the flows of every order that leads there."""
         gate = self.replay.gate
+        if self.replay.controls:  # where they come to rest depends on the order
+            return None
         for source in (
             {int(self.supply.source[end]) for end in self.feeding if self.supply.source[end] >= 0}
             if self.closings
@@ -92,8 +95,7 @@ class _Ordering:
         return refusal
 
     def _finish_isolation(self) -> None:
-        for switch in self._still_closed(self.outage.isolation):
-            self.replay.operate(switch)
+        self.replay.isolate(self.outage.isolation)
 
     def _sequences(self, group: _Group) -> list[list[int]]:
         """The opening that takes the block's supply away stands next to the closing."""

@@ -23,6 +23,7 @@ class Devices:
         self.load_break: Bools = np.array([switch.load_break for switch in switches], np.bool_)
         self.protective: Bools = np.array([switch.protective for switch in switches], np.bool_)
         self.ends: list[list[int]] = sections.switch_ends.tolist()
+        self.normally_dark = set(np.flatnonzero(sections.supply(sections.normally_closed) < 0).tolist())
 
 
 class Outage:
@@ -44,6 +45,7 @@ class Outage:
 
         self.locked = ~devices.operable | (options.remote_only & ~devices.remote)
         self.locked[[*self.unknown, *map(sections.switch, situation.locked)]] = True
+        self._lock_whole_gangs()
         self.zone = self._grow_zone()
         self.isolation = self._isolation()
         self.isolated = self.closed.copy()
@@ -53,7 +55,9 @@ class Outage:
             self.live_once_isolated = topology.supply(self.isolated, self.sources_on).source >= 0
         # A source that is reported lost may come back by itself, so nothing may feed its section meanwhile.
         may_return = {int(sections.of_source[sections.network.source_index[name]]) for name in situation.lost_sources}
-        self.kept_dark = ({sections.locate(place) for place in situation.keep_dark} | may_return) - self.zone
+        asked = {sections.locate(place) for place in situation.keep_dark}
+        self.dead_before = self._dead_before() - asked - self.zone
+        self.kept_dark = (asked | may_return | self.dead_before) - self.zone
         # The sections whose load is this incident's to answer for.
         self.counted = np.ones(len(sections), np.bool_)
         if situation.territory is not None:
@@ -90,6 +94,22 @@ class Outage:
             queue += reached
         return list(dark)
 
+    def _dead_before(self) -> set[int]:
+        """Sections that are dark in the normal state, and were before the fault. Nobody has told us why."""
+        sections = self.sections
+        wanted = [sections.locate(place) for place in self.situation.energise]
+        if not self.devices.normally_dark:
+            return set()
+        fed_before = self.topology.supply(self.before, np.ones_like(self.sources_on)).source >= 0
+        dead = {section for section in self.devices.normally_dark if not (fed_before[section] or self.live[section])}
+        return dead - {section for section, _, _ in sections.walk(self.closed, dead.intersection(wanted))}
+
+    def _lock_whole_gangs(self) -> None:
+        """A bank moves whole or not at all, and a closed switch that cannot move makes it idle to open its pair."""
+        for switches, is_bank in self.sections.gangs:
+            if any(self.locked[switch] and (is_bank or self.closed[switch]) for switch in switches):
+                self.locked[list(switches)] = True
+
     def _positions(self, switches: Mapping[str, Position]) -> Bools:
         closed = self.sections.closed_now.copy()
         for name, position in switches.items():
@@ -115,16 +135,16 @@ class Outage:
         passable = self.closed | (self.devices.protective & sections.normally_closed)
         for fault in (fault for fault in self.faulted if not live[fault]):
             path: dict[int, list[int]] = {fault: []}
-            ways, queue = [], [fault]
+            ways, queue = set[tuple[int, ...]](), [fault]
             for section in queue:
                 for switch, other in sections.boundary[section]:
                     if passable[switch] and live[other]:
-                        ways.append([*path[section], switch])
+                        ways.add((*path[section], *sections.gang(switch)))
                     elif passable[switch] and other not in path:
-                        path[other] = [*path[section], switch]
+                        path[other] = [*path[section], *sections.gang(switch)]
                         queue.append(other)
             if len(ways) == 1:
-                before[ways[0]] = True
+                before[[switch for switch in ways.pop() if passable[switch]]] = True
         return before
 
     def _trip(self) -> None:

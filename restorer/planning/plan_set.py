@@ -44,7 +44,8 @@ def notes(gate: Gate, over_budget: bool) -> tuple[str, ...]:
         "The faulted zone has grown past switches that cannot be opened.": len(outage.zone) > len(outage.faulted),
         "Figures take each unknown switch to stand as normal. The steps are safe either way.": bool(outage.unknown),
     }
-    return tuple(note for note, does in applies.items() if does)
+    of_the_network = (note.text for note in outage.sections.network.notes if note.affects_plans)
+    return (*(note for note, does in applies.items() if does), *of_the_network)
 
 
 def _front(plans: Iterable[Plan], options: Options) -> list[Plan]:

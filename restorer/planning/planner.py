@@ -12,6 +12,7 @@ from restorer.errors import InputError
 from restorer.flow.full_model import Conditions
 from restorer.network.model import Network
 from restorer.planning.basis import NO_FLOW, Basis
+from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.incidents import split
 from restorer.planning.ordering import order
@@ -21,6 +22,7 @@ from restorer.planning.report import describe
 from restorer.planning.run import Run
 from restorer.planning.search.probe import Probe
 from restorer.planning.search.search import Search
+from restorer.planning.slow_run import SlowRun
 from restorer.planning.topology import marks_of
 from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step
 
@@ -53,8 +55,11 @@ class Planner:
         on_first: Callable[[PlanSet], None] | None = None,
         cancel: threading.Event | None = None,
     ) -> PlanSet:
-        """`on_first` gets the first checked plans, before the search proper. `cancel` cuts the search short."""
-        return Run(self._basis, situation, options, cancel).plan(on_first)
+        """`on_first` gets the first checked plans, before the search proper. `cancel` cuts the search short.
+
+        On an OpenDSS model, where planning can take seconds, `on_first` also gets each later set with a better rank 1.
+        """
+        return (SlowRun if self.model.slow else Run)(self._basis, situation, options, cancel).plan(on_first)
 
     def split(self, situation: Situation) -> list[Situation]:
         """Independent incidents. Each has a territory of its own, so no two can count on the same capacity."""
@@ -67,17 +72,19 @@ class Planner:
     def reconfigure(self, situation: Situation, options: Options = _DEFAULTS) -> PlanSet:
         """Rank 1 is the state of least losses that the search finds. No load gains or loses supply."""
         least_losses = {"mode": "weighted", "objectives": "losses", "weights": (1e-6, 0.0, 1.0)}
-        unfed = (
-            ~self.outage(situation, options).live & (self.sections.customers + self.sections.load_kw > 0)
-        ).nonzero()[0]
-        keep_dark = (*situation.keep_dark, *map(self.sections.location, unfed.tolist()))
-        return self.plan(situation.model_copy(update={"keep_dark": keep_dark}), options.model_copy(update=least_losses))
+        sections = self.sections
+        dark, loaded = ~self.outage(situation, options).live, sections.customers + sections.load_kw > 0
+        unfed, spare = (map(sections.location, np.flatnonzero(dark & each).tolist()) for each in (loaded, ~loaded))
+        update = {"keep_dark": (*situation.keep_dark, *unfed), "energise": (*situation.energise, *spare)}
+        return self.plan(situation.model_copy(update=update), options.model_copy(update=least_losses))
 
     def route(self, situation: Situation, target: Mapping[str, bool], options: Options = _DEFAULTS) -> Plan:
         """Checked steps that bring these switches to these positions (true: closed)."""
-        gate = self.gate(situation, options)
-        gate.inherit_normal_state()
         switches = {self.sections.switch(name): closed for name, closed in target.items()}
+        asked = self.sections.switch_ends[[switch for switch, closed in switches.items() if closed]].ravel().tolist()
+        energise = (*situation.energise, *map(self.sections.location, asked))
+        gate = self.gate(situation.model_copy(update={"energise": energise}), options)
+        gate.inherit_normal_state()
         differing = [switch for switch, closed in switches.items() if gate.outage.closed[switch] != closed]
         for switch in differing:
             if gate.outage.locked[switch]:
@@ -133,19 +140,41 @@ class Planner:
         if setpoints != situation.setpoints:
             gate = self.gate(situation.model_copy(update={"setpoints": dict(setpoints)}), options)
         probe = Probe(gate, options)
-        return describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
+        return explained(describe(replay, options, probe if probe.can_stand_at(replay.closed) else None), replay)
 
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
         replay = Replay(self.gate(situation, options))
         if not situation.faults:  # on the way back, the normal state is good enough
             replay.gate.inherit_normal_state()
-        for number, step in enumerate(steps, 1):
+        taken = 0
+        while taken < len(steps):
+            step, run = steps[taken], self._gang_at(steps, taken)
             if isinstance(step, SetPoint):
                 name, refusal = step.device, replay.set(step)
-            elif replay.closed[switch := self.sections.switch(step.switch)] == (step.action == "close"):
-                name, refusal = step.switch, Refusal("it is in that position already")
             else:
-                name, refusal = step.switch, replay.operate(switch, options.close_before_open and number < len(steps))
+                may_parallel = options.close_before_open and taken + len(run) < len(steps)
+                name, refusal = step.switch, self._operate(replay, run, step.action == "close", may_parallel)
             if refusal:
-                return Refusal(f"step {number} ({step.action} {name}): {refusal}")
+                return Refusal(f"step {taken + 1} ({step.action} {name}): {refusal}")
+            taken += max(len(run), 1)
         return replay if replay.loop_open else Refusal("the steps leave a loop closed")
+
+    def _gang_at(self, steps: Sequence[Step | SetPoint], first: int) -> list[int]:
+        """The switches of the steps from this one on that move one gang the same way."""
+        run: list[int] = []
+        for step in steps[first:]:
+            if isinstance(step, SetPoint) or step.action != steps[first].action:
+                break
+            switch = self.sections.switch(step.switch)
+            if run and (switch in run or switch not in self.sections.gang(run[0])):
+                break
+            run.append(switch)
+        return run
+
+    def _operate(self, replay: Replay, switches: list[int], close: bool, may_parallel: bool) -> Refusal | None:
+        if (replay.closed[switches] == close).any():
+            return Refusal("it is in that position already")
+        left = [replay.devices.ids[switch] for switch in replay.moving_with(switches[0]) if switch not in switches]
+        if left and any(gang.is_bank and switches[0] in gang.switches for gang in self.sections.gangs):
+            return Refusal(f"it is one bank with {' and '.join(left)}, which must move with it")
+        return replay.operate_together(switches, may_parallel)

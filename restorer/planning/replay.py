@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from restorer.arrays import Bools
 from restorer.errors import DivergedError, InputError
 from restorer.network.radial import radial_findings
 from restorer.planning.gate import Case, Gate, Refusal
+from restorer.planning.limits import Strain
 from restorer.planning.topology import Island
 from restorer.plans import SetPoint
 
@@ -30,6 +31,7 @@ class Replay:
         self.taken: list[tuple[int | SetPoint, Bools]] = []  # each step, and the live sections before it
         self.touched: set[int] = set()  # sources
         self.loop_open = True
+        self.worsening: Strain | None = None  # the furthest that a step has gone into the allowance
         self.doubtful = self.outage.unknown | self.outage.perhaps_tripped  # switches that may stand either way
 
     @property
@@ -42,15 +44,33 @@ class Replay:
         other.closed, other.taken, other.touched = self.closed.copy(), [*self.taken], {*self.touched}
         return other
 
+    def moving_with(self, switch: int) -> Sequence[int]:
+        """The switch, and those of its gang that stand as it does and are free."""
+        gang, closed = self.outage.sections.gang(switch), self.closed
+        if len(gang) == 1:
+            return gang
+        return [s for s in gang if s == switch or (closed[s] == closed[switch] and not self.outage.locked[s])]
+
     def operate(self, switch: int, may_parallel: bool = False) -> Refusal | None:
-        """`may_parallel`: this step may close a loop, which the next must open."""
-        if self.outage.locked[switch]:
-            return Refusal("its position is unknown" if switch in self.outage.unknown else "it is locked")
-        self.taken.append((switch, self.live))
-        self.doubtful = self.doubtful - {switch}
-        if not self.closed[switch]:
-            return self._close(switch, may_parallel) if self.loop_open else Refusal("a loop is still closed")
-        return self._open(switch)
+        """Move a switch with its gang. `may_parallel`: this may close a loop, which the next step must open."""
+        return self.operate_together(self.moving_with(switch), may_parallel)
+
+    def operate_together(self, switches: Sequence[int], may_parallel: bool = False) -> Refusal | None:
+        """Switches of one gang that stand alike. Each is a step, and the state is judged after the last."""
+        for switch in switches:
+            if self.outage.locked[switch]:
+                return Refusal("its position is unknown" if switch in self.outage.unknown else "it is locked")
+            self.taken.append((switch, self.live))
+        self.doubtful = self.doubtful.difference(switches)
+        if self.closed[switches[0]]:
+            return self._open(list(switches))
+        return self._close(list(switches), may_parallel) if self.loop_open else Refusal("a loop is still closed")
+
+    def isolate(self, switches: Iterable[int]) -> None:
+        """Open those of these isolating switches that are still closed. That is never refused."""
+        for switch in switches:
+            if self.closed[switch]:
+                self.operate(switch)
 
     def set(self, setpoint: SetPoint) -> Refusal | None:
         gate, sections = self.gate, self.gate.basis.sections
@@ -64,12 +84,12 @@ class Replay:
         island = gate.island(self.closed, sections.of_device(setpoint.device))
         return self._limits_refusal(island) if island.source >= 0 else None
 
-    def _open(self, switch: int) -> Refusal | None:
-        ends = self.devices.ends[switch]
-        self.closed[switch] = False
+    def _open(self, switches: list[int]) -> Refusal | None:
+        ends = self.devices.ends[switches[0]]
+        self.closed[switches] = False
         if not self.live[ends[0]]:
             return None
-        if not self.devices.load_break[switch]:
+        if not self.devices.load_break[switches].all():
             return Refusal("it is not rated to break load")
         islands = [self.gate.island(self.closed, end) for end in ends]
         if not self.loop_open and (islands[0].source < 0 or islands[1].source < 0 or not self._is_radial()):
@@ -80,16 +100,16 @@ class Replay:
                 self._lose_supply(island)
         refusals = [self._limits_refusal(island) for island in islands if island.source >= 0]
         # Isolation is always offered.
-        return None if switch in self.outage.isolation else next(filter(None, refusals), None)
+        return None if switches[0] in self.outage.isolation else next(filter(None, refusals), None)
 
-    def _close(self, switch: int, may_parallel: bool) -> Refusal | None:
-        gate, ends = self.gate, self.devices.ends[switch]
+    def _close(self, switches: list[int], may_parallel: bool) -> Refusal | None:
+        gate, ends = self.gate, self.devices.ends[switches[0]]
         # Loops and faults are looked for with every unknown switch closed.
         worst = self._with_unknown_closed()
         a, b = (gate.island(worst, end) for end in ends)
-        self.closed[switch] = True
+        self.closed[switches] = True
         if (a.source >= 0 and b.source >= 0) or (a.source == b.source and ends[1] in a.sections):
-            if worst is not self.closed and self._depends_on_unknown(switch):
+            if worst is not self.closed and self._depends_on_unknown(switches):
                 return Refusal("it would close a loop if a switch of unknown position is closed")
             if not self._is_radial():
                 if not (may_parallel and a.source >= 0):
@@ -112,7 +132,11 @@ class Replay:
         self.touched.add(island.source)
         if self.controls:
             self._move_controls(island)
-        return self.gate.limits_refusal(self.closed, island, *self.cases)
+        refusal = self.gate.limits_refusal(self.closed, island, *self.cases)
+        if self.gate.allowed.inherited and not refusal:
+            strains = [self.gate.allowed.worsening(self.gate.flow(self.closed, island, case)) for case in self.cases]
+            self.worsening = max(filter(None, [self.worsening, *strains]), key=lambda s: s.excess, default=None)
+        return refusal
 
     def _move_controls(self, island: Island) -> None:
         """They go from step to step with load cold and generators off. From each, they go on to the settled state."""
@@ -142,11 +166,11 @@ class Replay:
         worst[list(self.doubtful)] = True
         return worst
 
-    def _depends_on_unknown(self, switch: int) -> bool:
-        """Whether the switch that has just closed makes a loop only through a switch taken to be open."""
+    def _depends_on_unknown(self, switches: list[int]) -> bool:
+        """Whether what has just closed makes a loop only through a switch taken to be open."""
         topology, sources_on = self.gate.basis.topology, self.outage.sources_on
         without = self.closed.copy()
-        without[switch] = False
+        without[switches] = False
         return topology.supply(self.closed, sources_on).loops == topology.supply(without, sources_on).loops
 
     def _refusals_if_unknown_differ(self, section: int, *joined: Island) -> Iterator[Refusal | None]:

@@ -1,21 +1,20 @@
-"""What a plan says of itself: what it restores, what stays dark and why, and its tightest limit."""
+"""What a plan says of itself: what it restores, what stays dark, and its tightest limit."""
 
 import hashlib
-import itertools
 import operator
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from restorer.arrays import Ints
+from restorer.planning.dark_areas import dark_areas
 from restorer.planning.replay import Replay
 from restorer.planning.search.probe import Probe
-from restorer.plans import DarkArea, Options, Plan, Reading, SetPoint, Step
+from restorer.plans import Options, Plan, Reading, SetPoint, Step
 
 
 def describe(replay: Replay, options: Options, probe: Probe | None = None) -> Plan:
-    """Unranked. With no probe to ask, it gives no margin, and names no limit that keeps load dark."""
+    """Unranked. With no probe to ask, it gives no margin."""
     outage, sections = replay.outage, replay.outage.sections
     steps = tuple(_steps(replay))
     restored = (replay.live & ~outage.live).nonzero()[0]
@@ -40,10 +39,11 @@ def describe(replay: Replay, options: Options, probe: Probe | None = None) -> Pl
         steps=steps,
         restored_kw=round(float(outage.load_kw[restored].sum()), 3),
         restored=tuple(sections.names[section] for section in restored.tolist()),
-        dark=tuple(_dark_areas(replay, dark, probe)),
+        dark=tuple(dark_areas(replay, dark)),
         interrupted=tuple(sections.names[s] for s in ever_dark[outage.live[ever_dark]].tolist()),
         unserved_customers=int(customers[-1]),
         tightest=tightest,
+        uses_allowance=replay.gate.allowed.reading(replay.worsening) if replay.worsening else None,
         loading_margin=probe.loading_margin() if probe else None,
         imbalance_mva2=probe.imbalance_mva2() if probe and options.objectives == "balance" else None,
         all_remote=all(step.remote for step in steps),
@@ -89,49 +89,6 @@ def _electrical(replay: Replay) -> tuple[float, float, Reading | None]:
         losses_kw[source], v_min_pu[source] = flow.losses_kw, flow.v_min_pu
         strains += [gate.strain(replay.closed, island, case) for case in replay.cases]
     worst = max(strains, key=lambda strain: strain.excess, default=None)
-    tightest = gate.allowed.gauges.reading(worst.gauge, worst.value, worst.limit) if worst else None
+    tightest = gate.allowed.reading(worst) if worst else None
     lowest = float(v_min_pu.min())
     return float(losses_kw.sum()), lowest if lowest < np.inf else 0.0, tightest
-
-
-def _dark_areas(replay: Replay, dark: Ints, probe: Probe | None) -> Iterator[DarkArea]:
-    outage, sections = replay.outage, replay.outage.sections
-    left = set(dark.tolist())
-
-    def area(members: list[int], **why: object) -> DarkArea:
-        names, kw = tuple(sections.names[s] for s in members), round(float(outage.load_kw[members].sum()), 3)
-        return DarkArea.model_validate({"sections": names, "kw": kw, **why})
-
-    for cause, barred in (("faulted zone", outage.zone), ("kept dark", outage.kept_dark)):
-        if members := sorted(left & barred):
-            left -= barred
-            yield area(members, cause=cause)
-    for first in sorted(left):
-        if first not in left:
-            continue
-        members, ties = [first], []
-        left.remove(first)
-        for switch, other in itertools.chain.from_iterable(sections.boundary[section] for section in members):
-            if other in left:
-                left.remove(other)
-                members.append(other)
-            elif replay.live[other]:
-                ties.append(switch)
-        if outage.weighted_kw[members].any():
-            yield area(members, **_why_dark(replay, ties, probe))
-
-
-def _why_dark(replay: Replay, ties: list[int], probe: Probe | None) -> dict[str, object]:
-    ids = replay.devices.ids
-    free = [tie for tie in ties if not replay.outage.locked[tie]]
-    if not free:
-        return {"cause": "locked", "tie": ids[ties[0]]} if ties else {"cause": "no tie"}
-    tie, limit = probe.nearest_tie(free) if probe else (free[0], None)
-    if (
-        limit
-        and limit.unit == "pu"
-        and limit.value < 0.4
-        and replay.outage.sections.network.switches[tie].phases != "abc"
-    ):
-        return {"cause": "phases", "tie": ids[tie]}
-    return {"cause": "limit" if limit else "more operations", "tie": ids[tie], "limit": limit}

@@ -8,7 +8,7 @@ from restorer.arrays import Bools, Ints, Records, grouped, record, zeroed
 from restorer.jit import allocating_kernel, kernel
 from restorer.network.sections import Sections
 
-_LINK = record(i8="key", i4="switch other")
+_LINK = record(i8="key", i4="switch other gang")
 
 
 class Supply(NamedTuple):
@@ -18,7 +18,7 @@ class Supply(NamedTuple):
     via: Ints
     above: Ints
     hashes: Ints  # by source: of its closed switches and its sections' marks
-    loops: int  # closed switches beyond those that the trees need, in live and dark parts
+    loops: int  # closed switches beyond the gangs that the trees need, in live and dark parts
 
 
 class Island(NamedTuple):
@@ -35,6 +35,7 @@ class Topology:
         random = np.random.default_rng(0)
         self._links = zeroed(len(ends), _LINK)
         self._links["switch"], self._links["other"] = order // 2, ends[order ^ 1]
+        self._links["gang"] = [sections.gang(switch)[0] for switch in (order // 2).tolist()]
         # Each end of a closed switch adds a key of its own to the hash.
         self._links["key"] = random.integers(1, 2**63, len(ends))
         self.section_keys: Ints = random.integers(1, 2**62, len(sections)) | 1
@@ -70,7 +71,7 @@ def _supply(
 ) -> tuple[Ints, Ints, Ints, Ints, int]:
     count = len(first) - 1
     source, via, above = np.full(count, -2), np.full(count, -1), np.full(count, -1)
-    hashes, queue = np.zeros(len(roots), np.int64), np.empty(count, np.int64)
+    hashes, queue, gang = np.zeros(len(roots), np.int64), np.empty(count, np.int64), np.full(count, -1)
     spare_ends = 0
     for start in range(len(roots) + count * dark_too):
         live = start < len(roots)
@@ -89,8 +90,8 @@ def _supply(
                     hashed ^= link.key
                     if source[link.other] == -2:
                         source[link.other], via[link.other], above[link.other] = source[root], link.switch, section
-                        queue[end], end = link.other, end + 1
-                    elif link.switch != via[section]:
+                        queue[end], end, gang[link.other] = link.other, end + 1, link.gang
+                    elif link.gang != gang[section] and link.gang != gang[link.other]:
                         spare_ends += 1
             here += 1
         if live:

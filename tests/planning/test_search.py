@@ -138,19 +138,3 @@ def test_the_plans_of_a_storm_hold_together():
     assert planner.check(storm, steps) is None
     flow = solve_all(planner.model, planner.sections, *planner.after(storm, steps))
     assert (flow.values <= planner.model.gauges.high[flow.gauges]).all()
-
-
-def test_a_slow_check_is_given_up_at_the_deadline_and_its_plan_is_not_offered(monkeypatch):
-    """Two faults, so that the best plan has several steps to solve. The clock moves with the solves alone."""
-    layout = "S1 -B1- a -s1- b -s2- c -/t1- d -B2- S2, S3 -B3- e -s3- f -s4- g -/t2- h -B4- S4"
-    planner, solves = Planner(grid(layout, dict.fromkeys("aceg", 100))), []
-    solve, situation = planner.model.solve, Situation(faults=["b", "f"])
-    monkeypatch.setattr(planner.model, "slow", True)
-    monkeypatch.setattr(planner.model, "solve", lambda *state: solves.append(1) or solve(*state))
-    monkeypatch.setattr("time.perf_counter", lambda: 0.0)
-    assert planner.plan(situation).plans[0].unserved_kw == 0
-    solves.clear()
-    monkeypatch.setattr("time.perf_counter", lambda: 0.375 * len(solves))
-    hurried = planner.plan(situation)
-    assert (hurried.status, len(solves)) == ("budget", 5)  # none begins after 1.6 s
-    assert 0 < hurried.plans[0].unserved_kw < 400

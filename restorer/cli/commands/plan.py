@@ -29,6 +29,9 @@ def plan(
     open_: OpenOption = None,
     close: CloseOption = None,
     lock: LockOption = None,
+    energise: Annotated[
+        list[str] | None, typer.Option(metavar="ID...", help="A place that is normally dark, and may be fed.")
+    ] = None,
     budget_ms: BudgetOption = 250.0,
     search: Annotated[Literal["pareto", "weighted"], typer.Option(help="A whole front, or one best plan.")] = "pareto",
     objectives: Annotated[
@@ -39,6 +42,8 @@ def plan(
     remote_only: RemoteOnlyOption = False,
     manual_radius: Annotated[int | None, typer.Option(help="Manual switches only this many sections away.")] = None,
     emergency_ratings: EmergencyOption = False,
+    allowance_pu: Annotated[float, typer.Option(help="How much worse an inherited voltage may get.")] = 0.005,
+    allowance_share: Annotated[float, typer.Option(help="The same for an overload, as a share of the rating.")] = 0.02,
     close_before_open: Annotated[bool, typer.Option("--close-before-open", help="Transfer load live.")] = False,
     shed_for_priority: Annotated[
         bool, typer.Option("--shed-for-priority", help="Shed load for priority load.")
@@ -64,6 +69,8 @@ def plan(
         remote_only=remote_only,
         manual_radius=manual_radius,
         emergency_ratings=emergency_ratings,
+        allowance_pu=allowance_pu,
+        allowance_share=allowance_share,
         close_before_open=close_before_open,
         shed_for_priority=shed_for_priority,
         least_margin=least_margin,
@@ -71,7 +78,7 @@ def plan(
         seed=seed,
         max_iterations=max_iterations,
     )
-    situation = situation_of(fault, open_, close, lock)
+    situation = situation_of(fault, open_, close, lock).model_copy(update={"energise": tuple(energise or ())})
     planner = ready_planner(open_network(network, overlay), options)
     if voltage_support:
         from restorer.studies.voltage_support import plan_with_support, warm_up  # slow to import

@@ -16,6 +16,7 @@ from restorer.flow.full_model import Conditions
 from restorer.flow.grid import BASE_KVA, Grid, phase_bits
 from restorer.flow.sweep_model import SweepModel
 from restorer.network.model import AtBus
+from restorer.network.sections import Sections
 
 _Link = tuple[int, int, int, list[Corridor]]  # its two ends, its switch or -1, and its lanes
 
@@ -48,7 +49,7 @@ class Equivalent:
         self.arc_of_switch[self.arrays.arcs["switch"][switched]] = switched
         self.approximate = reduction.moved_load or reduction.lost_a_loop or grid.unbalanced or bool(grid.regulators)
         # More load never mends a limit. Bounds may then prove a plan best.
-        self.monotone = not welded and not reduction.lost_a_loop and self._only_absorbs()
+        self.monotone = not (welded or grid.sections.gangs or reduction.lost_a_loop) and self._only_absorbs()
 
     def _reduce(self, welded: frozenset[int]) -> tuple[Reduction, list[_Link]]:
         grid = self.grid
@@ -63,6 +64,7 @@ class Equivalent:
                 reduction.merge(a, b)
             elif grid.sections.of_bus[a] != grid.sections.of_bus[b]:
                 switches.append((a, b, switch, lanes))
+        switches = _as_one_arc_a_gang(reduction, switches, grid.sections)
         for bus in [*grid.source_bus.tolist(), *(end for link in switches for end in link[:2])]:
             reduction.buses[reduction.home(bus)].terminals += 1
         links = [_with_lead_ins(reduction, *link) for link in switches]
@@ -167,6 +169,21 @@ def _normal_state(grid: Grid) -> tuple[Complexes, list[float]]:
             v[solution.island.bus] = solution.v
             load_pu[source] = max(abs(solution.current[0]), solution.load_pu) or math.inf
     return v, load_pu
+
+
+def _as_one_arc_a_gang(reduction: Reduction, switches: list[_Link], sections: Sections) -> list[_Link]:
+    """The first switch of each gang stands for it. The ends of the others are merged with its own."""
+    links: dict[int, _Link] = {}
+    for a, b, switch, lanes in switches:
+        first = links.get(gang := sections.gang(switch)[0])
+        if first:
+            alike = sections.of_bus[a] == sections.of_bus[first[0]]
+            reduction.merge(first[0], a if alike else b)
+            reduction.merge(first[1], b if alike else a)
+            links[gang] = (*first[:3], list(map(elements.join_in_parallel, first[3], lanes)))
+        else:
+            links[gang] = a, b, switch, lanes
+    return list(links.values())
 
 
 def _with_lead_ins(reduction: Reduction, a: int, b: int, switch: int, lanes: list[Corridor]) -> _Link:

@@ -64,6 +64,10 @@ class Corridor(NamedTuple):
     def regulated(self) -> bool:
         return bool(self.regulation or self.inward_regulation)
 
+    @property
+    def missing(self) -> bool:
+        return self.z.real >= NO_CONDUCTOR.real / 10
+
     def reversed(self) -> "Corridor":
         z, gain = self.z / self.gain**2, 1 / self.gain
         return Corridor(z, gain, self.inward, self.outward, self.inward_regulation, self.regulation)
@@ -71,6 +75,8 @@ class Corridor(NamedTuple):
 
 def fold_lateral(near: Point, corridor: Corridor, leaf: Point, v_near: float, v_leaf: float) -> None:
     """Make a dead end a load on its neighbour, and its limits a band for the neighbour's voltage."""
+    if corridor.missing:  # nothing can ever reach that leg
+        return
     power = leaf.power(v_leaf)
     drop = (corridor.z * power.conjugate()).real
     dip = drop / max(leaf.floor, 0.5)
@@ -103,6 +109,8 @@ def join_in_series(
     Sharing a current between the ends by electrical distance is exact in both directions of flow.
     """
     v_a, v_middle, v_b = normal
+    if to_a.missing and to_b.missing:
+        return to_a
     z = to_a.z + to_b.z
     nearness_b = (to_a.z / z).conjugate() if z else 0.5 + 0j
     share_b = nearness_b * v_b / v_middle

@@ -9,7 +9,7 @@ from restorer.planning.gate import Gate
 from restorer.planning.search import entries, setup
 from restorer.planning.search.forest import MOST_OPERATIONS
 from restorer.planning.search.verdict import BALANCE, LOSSES
-from restorer.plans import Options, Reading
+from restorer.plans import Options
 
 _ROUNDING_PU = 3e-6
 
@@ -31,19 +31,23 @@ class Probe:
 
     def warm_up(self) -> None:
         """Compile or load the kernels that only some plans call."""
-        for kernel, *more in ((entries.inherit,), (entries.solve, LOSSES, np.zeros(1)), (entries.try_tie, 0)):
+        for kernel, *more in ((entries.inherit,), (entries.solve, LOSSES, np.zeros(1))):
             compile_for(kernel, self.forest, *more)
 
     def can_stand_at(self, closed: Bools) -> bool:
         """The search's own states always can. Another may part parallel elements, or join new ones."""
         outage = self._gate.outage
-        differing = (closed != outage.isolated).nonzero()[0]
+        differing = self._operated(closed)
         loops = [outage.topology.supply(state, outage.sources_on).loops for state in (closed, outage.isolated)]
         movable = len(differing) <= MOST_OPERATIONS and (self.equivalent.arc_of_switch[differing] >= 0).all()
         return bool(movable and loops[0] == loops[1])
 
     def stand_at(self, closed: Bools) -> None:
-        entries.judge(self.forest, (closed != self._gate.outage.isolated).nonzero()[0])
+        entries.judge(self.forest, self._operated(closed))
+
+    def has_margin(self, closed: Bools) -> bool:
+        """Whether the feeders that this state changes would carry `least_margin` times their load."""
+        return self.can_stand_at(closed) and not entries.judge(self.forest, self._operated(closed))
 
     def loading_margin(self) -> float | None:
         """Of the feeders that the plan changes; if it only isolates, of those beside the fault. None: beyond 16."""
@@ -78,15 +82,10 @@ class Probe:
         heads = (members["root"] == np.arange(len(members))) & (members["source"] < 0) & (trees["source"] >= 0)
         return float(trees["excess"][heads].max(initial=-1.0))
 
-    def nearest_tie(self, ties: list[int]) -> tuple[int, Reading | None]:
-        """The tie that strains the limits least when it closes, and the limit that it breaks, if any."""
-        trials = [(*entries.try_tie(self.forest, tie), tie) for tie in ties if self.equivalent.arc_of_switch[tie] >= 0]
-        excess, gauge, beyond, tie = min(trials, default=(0.0, 0, 0.0, ties[0]))
-        if excess <= 0:
-            return tie, None
-        gauges = self.equivalent.grid.gauges
-        if gauges.is_voltage[gauge]:
-            limit = float(gauges.low[gauge] if beyond < 0 else gauges.high[gauge])
-            return tie, gauges.reading(gauge, max(limit + beyond, 0.0), limit)
-        limit = float((gauges.emergency_high if self._options.emergency_ratings else gauges.high)[gauge])
-        return tie, gauges.reading(gauge, limit * (1 + abs(beyond)), limit) if limit < np.inf else None
+    def _operated(self, closed: Bools) -> Ints:
+        """One switch stands for its gang."""
+        outage = self._gate.outage
+        differing: Ints = (closed != outage.isolated).nonzero()[0]
+        if outage.sections.gangs:
+            return np.array(sorted({outage.sections.gang(switch)[0] for switch in differing.tolist()}), np.int64)
+        return differing

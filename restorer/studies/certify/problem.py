@@ -56,7 +56,8 @@ def _obstacles(network: Network, outage: Outage) -> Iterator[str]:
     for unit in network.generators:
         if unit.v_pu is not None:
             yield f"generator {unit.id!r} holds a voltage, and the exact model knows only fixed output"
-    for switch in sorted(switches_on_loops(outage.sections, outage.isolated)):
+    ganged = {switch for gang in outage.sections.gangs for switch in gang.switches if outage.isolated[switch]}
+    for switch in sorted(ganged | switches_on_loops(outage.sections, outage.isolated)):
         name = network.switches[switch].id
         yield f"switch {name!r} is closed in parallel with another path, and the exact model feeds a section one way"
     if outage.situation.setpoints:

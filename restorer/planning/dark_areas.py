@@ -1,0 +1,90 @@
+"""What a plan leaves dark, and why. Where a limit is the cause, the element and the figure are the full model's."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from restorer.arrays import Ints
+from restorer.planning.gate import Refusal
+from restorer.planning.replay import Replay
+from restorer.plans import DarkArea, Plan
+
+_DEAD = "is dark in the normal state, and is fed only if you ask to energise it"
+
+
+def dark_areas(replay: Replay, dark: Ints) -> Iterator[DarkArea]:
+    """As far as topology tells. An area with a free tie would take more operations, until `explained` finds better."""
+    outage, sections = replay.outage, replay.outage.sections
+    left = set(dark.tolist())
+
+    def area(members: list[int], **why: object) -> DarkArea:
+        names, kw = tuple(sections.names[s] for s in members), round(float(outage.load_kw[members].sum()), 3)
+        return DarkArea.model_validate({"sections": names, "kw": kw, **why})
+
+    for cause, barred in (("faulted zone", outage.zone), ("kept dark", outage.kept_dark - outage.dead_before)):
+        if members := sorted(left & barred):
+            yield area(members, cause=cause)
+    if outage.weighted_kw[members := sorted(left & outage.dead_before)].any():
+        yield area(members, cause="kept dark", reason=f"it {_DEAD}")
+    left -= outage.zone | outage.kept_dark
+    for first in sorted(left):
+        if first not in left:
+            continue
+        members = [first]
+        left.remove(first)
+        for _, other in itertools.chain.from_iterable(sections.boundary[section] for section in members):
+            if other in left:
+                left.remove(other)
+                members.append(other)
+        if outage.weighted_kw[members].any():
+            yield area(members, **_way_in(replay, members))
+
+
+def _way_in(replay: Replay, members: list[int]) -> dict[str, object]:
+    outage, sections, ids = replay.outage, replay.outage.sections, replay.devices.ids
+    if ties := _ties(replay, members):
+        tie = min(ties, key=lambda tie: bool(outage.locked[tie]))
+        return {"cause": "locked" if outage.locked[tie] else "more operations", "tie": ids[tie]}
+    for switch, other in (link for section in members for link in sections.boundary[section]):
+        if other in outage.dead_before and _ties(replay, [other]):
+            reason = f"its tie leads through {sections.names[other]}, which {_DEAD}"
+            return {"cause": "kept dark", "tie": ids[switch], "reason": reason}
+    return {"cause": "no tie"}
+
+
+def explained(plan: Plan, replay: Replay, best: Plan | None = None) -> Plan:
+    """Try the ties of each dark area. Of a plan below `best`, only the tie that `best` names for the same area."""
+    sections, areas = replay.outage.sections, list(plan.dark)
+    named = {area.sections: area.tie for area in best.dark} if best else {}
+    for index, area in enumerate(areas):
+        if area.cause == "more operations" and (best is None or area.sections in named):
+            ties = _ties(replay, [sections.index[name] for name in area.sections])
+            free = [tie for tie in ties if not replay.outage.locked[tie]]
+            tried = [tie for tie in free if replay.devices.ids[tie] == named.get(area.sections)] or free
+            areas[index] = area.model_copy(update=_nearest_tie(replay, tried))
+    return plan if areas == list(plan.dark) else plan.model_copy(update={"dark": tuple(areas)})
+
+
+def _ties(replay: Replay, members: Sequence[int]) -> list[int]:
+    sections = replay.outage.sections
+    ties = (switch for section in members for switch, other in sections.boundary[section] if replay.live[other])
+    return list(dict.fromkeys(sections.gang(tie)[0] for tie in ties))
+
+
+def _nearest_tie(replay: Replay, ties: list[int]) -> dict[str, object]:
+    """The tie that comes nearest to bringing load back, and what stops it."""
+    ids, refusals = replay.devices.ids, dict[int, Refusal]()
+    for tie in ties:
+        trial = replay.fork()
+        if refusal := trial.operate(tie):
+            refusals[tie] = refusal
+        elif replay.outage.weighted_kw[trial.live & ~replay.live].any():
+            return {"tie": ids[tie]}
+    if not refusals:
+        return {}
+    tie, refusal = min(refusals.items(), key=lambda each: each[1].strain.excess if each[1].strain else math.inf)
+    if not refusal.strain:
+        return {"cause": "limit", "tie": ids[tie], "reason": str(refusal)}
+    if refusal.strain.value == 0:
+        return {"cause": "phases", "tie": ids[tie]}
+    return {"cause": "limit", "tie": ids[tie], "limit": replay.gate.allowed.reading(refusal.strain)}

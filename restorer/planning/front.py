@@ -1,0 +1,88 @@
+"""The plans that have passed the gate in one run. None is ever dropped, so more time never gives a worse plan set."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from restorer.planning.dark_areas import explained
+from restorer.planning.gate import Gate, Refusal
+from restorer.planning.obvious import obvious_steps
+from restorer.planning.ordering import order
+from restorer.planning.plan_set import ranked
+from restorer.planning.replay import Replay
+from restorer.planning.report import describe
+from restorer.planning.search.probe import Probe
+from restorer.plans import Options, Plan
+
+# The switches that a plan operates beyond isolation. The first of a gang stands for it.
+Operated = frozenset[int]
+
+_SHORT_OBVIOUS_PLANS = 3  # offered beside the longest
+
+
+class Checked(NamedTuple):
+    plan: Plan
+    replay: Replay
+
+
+class Front:
+    def __init__(self, gate: Gate, options: Options, probe: Probe) -> None:
+        self.gate, self._options, self._probe = gate, options, probe
+        outage, devices = gate.outage, gate.basis.devices
+        self._start = Replay(gate)
+        # A dark switch that needs a crew is opened when the order has use for it.
+        self._start.isolate(s for s in outage.isolation if devices.remote[s] or outage.live[devices.ends[s][0]])
+        self.passed: dict[Operated, Checked] = {}
+        self.refused: dict[Operated, Refusal] = {}
+        self._extended: set[Operated] = set()
+        self.check(())
+
+    @property
+    def best(self) -> Operated:
+        """What rank 1 operates, by load alone."""
+        return min(self.passed, key=lambda key: ((plan := self.passed[key].plan).weighted_unserved_kw, plan.operations))
+
+    def check(self, switches: Iterable[int]) -> Refusal | None:
+        """Put these switches in order, take each step through the gate, and keep the plan if it passes."""
+        operated = frozenset(switches)
+        if operated not in self.passed and operated not in self.refused:
+            replay = order(self._start, operated, self._options.close_before_open)
+            if refusal := replay if isinstance(replay, Refusal) else self._keep(operated, replay):
+                self.refused[operated] = refusal
+        return self.refused.get(operated)
+
+    def take_obvious_steps(self) -> None:
+        """Go on from the best plan so far, whatever the equivalent thinks of that."""
+        if (best := self.best) in self._extended:
+            return
+        replays, outage = list(obvious_steps(self.passed[best].replay)), self.gate.outage
+        for replay in replays[:_SHORT_OBVIOUS_PLANS] + replays[_SHORT_OBVIOUS_PLANS:][-1:]:
+            moved = (replay.closed != outage.isolated).nonzero()[0].tolist()
+            operated = frozenset(outage.sections.gang(switch)[0] for switch in moved)
+            # Where the usual order of these steps fails, the one that has just passed will do.
+            if self.check(operated) and len(replay.taken) == len(outage.isolation) + len(moved):
+                self.refused.pop(operated)
+                if refusal := self._keep(operated, replay):
+                    self.refused[operated] = refusal
+        self._extended |= {best, self.best}
+
+    def plans(self) -> tuple[Plan, ...]:
+        """Those on offer, by rank."""
+        replays = {plan.id: replay for plan, replay in self.passed.values()}
+        plans, isolation = [each.plan for each in self.passed.values()], self.passed[frozenset()].plan
+        first, *rest = ranked(plans, isolation, self._options, bool(self.gate.outage.zone))
+        first = explained(first, replays[first.id])
+        return (first, *(explained(plan, replays[plan.id], first) for plan in rest))
+
+    def _keep(self, operated: Operated, replay: Replay) -> Refusal | None:
+        """Unless the options rule it out."""
+        outage, options = self.gate.outage, self._options
+        sheds = options.shed_for_priority and (self._start.live & ~replay.live).any()
+        if sheds and not outage.sections.priority_kw[replay.live & ~outage.live].any():
+            return Refusal("it sheds load, and restores no priority load")
+        if options.max_operations is not None and len(replay.taken) > len(outage.isolation) + options.max_operations:
+            return Refusal("it takes too many operations")
+        plan = describe(replay, options, self._probe if self._probe.can_stand_at(replay.closed) else None)
+        if operated and options.least_margin and not self._probe.has_margin(replay.closed):
+            return Refusal("it leaves too little margin")
+        self.passed[operated] = Checked(plan, replay)
+        return None

@@ -1,0 +1,86 @@
+"""One run of the planner on a model whose power flows are slow, and so are counted rather than timed.
+
+The order of work is the same for any budget: the obvious steps, what the equivalent proposes, then trials on the full
+model. Only the last stops by the clock.
+"""
+
+import threading
+from collections.abc import Callable
+
+from restorer.planning.basis import Basis
+from restorer.planning.run import Run, Status
+from restorer.planning.trials import Trials
+from restorer.plans import Options, PlanSet, Situation
+
+_MOST_REFUSALS = 8  # of the equivalent's proposals
+_PROPOSING_ITERATIONS = 200
+_LEAST_FLOWS = 40  # while load that a tie could reach is dark, trials go on until this many, whatever the clock says
+_STATES_PER_FLOW = 100  # listing this many takes about as long as a flow of a large model
+
+
+class SlowRun(Run):
+    def __init__(self, basis: Basis, situation: Situation, options: Options, cancel: threading.Event | None) -> None:
+        super().__init__(basis, situation, options, cancel)
+        self._published: str | None = None
+
+    def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:
+        """`on_first` hears again of each better rank 1."""
+
+        def publish() -> None:
+            if on_first and (best := self._front.passed[self._front.best].plan.id) != self._published:
+                self._published = best
+                on_first(self._plan_set("budget"))
+
+        self._front.take_obvious_steps()
+        publish()
+        finished = self._check_proposals(publish)
+        if not self._cancelled():
+            self._front.take_obvious_steps()
+            publish()
+        if self._options.objectives == "load":
+            trials = Trials(self._front, self._options)
+            finished = trials.run(lambda: self._may_try(trials), publish) or trials.restores_all
+        status: Status = "converged" if finished and not self._cancelled() else "budget"
+        return self._plan_set(status)
+
+    @staticmethod
+    def _search_options(options: Options) -> Options:
+        if options.objectives != "load" or options.max_iterations is not None:
+            return options
+        return options.model_copy(update={"budget_ms": Options().budget_ms, "max_iterations": _PROPOSING_ITERATIONS})
+
+    def _check_proposals(self, on_gain: Callable[[], None]) -> bool:
+        """True if the equivalent has nothing more to offer."""
+        for _ in range(_MOST_REFUSALS):
+            self._search.run(self._may_search)
+            waiting = [found for found in self._search.front() if self._unchecked(found.switches)]
+            # The smallest plan that gains is a safe start, and shares its flows. After it, the best are checked first.
+            for found in waiting[-1:] + waiting[:-1]:
+                if self._cancelled():
+                    return False
+                if refusal := self._front.check(found.switches):
+                    rest = [each for each in waiting if each is not found and self._unchecked(each.switches)]
+                    self._search.refuse(found, refusal, rest)
+                    break
+                on_gain()
+            else:
+                return True
+        return False
+
+    def _unchecked(self, switches: list[int]) -> bool:
+        return frozenset(switches) not in self._front.passed
+
+    def _may_search(self) -> bool:
+        by_the_clock = self._timed and self._options.objectives != "load"
+        return not self._cancelled() and not (by_the_clock and self._spent_s() - self._gate.solving_s > self._budget_s)
+
+    def _may_try(self, trials: Trials) -> bool:
+        if self._cancelled():
+            return False
+        flows = self._gate.solves + trials.states_listed / _STATES_PER_FLOW
+        if flows < _LEAST_FLOWS and not trials.restores_all:
+            return True
+        if self._options.max_iterations is not None:
+            return flows < self._options.max_iterations
+        one_plan_s = 4 * self._gate.solving_s / max(self._gate.solves, 1)
+        return self._spent_s() + one_plan_s < 0.95 * self._budget_s
