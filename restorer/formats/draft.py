@@ -78,11 +78,13 @@ class Draft:
     def finish(self) -> Reading:
         self.stop_if_refused()
         limits = self._common_limits(self.tables["buses"])
-        notes = [
+        return {"format": "restorer-network/1", "name": self.name, "limits": limits, **self.tables}, self.notes()
+
+    def notes(self) -> list[Note]:
+        return [
             Note.about(kind, text, elements, affects_plans=affects_plans)
             for (kind, text, affects_plans), elements in self._notes.items()
         ]
-        return {"format": "restorer-network/1", "name": self.name, "limits": limits, **self.tables}, notes
 
     def _common_limits(self, buses: Sequence[Row]) -> dict[str, float]:
         """The commonest voltage limits become the network's, and only the buses that differ keep their own.

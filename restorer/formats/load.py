@@ -11,7 +11,7 @@ from restorer.formats.matpower.reader import read_matpower
 from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.formats.pandapower.workbook import from_workbook, is_pandapower_workbook
-from restorer.formats.tables.network import read_folder, read_workbook
+from restorer.formats.tables.network import read_mapped, read_tables
 from restorer.formats.tables.workbook import workbook_sheets
 from restorer.formats.text import NotTextError, parse_json, read_text
 from restorer.memory import no_collection
@@ -24,7 +24,7 @@ _FORMATS = (
     "and OpenDSS (.dss)"
 )
 _ADVICE = {
-    ".csv": "is one table; name the folder that holds all of them",
+    ".csv": "is one table; name the folder that holds all of them, or a mapping file whose path it is",
     ".xls": "save it as .xlsx",
     ".ods": "save it as .xlsx",
     ".mat": "save the case as a .m file, with savecase",
@@ -52,7 +52,7 @@ def _read(source: str) -> Reading:
         others = "a bundled feeder, pandapower:NAME, matpower:NAME or simbench:CODE"
         raise InputError(f"{source}: no such file or folder, and it is not {others}")
     if path.is_dir():
-        return read_folder(path)
+        return read_tables(path)
     suffix = path.suffix.lower()
     if suffix in _ADVICE:
         raise InputError(f"{source}: {_ADVICE[suffix]}")
@@ -62,7 +62,7 @@ def _read(source: str) -> Reading:
         sheets = workbook_sheets(path)
         if is_pandapower_workbook(sheets):
             return read_pandapower(from_workbook(sheets, source), path.stem, source)
-        return read_workbook(path, sheets)
+        return read_tables(path, sheets)
     if suffix == ".dss":
         from restorer.formats.opendss import read_opendss
 
@@ -84,6 +84,8 @@ def _read_json(path: Path) -> Reading:
         raise InputError(f"{path}: is not a network file: it should hold one JSON object")
     if is_pandapower(data):
         return read_pandapower(from_file(data, str(path)), path.stem, str(path))
+    if str(data.get("format")).startswith("restorer-mapping/"):
+        return read_mapped(path)
     if data.get("format") == "restorer-overlay/1":
         raise InputError(f"{path}: is an overlay; name the network, and give this with --overlay")
     if not data.keys() & {"format", "buses", "sources"}:

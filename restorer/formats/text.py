@@ -48,6 +48,17 @@ def read_bytes(path: Path, limit_mb: int | None = None) -> bytes:
     return bytes(content)
 
 
+def exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110, since Path.exists can raise
+
+
+def list_folder(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

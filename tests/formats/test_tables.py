@@ -182,7 +182,7 @@ def test_data_that_sorting_moved_above_the_header_is_not_lost_in_silence(tmp_pat
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("loads.xls", "warning"), ("demand.ods", "warning"), ("loads.csv.txt", "warning"), ("demand.txt", "ignored")],
+    [("loads.xls", "warning"), ("demand.ods", "warning"), ("loads.csv.txt", "warning"), ("survey.txt", "ignored")],
 )
 def test_a_file_that_is_not_read_is_named(tmp_path, name, kind):
     shutil.copytree(SAMPLES / "tables", tmp_path / "net")

@@ -8,36 +8,48 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from pydantic import BaseModel
-
 from restorer.errors import FindingsError, InputError
+from restorer.formats.draft import listing
 from restorer.formats.tables.cells import guarded
-from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet, Table, known_columns
+from restorer.formats.tables.columns import Columns
+from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet
+from restorer.formats.tables.table import Table
 from restorer.formats.text import Model, read_text, write_bytes
 from restorer.limits import MAX_VALUES
 
 
 def read_csv(path: Path, model: type[Model]) -> list[Model]:
     """A table whose columns are the fields of a model. An empty cell takes the field's default."""
-    table = Table(csv_sheet(path, model), model)
-    rows, findings = table.read()
-    if findings:
-        raise FindingsError(str(path), findings)
-    for warning in table.warnings():
-        logging.getLogger(__name__).warning("warning: %s", warning)
-    return [model.model_validate(row) for row in rows]
+    table = Table(csv_sheet(path, columns := Columns(model)), columns)
+    table.check_header()
+    rows = table.parse()
+    for number, row in rows.items():
+        table.validate(number, row)
+    if table.findings:
+        raise FindingsError(str(path), table.findings)
+    unread = {
+        "columns that are not known, and not read": table.unknown_columns(),
+        "rows that look like data, but are above the header and not read": table.rows_above_header(),
+        "rows of totals, which are not read": [str(table.total_row)] if table.total_row else [],
+    }
+    for what, names in unread.items():
+        if names:
+            logging.getLogger(__name__).warning("warning: %s: %s: %s", path.name, what, listing(names))
+    return [model.model_validate(row) for row in rows.values()]
 
 
-def csv_sheet(path: Path, model: type[BaseModel]) -> Sheet:
+def csv_sheet(path: Path, columns: Columns) -> Sheet:
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path}: is empty; even a table with no rows has a header")
     top = list(islice(filter(str.strip, text[:100_000].split("\n")), HEADER_WITHIN_ROWS))
 
-    def best_header(separator: str) -> int:
-        return max((known_columns(line.split(separator), model) for line in top), default=0)
+    def likelihood(separator: str) -> tuple[int, int]:
+        """By the best header that it gives, then by the lines that hold it."""
+        known = max((len(columns.fields_in(line.split(separator)[:200])) for line in top), default=0)
+        return known, sum(separator in line for line in top)
 
-    separator = max(",;\t|", key=best_header)
+    separator = max(",;\t|", key=likelihood)
     if text.count(separator) + text.count("\n") > MAX_VALUES:
         raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
     return Sheet.of(path.parent, path.name, _records(text, separator, path), separator)

@@ -1,18 +1,28 @@
-"""A network as a folder of CSV files or a workbook, with a table for each kind of element."""
+"""A network from a folder of CSV files or a workbook, with a table for each kind of element."""
 
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel
-
 from restorer.errors import Finding, FindingsError, InputError
-from restorer.formats.draft import USUAL_LIMITS, Reading, Row, listing
+from restorer.formats.draft import USUAL_LIMITS, Draft, Reading, Row
+from restorer.formats.switchable import assume_breakers
+from restorer.formats.tables.book import CSV_SUFFIXES, Book
 from restorer.formats.tables.cells import Spelling
-from restorer.formats.tables.csv_file import csv_sheet, write_csv
-from restorer.formats.tables.sheet import Sheet, Table, plain
-from restorer.formats.tables.workbook import write_workbook
+from restorer.formats.tables.columns import Columns
+from restorer.formats.tables.figures import Figures, Unworkable, buses_named_in
+from restorer.formats.tables.mapping import MAPPING_FORMAT, MappingFile, mapping_advice
+from restorer.formats.tables.sheet import Sheet
+from restorer.formats.tables.table import Table
+from restorer.formats.tables.vocabulary import key
+from restorer.formats.tables.workbook import workbook_sheets
+from restorer.formats.tables.writer import write_tables
+from restorer.formats.text import exists, read_json
 from restorer.limits import MAX_FINDINGS
-from restorer.network.model import TABLES, Frozen, Line, Network, NonNegative, Note, Positive, Transformer
+from restorer.network.model import TABLES, Frozen, NonNegative, Positive
+
+__all__ = ["read_mapped", "read_tables", "write_tables"]
+
+_HIGHEST_LIKELY_KV = 200  # above it, a voltage with no unit may well be in volts
 
 
 class _Settings(Frozen):
@@ -27,98 +37,165 @@ class _Settings(Frozen):
     cold_load_time_constant_min: Positive | None = None
 
 
-class _Line(Line):
-    in_service: bool = True
+def read_tables(path: Path, sheets: list[Sheet] | None = None) -> Reading:
+    """A folder, or the sheets of a workbook, with the mapping that is kept with it."""
+    place = path / "mapping.json" if sheets is None else path.with_suffix(".mapping.json")
+    mapping = read_json(place, MappingFile) if exists(place) else MappingFile(format="restorer-mapping/1")
+    return _Reader(path, Book(path, sheets, mapping, place)).read()
 
 
-class _Transformer(Transformer):
-    in_service: bool = True
+def read_mapped(place: Path) -> Reading:
+    """The tables that a mapping file points to, or is kept with."""
+    mapping = read_json(place, MappingFile)
+    beside = place.name.removesuffix(".mapping.json")
+    path = place.parent / (mapping.path or (f"{beside}.xlsx" if beside != place.name else "")).replace("\\", "/")
+    if not exists(path):
+        raise InputError(f"{place}: path: there is no {path}")
+    sheets = None if path.is_dir() or path.suffix.lower() in CSV_SUFFIXES else workbook_sheets(path)
+    return _Reader(path, Book(path, sheets, mapping, place)).read()
 
 
-_MODELS: dict[str, type[BaseModel]] = {"network": _Settings, **TABLES, "lines": _Line, "transformers": _Transformer}
-_NAMES = {name: name for name in _MODELS} | {model.__name__.lower(): name for name, model in TABLES.items()}
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+class _Reader:
+    def __init__(self, path: Path, book: Book) -> None:
+        self.path, self.book, self.draft = path, book, Draft("", str(path))
+        self.settings = book.settings(Columns(_Settings))
+        self.tables = book.tables()
+        self.all = [*self.settings, *(table for tables in self.tables.values() for table in tables)]
+
+    def read(self) -> Reading:
+        for table in self.all:
+            table.check_header(self._read_from(table.sheet))
+        self._stop_for(self._absent_tables())
+        spelling = Spelling.shown_by(cell for table in self.all for cell in table.number_cells())
+        parsed = {table: table.parse(spelling) for table in self.all}
+        for table in self.tables["loads"]:
+            if sum(other.sheet.name == table.sheet.name for other in self.all) > 1:  # not every bus has a load
+                powers = ("p_kw", "q_kvar", "s_kva")
+                parsed[table] = {n: row for n, row in parsed[table].items() if any(map(row.get, powers))}
+        rows = {name: [row for table in self.tables[name] for row in parsed[table].values()] for name in TABLES}
+        figures = Figures(rows, self.book.mapping, self.draft)
+        for name, tables in self.tables.items():
+            for table in tables:
+                self._complete(name, table, parsed[table], figures)
+        settings = self._settings(parsed)
+        self._stop_for([])
+        if not self.tables["buses"]:
+            rows["buses"] = self._implied_buses(rows, figures.kv)
+        if "format" not in settings and rows["switches"]:  # `convert` writes it, and leaves out columns of defaults
+            self._note_switches(rows)
+        self._note_unread()
+        data = self._unflattened(settings) | {name: rows[name] for name in TABLES if rows[name] or self.tables[name]}
+        notes = self.draft.notes()
+        kinds_unsaid = "format" not in settings and not any("kind" in row for row in rows["switches"])
+        return {"buses": [], "sources": []} | data, notes + (assume_breakers(rows) if kinds_unsaid else [])
+
+    def _read_from(self, sheet: Sheet) -> set[str]:
+        return {header for table in self.all if table.sheet.name == sheet.name for header in table.by_header}
+
+    def _stop_for(self, findings: list[Finding]) -> None:
+        if findings := findings + [finding for table in self.all for finding in table.findings]:
+            raise FindingsError(str(self.path), findings[:MAX_FINDINGS])
+
+    def _absent_tables(self) -> list[Finding]:
+        unread, others = self.book.unread()
+        if not self.all and (masters := [name for name in others if name.lower().endswith(".dss")]):
+            master = next((name for name in masters if "master" in name.lower()), masters[0])
+            raise InputError(f"{self.path}: holds OpenDSS scripts; name the master file, such as {self.path / master}")
+        findings = []
+        for name, given in self.book.mapping.tables.items():
+            headers = {key(header) for table in self.tables[name] for header in table.header}
+            for header in (*given.columns, *given.words):
+                if key(header) not in headers:
+                    findings.append(Finding(self.book.place.name, name, f"there is no column {header!r:.60}"))
+        if not self.tables["sources"] and not self.book.has_empty("sources"):
+            advice = mapping_advice(self.book.place, "sources", rows=[{"bus": "1", "kV": 11}])
+            findings.append(Finding("", "", f"there is no table of sources{advice}"))
+        if unread and not any(self.tables[name] for name in ("buses", "lines", "switches")):
+            advice = mapping_advice(self.book.place, "lines", sheet=unread[0].removeprefix("sheet "))
+            findings.append(Finding("", "", f"there is no table of buses or lines{advice}"))
+        return findings
+
+    def _complete(self, name: str, table: Table, rows: dict[int, Row], figures: Figures) -> None:
+        headers = {column.field: header for header, column in table.by_header.items()}
+        columns = {column.field: column for column in table.by_header.values()}
+        for number, row in rows.items():
+            if "normally_closed" in columns and columns["normally_closed"].inverted:
+                row.setdefault("normally_closed", True)  # only the open ones are marked
+            try:
+                if "kv" in columns and columns["kv"].assumed_unit and row.get("kv", 0) > _HIGHEST_LIKELY_KV:
+                    advice = table.columns.advice(headers["kv"], "Voltage (V)")
+                    raise Unworkable("kv", f"gives no unit, and {row['kv']:g} may be in volts{advice}")
+                figures.complete(name, row, table.fields)
+            except Unworkable as error:
+                table.refuse(number, headers.get(error.args[0], error.args[0]), error.args[1])
+            table.validate(number, row)
+
+    def _settings(self, parsed: dict[Table, dict[int, Row]]) -> Row:
+        rows = [(table, number, row) for table in self.settings for number, row in parsed[table].items()]
+        for table, number, row in rows:
+            table.validate(number, row)
+        if len(rows) > 1:
+            self._stop_for([Finding(rows[-1][0].sheet.name, "", "should have one row below its header")])
+        return rows[0][2] if rows else {}
+
+    def _implied_buses(self, rows: dict[str, list[Row]], kv: dict[str, float]) -> list[Row]:
+        """Those that a branch or a source names. A load at any other is a slip, which the checks will name."""
+        names = buses_named_in(row for name in ("sources", "lines", "transformers", "switches") for row in rows[name])
+        if unknown := [name for name in names if name not in kv]:
+            advice = mapping_advice(self.book.place, "sources", defaults={"kV": 11})
+            problem = f"there is no table of buses, and no source joined to bus {unknown[0]!r:.60} gives a voltage"
+            self._stop_for([Finding("", "", problem + advice)])
+        self.draft.note("assumed", "there is no table of buses, so they are those that the branches name", *names)
+        return [{"id": name, "kv": kv[name]} for name in names]
+
+    def _note_switches(self, rows: dict[str, list[Row]]) -> None:
+        if names := [row["id"] for row in rows["switches"] if "remote" not in row and row.get("kind") != "fuse"]:
+            self.draft.note("assumed", "switches that are not said to be manual are remote", *names)
+
+    def _note_unread(self) -> None:
+        note = self.draft.note
+        for table in self.all:
+            name, read = table.sheet.name, self._read_from(table.sheet)
+            sharing = [other for other in self.all if other.sheet.name == name]
+            unknown = [cell for cell in table.unknown_columns() if all(cell in t.unknown_columns() for t in sharing)]
+            if unknown and table is sharing[0]:
+                note("warning", f"{name}: columns that are not known, and not read", *unknown, affects_plans=True)
+                if advice := table.columns.advice(unknown[0], _likely_field(table)).removeprefix("; "):
+                    note("warning", f"{name}: {advice}; null there marks a column that is not needed")
+            if passed := [cell for cell in table.header if cell and cell not in read and cell not in unknown]:
+                note("ignored", f"{name}: columns that are not needed", *passed)
+            for header, column in table.by_header.items():
+                if column.assumed_unit and column.field != "length_km":
+                    text = "headers that give no unit are taken to be in the usual one"
+                    note("warning", text, f"{header} in {column.assumed_unit} ({name})", affects_plans=True)
+            for text, names in (
+                ("cells that are not understood, and not read", table.unread_cells),
+                ("rows that look like data, but are above the header and not read", table.rows_above_header()),
+            ):
+                if names:
+                    note("warning", f"{name}: {text}", *names, affects_plans=True)
+            if table.total_row:
+                note("ignored", "rows of totals", f"{name}, row {table.total_row}")
+        unread, others = self.book.unread()
+        if unread:
+            note("warning", "sheets and files that are not read", *unread, affects_plans=True)
+            known = f"the tables are network, {', '.join(TABLES)}{', each a CSV file' * self.path.is_dir()}"
+            note("warning", f"{known}; a mapping ({MAPPING_FORMAT}) in {self.book.place} can name or ignore others")
+        if others:
+            note("ignored", "other files in the folder", *others)
+
+    def _unflattened(self, settings: Row) -> dict[str, Any]:
+        for field, usual in USUAL_LIMITS.items():
+            if field not in settings:
+                self.draft.note("assumed", f"the table 'network' gives no {field}, so it is {usual}")
+        rest = dict(settings)
+        limits = {field: rest.pop(field, usual) for field, usual in USUAL_LIMITS.items()}
+        cold = {name.removeprefix("cold_load_"): rest.pop(name) for name in settings if name.startswith("cold_load_")}
+        name = self.path.resolve().name if self.path.is_dir() else self.path.stem
+        return {"format": "restorer-network/1", "name": name, **rest, "limits": limits, "cold_load": cold or None}
 
 
-def read_folder(folder: Path) -> Reading:
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
-    sheets, others, rest = [], [], []
-    for path in paths:
-        if path.suffix.lower() in (".csv", ".tsv", ".txt") and (table := _NAMES.get(plain(path.stem))):
-            sheets.append((table, csv_sheet(path, _MODELS[table])))
-        elif path.suffix.lower() in _TABLE_SUFFIXES or plain(path.name.partition(".")[0]) in _NAMES:
-            others.append(path.name)
-        else:
-            rest.append(path.name)
-    data, notes = _read(sheets, others, folder)
-    return data, notes + ([Note(kind="ignored", text=f"other files in the folder: {listing(rest)}")] if rest else [])
-
-
-def read_workbook(path: Path, sheets: list[Sheet]) -> Reading:
-    named = [(_NAMES.get(plain(sheet.title)), sheet) for sheet in sheets]
-    others = [sheet.name for table, sheet in named if not table and sheet.rows]
-    return _read([(table, sheet) for table, sheet in named if table], others, path)
-
-
-def _read(sheets: list[tuple[str, Sheet]], others: list[str], path: Path) -> Reading:
-    tables: dict[str, Table] = {}
-    findings = []
-    for name, sheet in sheets:
-        if name in tables:
-            findings.append(Finding(sheet.name, "", f"holds the {name}, and so does {tables[name].sheet.name}"))
-        tables[name] = Table(sheet, _MODELS[name])
-    findings += [Finding("", "", f"there is no table of {name}") for name in ("buses", "sources") if name not in tables]
-    spelling = Spelling.shown_by(cell for table in tables.values() for cell in table.number_cells())
-    data: dict[str, Any] = {}
-    for name, table in tables.items():
-        data[name], found = table.read(spelling)
-        findings += found
-    settings, *more = data.pop("network", None) or [{}]
-    if more:
-        findings.append(Finding(tables["network"].sheet.name, "", "should have one row below its header"))
-    if findings:
-        raise FindingsError(str(path), findings[:MAX_FINDINGS])
-    notes = [
-        Note(kind="assumed", text=f"the table 'network' gives no {field}, so it is {usual}")
-        for field, usual in USUAL_LIMITS.items()
-        if field not in settings
-    ]
-    notes += [Note(kind="warning", text=text) for table in tables.values() for text in table.warnings()]
-    if others:
-        form = ", each a CSV file" if path.is_dir() else ""
-        notes.append(
-            Note(kind="warning", text=f"not read: {listing(others)}; the tables are {', '.join(_MODELS)}{form}")
-        )
-    return _unflattened(settings, path) | data, notes
-
-
-def _unflattened(settings: Row, path: Path) -> Row:
-    limits = {field: settings.pop(field, usual) for field, usual in USUAL_LIMITS.items()}
-    cold = {key.removeprefix("cold_load_"): settings.pop(key) for key in list(settings) if key.startswith("cold_load_")}
-    name = path.resolve().name if path.is_dir() else path.stem
-    return {"format": "restorer-network/1", "name": name, **settings, "limits": limits, "cold_load": cold or None}
-
-
-def write_tables(network: Network, path: Path) -> None:
-    """A workbook if the path ends in .xlsx, and otherwise a folder. Empty tables replace those of an older network."""
-    settings = network.model_dump(include={"format", "name", "description"}) | network.limits.model_dump()
-    if network.cold_load:
-        settings |= {f"cold_load_{field}": value for field, value in network.cold_load}
-    grids: dict[str, list[list[object]]] = {"network": [list(settings), list(settings.values())]}
-    for name, model in TABLES.items():
-        grids[name] = _grid(model, [dict(element) for element in getattr(network, name)])
-    if path.suffix.lower() == ".xlsx":
-        write_workbook(path, grids)
-    else:
-        for name, grid in grids.items():
-            write_csv(path / f"{name}.csv", grid)
-
-
-def _grid(model: type[BaseModel], rows: list[Row]) -> list[list[object]]:
-    """Without the columns in which every row has the default."""
-    fields = model.model_fields.items()
-    columns = [name for name, info in fields if info.is_required() or any(row[name] != info.default for row in rows)]
-    return [[*columns], *([row[column] for column in columns] for row in rows)]
+def _likely_field(table: Table) -> str | None:
+    """For an example. A rating is what matters most when it is lost."""
+    ratings = ("max_a", "rating_kva", "capacity_kva", "priority")
+    return next((name for name in ratings if name in table.columns.types and name not in table.fields), None)

@@ -8,7 +8,7 @@ from math import comb
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.text import read_json_lines
@@ -17,10 +17,14 @@ from restorer.network.sections import Sections
 from restorer.plans import Position, Situation
 
 
+def _tidy(position: object) -> object:
+    return "".join(position.split()).casefold() if isinstance(position, str) else position
+
+
 class Case(Frozen):
     id: Id
     faults: Annotated[tuple[Id, ...], Field(min_length=1)]
-    switches: dict[str, Position] = {}
+    switches: dict[str, Annotated[Position, BeforeValidator(_tidy)]] = {}
     locked: tuple[str, ...] = ()
 
     @property
@@ -67,5 +71,7 @@ def _unknown_ids(case: Case, sections: Sections) -> Iterator[Finding]:
             yield Finding(f"case {case.id!r}", "faults", str(error))
     for field, switches in (("switches", case.switches), ("locked", case.locked)):
         for switch in switches:
-            if switch not in sections.network.switch_index:
+            try:
+                sections.switch(switch)
+            except InputError:
                 yield Finding(f"case {case.id!r}", field, f"unknown switch {switch!r}")

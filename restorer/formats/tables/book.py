@@ -1,0 +1,161 @@
+"""The sheets of a workbook or a folder, and which of a network's tables each one holds."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from restorer.errors import InputError
+from restorer.formats.tables.columns import Columns
+from restorer.formats.tables.csv_file import csv_sheet
+from restorer.formats.tables.mapping import MappingFile, TableMapping, UsualColumns, inline_sheet, with_lookup
+from restorer.formats.tables.sheet import Sheet, plain
+from restorer.formats.tables.table import Table
+from restorer.formats.tables.vocabulary import KIND_BY_TITLE, TABLE_BY_TITLE, key
+from restorer.formats.text import list_folder
+from restorer.network.model import TABLES
+
+CSV_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_OWN_TITLES = {name: name for name in TABLES} | {model.__name__.lower(): name for name, model in TABLES.items()}
+_ESSENTIAL = ("buses", "sources", "lines", "switches", "loads")
+
+
+class Book:
+    """`place` is where the mapping is, or would belong. A file is read only once it is asked for."""
+
+    def __init__(self, path: Path, sheets: list[Sheet] | None, mapping: MappingFile, place: Path) -> None:
+        self.mapping, self.place = mapping, place
+        self._parts: dict[str, Sheet | Path] = {sheet.name: sheet for sheet in sheets or () if sheet.rows}
+        self._empty = {plain(sheet.title) for sheet in sheets or () if not sheet.rows}
+        if sheets is None:
+            files = [path] if path.is_file() else list_folder(path)
+            self._parts = {file.name: file for file in files if file.name[0] not in ".~" and file != place}
+        if unknown := mapping.tables.keys() - TABLES.keys():
+            raise InputError(f"{place}: tables: {min(unknown)!r:.60} is not one of {', '.join(TABLES)}")
+        self._used = {self._named(title) for title in mapping.ignore}
+        self._prose: set[str] = set()
+
+    def tables(self) -> dict[str, list[Table]]:
+        """Those that the mapping names, then those with the tables' own names, then those with usual ones."""
+        tables: dict[str, list[Table]] = {name: [] for name in TABLES}
+        for name, given in self.mapping.tables.items():
+            tables[name] = [self._table(name, self._named(title)) for title in given.sheets]
+            self._used |= {table.sheet.name for table in tables[name]}
+        by_hand = {name for name in TABLES if tables[name]}
+        for titles in (_OWN_TITLES, TABLE_BY_TITLE):
+            for part in self._readable():
+                title = re.sub(r"(?<=.)(data|list|table)$", "", plain(self._title(part)))
+                if (found := titles.get(title)) and found not in by_hand:
+                    tables[found] += self._candidate(found, part, own=titles is _OWN_TITLES, others=tables[found])
+        for name in TABLES:
+            sound = [table for table in tables[name] if table.is_complete]
+            for table in tables[name] if sound and name not in by_hand else ():
+                if len(table.fields) < 2 and not table.is_complete:  # such as a sheet Source that credits the data
+                    self._used.remove(table.sheet.name)
+                    tables[name] = [other for other in tables[name] if other is not table]
+            if rows := self._mapping_of(name).rows:
+                sheet = inline_sheet(f"{self.place.name}: {name}", rows)
+                tables[name].append(Table(sheet, UsualColumns(name, TableMapping(), self.place)))
+        if not tables["loads"]:
+            tables["loads"] = [loads for buses in tables["buses"] for loads in self._loads_beside(buses)]
+        return tables
+
+    def settings(self, columns: Columns) -> list[Table]:
+        """The table `network`. A sheet of that name with no known column is a description."""
+        parts = [part for part in self._readable() if plain(self._title(part)) == "network"]
+        tables = [table for part in parts if (table := self._attempt(part, columns)) and table.fields]
+        self._used |= {table.sheet.name for table in tables}
+        return tables
+
+    def has_empty(self, table: str) -> bool:
+        return any(_OWN_TITLES.get(title) == table for title in self._empty)
+
+    def unread(self) -> tuple[list[str], list[str]]:
+        """Those that may be tables, and the other files."""
+        rest = [part for part in self._parts if part not in self._used]
+        tables = [part for part in rest if part not in self._prose and self._may_be_a_table(part)]
+        return tables, [part for part in rest if part not in tables]
+
+    def _may_be_a_table(self, part: str) -> bool:
+        if isinstance(self._parts[part], Sheet):
+            return True
+        return Path(part).suffix.lower() in _TABLE_SUFFIXES or plain(part.partition(".")[0]) in {
+            *_OWN_TITLES,
+            "network",
+        }
+
+    def _readable(self) -> list[str]:
+        return [
+            part
+            for part, content in self._parts.items()
+            if part not in self._used and (isinstance(content, Sheet) or content.suffix.lower() in CSV_SUFFIXES)
+        ]
+
+    def _title(self, part: str) -> str:
+        content = self._parts[part]
+        return content.title if isinstance(content, Sheet) else content.stem
+
+    def _named(self, title: str) -> str:
+        for spelt in (str, key):
+            for names in (lambda part: part, self._title):
+                if found := [part for part in self._parts if spelt(names(part)) == spelt(title)]:
+                    return found[0]
+        raise InputError(f"{self.place}: there is no sheet {title!r:.60}; there are {', '.join(self._parts):.400}")
+
+    def _mapping_of(self, name: str) -> TableMapping:
+        return self.mapping.tables.get(name) or TableMapping()
+
+    def _sheet(self, part: str, columns: Columns) -> Sheet:
+        content = self._parts[part]
+        return content if isinstance(content, Sheet) else csv_sheet(content, columns)
+
+    def _table(self, name: str, part: str) -> Table:
+        mapping = self._mapping_of(name)
+        columns = UsualColumns(name, mapping, self.place)
+        if name == "switches" and (kind := KIND_BY_TITLE.get(plain(self._title(part)))):
+            columns.defaults.setdefault("kind", kind)
+        sheet = self._sheet(part, columns)
+        for header, title in mapping.lookup.items():
+            self._used.add(other := self._named(title))
+            sheet = with_lookup(sheet, header, self._sheet(other, columns))
+        return Table(sheet, columns)
+
+    def _attempt(self, part: str, columns: Columns) -> Table | None:
+        """None for a .txt file of prose: it has no header, and its lines do not split alike."""
+        is_txt = part.lower().endswith(".txt") and not isinstance(self._parts[part], Sheet)
+        try:
+            table = Table(self._sheet(part, columns), columns)
+        except InputError:
+            if is_txt:  # it stays among the tables that were not read
+                return None
+            raise
+        widths = [len(row) for row in table.sheet.rows.values()]
+        in_columns = len(widths) > 1 and min(widths) == max(widths) > (0 if table.is_complete else 2)
+        if is_txt and len(table.fields) < 2 and not in_columns:
+            self._prose.add(part)
+            return None
+        return table
+
+    def _candidate(self, name: str, part: str, *, own: bool, others: list[Table]) -> list[Table]:
+        """A sheet with a usual name, such as Cables, may be something else, such as a list of cable types."""
+        is_txt = part.lower().endswith(".txt")
+        if (is_txt or not own) and not self._is_like(name, part, sure=own or (name in _ESSENTIAL and not others)):
+            return []
+        self._used.add(part)
+        return [self._table(name, part)]
+
+    def _is_like(self, name: str, part: str, *, sure: bool) -> bool:
+        try:
+            table = self._attempt(part, UsualColumns(name, self._mapping_of(name), self.place))
+        except InputError:
+            return sure
+        return table is not None and (sure or table.is_complete)
+
+    def _loads_beside(self, buses: Table) -> Iterator[Table]:
+        """A table of buses may give the load at each."""
+        named = {header: "bus" for header, column in buses.by_header.items() if column.field == "id"}
+        others = dict.fromkeys([*buses.superseded, *buses.by_header])
+        mapping = self._mapping_of("loads")
+        mapping = mapping.model_copy(update={"columns": others | named | mapping.columns})
+        if (loads := Table(buses.sheet, UsualColumns("loads", mapping, self.place))).is_complete:
+            yield loads
