@@ -33,7 +33,7 @@ def finish_network(
         take_refusals(data, set(), origin)
         build_network(data, origin, radial=False)  # says what is wrong, unless that is only a number in quotes
     switchable = lacks_switches(data) and not opendss_master
-    changes = Overlay(overlay, unbalanced=opendss_master is not None) if overlay else None
+    changes = Overlay(overlay, opendss_master) if overlay else None
     as_overlaid = {}
     if changes:
         origin = f"{origin} with {overlay}"

@@ -59,17 +59,18 @@ _File = create_model(
 class Overlay:
     """Only the fields that the file gives count. An entry that matches nothing is an error: it may be a lost priority.
 
-    `unbalanced` is for a model that OpenDSS solves. It gives all its ids in lower case.
+    `master` is the file of a model that OpenDSS solves. One in its own format gives all its ids in lower case.
     """
 
-    def __init__(self, path: Path, *, unbalanced: bool = False) -> None:
+    def __init__(self, path: Path, master: Path | None = None) -> None:
         self.path = path
         self._given = read_json(path, _File).model_dump(exclude_unset=True, exclude={"format"})
         self._entries: dict[str, dict[str, Row]] = defaultdict(dict)
+        lower_case = master is not None and master.suffix.lower() == ".dss"
         for table in TABLES.keys() & self._given.keys():
-            self._entries[table] = {key.lower() if unbalanced else key: row for key, row in self._given[table].items()}
+            self._entries[table] = {key.lower() if lower_case else key: row for key, row in self._given[table].items()}
         self._matched: set[tuple[str, str]] = set()
-        if unbalanced:
+        if master:
             self._stop_for(self._beyond_the_script())
 
     def apply(self, data: dict[str, Any]) -> None:
