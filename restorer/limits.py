@@ -1,6 +1,9 @@
 """The stated limits on input. Each is well above what users bring; past one, the input is refused."""
 
 MAX_FILE_MB = 100  # any one file, and a workbook once unpacked
+MAX_CIM_MB = 500  # all files of a CIM model together, with what its zips unpack to
+MAX_CIM_FILES = 1_000
+MAX_CIM_OBJECTS = 3_000_000
 MAX_NESTING = 32  # brackets within brackets, in JSON and in a MATPOWER expression
 MAX_VALUES = 4_000_000  # numbers, texts and cells in one file
 MAX_ELEMENTS = 500_000  # buses, lines, loads and so on in one network; rows in one table; lines in a JSON-lines file

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from restorer.errors import InputError
+from restorer.formats.cim.files import is_cim
 from restorer.formats.draft import Reading
 from restorer.formats.finish import finish_network
 from restorer.formats.matpower.case import case_path, read_case
@@ -20,8 +21,8 @@ from restorer.network.model import Network
 __all__ = ["finish_network", "load_network"]
 
 _FORMATS = (
-    "a network file (.json), a folder of CSV files, a workbook (.xlsx), pandapower (.json or .xlsx), MATPOWER (.m) "
-    "and OpenDSS (.dss)"
+    "a network file (.json), a folder of CSV files, a workbook (.xlsx), pandapower (.json or .xlsx), MATPOWER (.m), "
+    "OpenDSS (.dss) and CIM (.xml or .zip)"
 )
 _ADVICE = {
     ".csv": "is one table; name the folder that holds all of them, or a mapping file whose path it is",
@@ -35,8 +36,14 @@ _ADVICE = {
 @no_collection()
 def load_network(source: str | Path, *, overlay: Path | None = None, radial: bool = True) -> Network:
     """Read and check a network. With `radial` off it may be meshed, which rules out restoration."""
-    master = Path(source).resolve() if Path(source).suffix.lower() == ".dss" else None
-    return finish_network(_read(str(source)), str(source), overlay=overlay, radial=radial, opendss_master=master)
+    path = Path(source)
+    if os.path.exists(source) and is_cim(path):  # noqa: PTH110, since Path.exists can raise
+        from restorer.formats.cim.reader import read_cim
+
+        reading, master = read_cim(path)
+    else:
+        reading, master = _read(str(source)), path.resolve() if path.suffix.lower() == ".dss" else None
+    return finish_network(reading, str(source), overlay=overlay, radial=radial, opendss_master=master)
 
 
 def _read(source: str) -> Reading:

@@ -83,7 +83,7 @@ def test_protection_gives_kinds_and_does_not_trip_in_the_scripts_own_solve(tmp_p
 def test_without_relays_the_first_switches_are_breakers(tmp_path):
     network = read_model(tmp_path, OPEN_TIE)
     assert [switch.id for switch in network.switches if switch.kind == "breaker"] == ["b1", "b2"]
-    assert "are breakers: b1, b2" in notes(network)
+    assert "are breakers (2): b1, b2" in notes(network)
 
 
 def test_without_switches_every_line_is_one(tmp_path):

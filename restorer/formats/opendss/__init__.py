@@ -11,4 +11,4 @@ from restorer.network.model import Note
 def read_opendss(master: Path) -> tuple[dict[str, Any], list[Note]]:
     """Data in the shape of a network file, and what the user should know of it."""
     circuit = Circuit(master)
-    return Translation(circuit).data, circuit.notes.all()
+    return Translation(circuit).data, circuit.notes.all(circuit.names.own)

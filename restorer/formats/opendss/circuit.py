@@ -9,6 +9,7 @@ from scipy.sparse import csc_array
 
 from restorer.arrays import Complexes
 from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats.opendss.building import build_circuit
 from restorer.formats.opendss.devices import Device, find_devices, reachable_lines_out_of_service, set_position
 from restorer.formats.opendss.engine import (
     PROTECTION,
@@ -20,9 +21,7 @@ from restorer.formats.opendss.engine import (
     reason,
     solve_snapshot,
 )
-from restorer.formats.opendss.names import Names
 from restorer.formats.opendss.notes import Notes
-from restorer.formats.opendss.script import run_script
 
 TRANSFORMERS = ("transformer", "autotrans")
 GENERATORS = ("generator", "pvsystem", "storage")
@@ -68,8 +67,7 @@ class Circuit:
         self.notes = Notes()
         self.dss = new_engine(self)
         self._by_kind: dict[str, list[Element]] = defaultdict(list)
-        run_script(self.dss, master, self.notes)
-        self.names = Names()
+        self.names = build_circuit(self.dss, master, self.notes)
         try:
             self.devices = self._put_in_normal_state()
             self._anchor_islands()

@@ -1,0 +1,1 @@
+"""A CIM distribution model as OpenDSS commands."""
