@@ -26,7 +26,9 @@ class _Group:
 
 def order(start: Replay, switches: Iterable[int], close_before_open: bool = False) -> Replay | Refusal:
     """Operate these switches, and whatever isolation is still to do."""
-    return _Ordering(start, switches, close_before_open).run()
+    ordering = _Ordering(start, switches, close_before_open)
+    ordered = ordering.run()
+    return (ordering.from_the_far_end(start) or ordered) if isinstance(ordered, Refusal) and start.controls else ordered
 
 
 class _Ordering:
@@ -63,6 +65,17 @@ class _Ordering:
             if refusal := self.replay.operate(switch):
                 return refusal
         return self.replay
+
+    def from_the_far_end(self, start: Replay) -> Replay | None:
+        """Prepare a chain of closings in the dark, and feed it in one step. Regulators then come to rest elsewhere."""
+        groups = [group for switch in self.closings if (group := self._group(switch))]
+        if all(group.after == _STAYS_FED for group in groups) or any(
+            start.live[self.devices.ends[s][0]] for s in self.openings
+        ):
+            return None
+        replay, closings = start.fork(), sorted(groups, key=lambda group: group.after == _STAYS_FED)
+        refusals = (replay.operate(switch) for switch in (*self.openings, *(group.closing for group in closings)))
+        return None if any(refusals) or (replay.closed != self.final).any() else replay
 
     def _final_refusal(self) -> Refusal | None:
         """A look at the end first spares the flows of every order that leads there."""

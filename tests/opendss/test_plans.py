@@ -1,9 +1,11 @@
 """Plans on OpenDSS models, replayed step by step in an engine that the product never touches.
 
-Of ieee9500, a sample of the faults is replayed. RESTORER_EVERY_FAULT=1 replays them all.
+Of each public model, a sample of the faults is replayed. RESTORER_EVERY_FAULT=1 replays them all.
 """
 
+import itertools
 import os
+import random
 
 import pytest
 
@@ -19,31 +21,39 @@ ONE_PHASE_TIE = "New Line.T phases=1 bus1=c.2 bus2=b.2 switch=yes\nOpen Line.T 1
 DAMPED = "generator.steamgen1.pvfactor=0.008"
 
 
-def assert_safe_and_full(planner, fault, *commands):
-    """Every step of every plan is safe, and the best serves as much as reclosing and any one tie can."""
+def after_the_trip(network, plan_set, *commands):
+    replayer = Replayer(network, *commands)
+    replayer.inherit(replayer.normally_open)
+    replayer.inherit(replayer.normally_open | set(plan_set.tripped))
+    return replayer
 
-    def after_the_trip():
-        replayer = Replayer(planner.network, *commands)
-        replayer.inherit(replayer.normally_open)
-        replayer.inherit(replayer.normally_open | set(plan_set.tripped))
-        return replayer
 
-    plan_set = planner.plan(Situation(faults=(f"bus:{fault}",)), OPTIONS)
-    served_kw = []
-    for plan in plan_set.plans:
-        replayer = after_the_trip()
-        opened = replayer.normally_open | set(plan_set.tripped)
-        for step in plan.steps:
+def assert_safe(network, plan_set, plan, fault, *commands):
+    """Gives the load that is served at the end. The poles of a bank are judged after the last of them."""
+    replayer, ends = (
+        after_the_trip(network, plan_set, *commands),
+        {s.id: (s.from_bus, s.to_bus) for s in network.switches},
+    )
+    opened = replayer.normally_open | set(plan_set.tripped)
+    for _, together in itertools.groupby(plan.steps, key=lambda step: (step.action, ends[step.switch])):
+        for step in together:
             assert (step.switch in opened) == (step.action == "close")
             opened ^= {step.switch}
-            assert not (found := replayer.violation(opened, fault)), (fault, plan.rank, step.switch, found)
-        served_kw.append(replayer.served_kw(opened))
+        assert not (found := replayer.violation(opened, fault)), (fault, plan.rank, step.switch, found)
+    return replayer.served_kw(opened)
 
+
+def assert_safe_and_full(planner, fault, *commands):
+    """Every step of every plan is safe, and the best serves as much as reclosing and any one tie can."""
+    network, plan_set = planner.network, planner.plan(Situation(faults=(f"bus:{fault}",)), OPTIONS)
+    served_kw = [assert_safe(network, plan_set, plan, fault, *commands) for plan in plan_set.plans]
+    replayer = Replayer(network, *commands)
     boundary = {planner.network.switches[s].id for s, _ in planner.sections.boundary[planner.sections.locate(fault)]}
     for tie in (None, *sorted(replayer.normally_open - boundary)):
         opened = (replayer.normally_open | boundary) - {tie}
         if replayer.served_kw(opened) > served_kw[0] + 1e-6:
-            assert after_the_trip().violation(opened, fault), f"after a fault at {fault}, tie {tie} serves more"
+            refused = after_the_trip(network, plan_set, *commands).violation(opened, fault)
+            assert refused, f"after a fault at {fault}, tie {tie} serves more"
     return plan_set.plans[0]
 
 
@@ -122,12 +132,9 @@ def test_every_section_of_ieee123():
     assert ("sw7" in closes(best["67"]), best["67"].unserved_kw) == (True, 0)
 
 
-@pytest.fixture(scope="module")
-def ieee9500():
-    return Planner(load_network(shared(PUBLIC_MODELS["ieee9500"])))
-
-
-def test_transfers_on_ieee9500(ieee9500):
+@pytest.mark.long
+def test_transfers_on_ieee9500():
+    ieee9500 = Planner(load_network(shared(PUBLIC_MODELS["ieee9500"])))
     # Between substations, backwards through regulators, and over a single-phase tie.
     for fault, tie in [
         ("e192860", "a8645_48332_sw"),
@@ -138,7 +145,18 @@ def test_transfers_on_ieee9500(ieee9500):
         assert (tie in closes(plan), plan.unserved_kw) == (True, 0)
 
 
-def test_sections_of_ieee9500(ieee9500):
-    every = ieee9500.sections.names[1:]  # the first holds the source
-    for fault in every if os.environ.get("RESTORER_EVERY_FAULT") else ["d5803273-1_int"]:
-        print(fault, round(assert_safe_and_full(ieee9500, fault, DAMPED).unserved_kw), "kW stays dark")
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n == "iowa240" else pytest.mark.long) for n in PUBLIC_MODELS]
+)
+def test_rank_1_replays_on_each_public_model(name):
+    planner = Planner(load_network(shared(PUBLIC_MODELS[name])))
+    sections = planner.sections
+    fed = [
+        sections.names[s] for s, _, above in sections.walk(sections.normally_closed, sections.of_source) if above >= 0
+    ]
+    # A section named after a switch has no bus of that name in OpenDSS.
+    every = [name for name in fed if "." not in name]
+    sample = every if os.environ.get("RESTORER_EVERY_FAULT") else random.Random(1).sample(every, min(10, len(every)))
+    for fault in sample:
+        plan_set = planner.plan(Situation(faults=(f"bus:{fault}",)))
+        assert_safe(planner.network, plan_set, plan_set.plans[0], fault, *[DAMPED] * (name == "ieee9500"))

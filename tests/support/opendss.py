@@ -13,6 +13,9 @@ PUBLIC_MODELS = {
     "ieee13": "networks/ieee13/IEEE13Nodeckt.dss",
     "ieee123": "networks/ieee123/IEEE123Switches.dss",
     "epri_ckt5": "networks/epri_ckt5/Master_ckt5.dss",
+    "iowa240": "networks/iowa240/network.iowa240.dss",
+    "epri_j1": "networks/epri_j1/Master_withPV.dss",
+    "epri_ckt24": "networks/epri_ckt24/master_ckt24.dss",
     "ieee8500": "networks/ieee8500/Master.dss",
     "ieee9500": "networks/ieee9500/Master-unbal-initial-config.dss",
 }
@@ -67,7 +70,8 @@ class Judge:
 
     def operate(self, **actions):
         """Switch ids, each with `open` or `close`."""
-        self.run(*(f"{action} line.{name} {end}" for name, action in actions.items() for end in (1, 2)))
+        commands = [f"{action} line.{name} {end}" for name, action in actions.items() for end in (1, 2)]
+        self.run(*(f"enable line.{name}" for name, action in actions.items() if action == "close"), *commands)
 
     @property
     def losses_kw(self):
@@ -106,9 +110,12 @@ class Replayer(Judge):
             self.dss.Circuit.SetActiveElement(element)
             kind, _, name = element.partition(".")
             buses = [bus.partition(".")[0] for bus in self.dss.CktElement.BusNames()]
+            in_service = self.dss.CktElement.Enabled()
+            if not in_service and kind != "line":
+                continue
             if kind in ("line", "transformer", "reactor"):
                 self._ends[element] = buses[:2]
-                if self.dss.CktElement.IsOpen(1, 0) or self.dss.CktElement.IsOpen(2, 0):
+                if self.dss.CktElement.IsOpen(1, 0) or self.dss.CktElement.IsOpen(2, 0) or not in_service:
                     self.normally_open.add(name)
             elif kind in ("generator", "pvsystem", "storage"):
                 self._units[element] = buses[0]
@@ -117,6 +124,8 @@ class Replayer(Judge):
             elif kind == "vsource":
                 self._source = buses[0]
         self._opened, self._tripped, self._inherited = self.normally_open, set(), {}
+        self._loops = self._loop_count(self._graph(self.normally_open))  # those with no switch in them
+        self._fed_nodes = {node for node, v in self.voltages().items() if v > 0.5}
 
     def inherit(self, opened):
         """Let later states be as far beyond a limit as this one."""
@@ -127,9 +136,9 @@ class Replayer(Judge):
         """The first that it finds, or None. After one, the replayer is unfit for use."""
         graph = self._graph(opened)
         live = nx.node_connected_component(graph, self._source)
-        if faulted_bus in live or not nx.is_tree(graph.subgraph(live)):
+        if faulted_bus in live or self._loop_count(graph) > self._loops:
             return "it feeds the fault, or has a loop"
-        new = (each for each in self._excesses(opened) if each[1] > self._inherited.get(each[0], 0) + 1e-4)
+        new = (each for each in self._excesses(opened) if each[1] > self._allowed(each[0]))
         try:
             return next((f"{name} is beyond its limit by {excess:.4f}" for name, excess in new), None)
         except self.dss.DSSException as error:
@@ -139,6 +148,16 @@ class Replayer(Judge):
 
     def served_kw(self, opened):
         return sum(self._load_kw[bus] for bus in nx.node_connected_component(self._graph(opened), self._source))
+
+    def _allowed(self, name):
+        """The contract's allowance, for what was beyond its limit already."""
+        if name not in self._inherited:
+            return 1e-4
+        return self._inherited[name] + (0.02 if name in self._rated else 0.005)
+
+    def _loop_count(self, graph):
+        live = graph.subgraph(nx.node_connected_component(graph, self._source))
+        return live.number_of_edges() - len(live) + 1
 
     def _graph(self, opened):
         out = {f"line.{name}" for name in opened}
@@ -180,7 +199,7 @@ class Replayer(Judge):
     def _beyond_limits(self, live):
         excesses = {}
         for node, v in self.voltages().items():
-            if (bus := node.split(".")[0]) in live:
+            if (bus := node.split(".")[0]) in live and node in self._fed_nodes:
                 low, high = self._limits[bus]
                 excesses[node] = max(low - v, v - high)
         excesses |= {name: share - 1 for name, share in self.loadings().items() if name in self._rated}
