@@ -14,6 +14,7 @@ from restorer.formats.cim.document import Document, Faulty, Object
 from restorer.formats.cim.equipment import (
     EARTHING_SWITCH,
     PASSIVE,
+    SHARED_NAMES,
     SWITCHES,
     as_notes,
     check_earthing_switch,
@@ -24,6 +25,7 @@ from restorer.formats.cim.equipment import (
     terminals,
 )
 from restorer.formats.cim.model import Cgmes
+from restorer.formats.cim.open_points import RECONNECTED, reconnect_behind_open_switches
 from restorer.formats.draft import Reading
 from restorer.formats.pandapower.net import from_object
 from restorer.formats.pandapower.reader import read_pandapower
@@ -49,6 +51,8 @@ class _Conversion:
         self._notes: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
         self._pandapower = import_extra("pandapower", "pandapower")
         self._check_complete(model)
+        if names := reconnect_behind_open_switches(self._document):
+            self._notes["assumed", RECONNECTED] = names
         self._net = self._convert(model)
         self._bus = {origin: index for index, origin in self._net.bus["origin_id"].dropna().items()}
 
@@ -58,6 +62,7 @@ class _Conversion:
         self._add_inverters()
         self._find_sources()
         self._account_for_the_rest()
+        self._tell_names_apart()
         patches = self._mend_switches()
         net = from_object(self._net, str(self._path))
         data, notes = read_pandapower(net, self._path.resolve().stem, str(self._path))
@@ -101,9 +106,11 @@ class _Conversion:
         finally:
             logging.disable(silenced)
 
+    def _tables(self) -> list[Any]:
+        return [table for table in self._net.values() if {"name", "origin_id"} <= set(getattr(table, "columns", ()))]
+
     def _converted(self) -> set[str]:
-        tables = (table for table in self._net.values() if "origin_id" in getattr(table, "columns", ()))
-        return {origin for table in tables for origin in table["origin_id"].dropna()}
+        return {origin for table in self._tables() for origin in table["origin_id"].dropna()}
 
     def _bus_of(self, equipment: Object) -> int | None:
         nodes = (end.text(field) for end in terminals(self._document, equipment) for field in _NODES)
@@ -188,11 +195,18 @@ class _Conversion:
         if findings:
             raise FindingsError(str(self._path), findings)
 
+    def _tell_names_apart(self) -> None:
+        for table in self._tables():
+            shared = table["name"].duplicated(keep=False)
+            for index, origin in table.loc[shared, "origin_id"].dropna().items():
+                subject = self._document.objects[origin]
+                table.at[index, "name"] = name = f"{subject.name} ({subject.mrid})"
+                self._notes["assumed", SHARED_NAMES].append(name)
+
     def _mend_switches(self) -> dict[int, dict[str, Any]]:
         """By index, the fields of the network file that pandapower cannot hold."""
         table, patches = self._net.switch, {}
         switches = {index: self._document.objects[origin] for index, origin in table["origin_id"].items()}
-        uses = Counter(switch.name for switch in switches.values())
         has_ties = any(switch.flag("normalOpen") for switch in switches.values())
         for index, switch in switches.items():
             normally_closed, closed_now = positions(switch)
@@ -206,11 +220,8 @@ class _Conversion:
                 normally_closed = False
             if closed_now != normally_closed:
                 patches[index]["closed_now"] = closed_now
-            name = switch.name if uses[switch.name] == 1 else f"{switch.name} ({switch.mrid})"
-            if name != switch.name:
-                self._notes["assumed", "names that are shared are followed by the mRID"].append(name)
             kind = "DS" if switch.kind == "Disconnector" else _TYPES[SWITCHES[switch.kind]]
-            table.loc[index, ["name", "type", "closed"]] = [name, kind, normally_closed]
+            table.loc[index, ["type", "closed"]] = [kind, normally_closed]
         return patches
 
 

@@ -17,6 +17,7 @@ SWITCHES = {
 # These have terminals, and carry no current of their own.
 PASSIVE = ("BusbarSection", "Junction", "Ground", "SurgeArrester", "FaultIndicator")
 EARTHING_SWITCH = "GroundDisconnector"
+SHARED_NAMES = "names that are shared are followed by the mRID"
 
 
 def terminals(document: Document, equipment: Object) -> list[Object]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from restorer.errors import InputError
-from restorer.formats.text import as_text, read_bytes
+from restorer.formats.text import as_text, list_folder, read_bytes
 from restorer.limits import MAX_CIM_FILES, MAX_CIM_MB
 
 SUFFIXES = (".xml", ".rdf", ".zip")
@@ -35,10 +35,7 @@ def xml_texts(path: Path) -> Iterator[tuple[Path, str]]:
 
 
 def _entries(folder: Path) -> list[Path]:
-    try:
-        return sorted(entry for entry in folder.iterdir() if entry.is_file())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
+    return [entry for entry in list_folder(folder) if entry.is_file()]
 
 
 def _wanted(path: Path) -> bool:

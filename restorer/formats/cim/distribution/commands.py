@@ -25,6 +25,7 @@ from restorer.formats.cim.equipment import (
     is_on,
     terminals,
 )
+from restorer.formats.cim.open_points import RECONNECTED, reconnect_behind_open_switches
 
 _MODELLED = {*SOURCES, *LINES, *SWITCHES, "PowerTransformer", *LOADS, *GENERATORS, *SHUNTS, *PASSIVE, EARTHING_SWITCH}
 # Containers, headers and catalogues. To leave them out, or the entries that nothing uses, loses nothing.
@@ -50,6 +51,8 @@ def write_script(document: Document, origin: str) -> Script:
         script.give_ids(table)
     if len(feeders := document.all("Feeder")) == 1:
         script.name = feeders[0].name
+    if names := reconnect_behind_open_switches(document):
+        script.note("assumed", RECONNECTED, *names)
     feeder.frequency_hz = _USUAL_HZ
     script.each(document.all("BaseFrequency"), lambda base: setattr(feeder, "frequency_hz", base.positive("frequency")))
     script.run("set", defaultbasefrequency=feeder.frequency_hz)

@@ -7,6 +7,7 @@ from typing import Any
 
 from restorer.errors import Finding
 from restorer.formats.cim.document import Faulty, Object
+from restorer.formats.cim.equipment import SHARED_NAMES
 from restorer.formats.draft import unique
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import NoteKind
@@ -59,7 +60,7 @@ class Script:
             shared = uses[each.name] > 1
             self._ids[each] = unique(f"{each.name} ({each.mrid})" if shared else each.name, taken)
             if shared:
-                self.note("assumed", "names that are shared are followed by the mRID", self._ids[each])
+                self.note("assumed", SHARED_NAMES, self._ids[each])
 
     def id(self, subject: Object) -> str:
         return self._ids.get(subject, subject.name)
