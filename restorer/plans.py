@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from restorer.network.model import Frozen, NonNegative, Positive
+from restorer.network.model import Frozen, NonNegative, Positive, Time
 
 Position = Literal["open", "closed", "unknown"]
+DEFAULT_HOLD_HOURS = 4.0
+HoldHours = Annotated[float, Field(ge=0, le=24 * 31)]
 
 
 class Situation(Frozen):
@@ -24,6 +26,8 @@ class Situation(Frozen):
     load_scale: dict[str, NonNegative] = {}  # by section: measured load over the model's
     dark_minutes: dict[str, NonNegative] = {}  # by section that is or lately was dark: cold load, generators tripped
     setpoints: dict[str, float] = {}  # by device, as in `SetPoint`: settings that differ from the network's own
+    at: Time | None = None  # when the steps are taken; with none, loads are as written
+    hold_hours: HoldHours | None = None  # how long the end state must hold; none: `DEFAULT_HOLD_HOURS`
 
 
 class Options(Frozen):

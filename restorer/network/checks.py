@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from restorer.errors import Finding, FindingsError, model_findings
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Bus, Element, Limits, Line, Load, Network, Note, Source, Switch
+from restorer.network.profiles import profile_findings
 from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
@@ -38,7 +39,7 @@ def build_network(
     except ValidationError as error:
         findings += model_findings(error)
     if network and not findings:
-        findings += _value_findings(network)
+        findings += (*_value_findings(network), *profile_findings(network))
     sections = Sections(network if network and not findings else _skeleton(rows))
     if radial:
         findings += radial_findings(sections, sections.normally_closed)

@@ -1,11 +1,12 @@
 """A network as people write it: their own ids and real units. Powers are three-phase, voltages line to line."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 Id = Annotated[str, Field(min_length=1)]
 Text = Annotated[str, Field(min_length=0)]  # given a constraint, pydantic refuses text that UTF-8 cannot hold
@@ -16,6 +17,26 @@ Tap = Annotated[int, Field(ge=-(10**4), le=10**4)]
 Phases = Literal["abc", "ab", "ac", "bc", "a", "b", "c"]
 NoteKind = Literal["warning", "assumed", "ignored"]
 _EXAMPLES = 8
+
+
+def _parse_time(value: object) -> datetime:
+    """Left to itself, pydantic would take 14 or "20270115" for seconds since 1970."""
+    if isinstance(value, datetime):
+        return value
+    try:
+        return datetime.fromisoformat(str(value).strip().upper() if isinstance(value, str) else "")
+    except ValueError:
+        raise ValueError("should be a date and time, such as 2027-01-15T14:00 or 2027-01-15T13:00Z") from None
+
+
+def _in_range(time: datetime) -> datetime:
+    if not 1900 <= time.year <= 2200:
+        raise ValueError("should be between the years 1900 and 2200")
+    return time
+
+
+# With no offset, it is local time in the network's time zone.
+Time = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_in_range)]
 
 
 class Frozen(BaseModel):
@@ -49,6 +70,15 @@ class ColdLoad(Frozen):
 
     max_factor: Annotated[float, Field(ge=1)]
     time_constant_min: Positive
+
+
+class Profile(Element):
+    """Each factor multiplies a power for one step. With no `start`, it begins at each local midnight."""
+
+    step_minutes: Annotated[float, Field(ge=1 / 60, le=366 * 24 * 60)]
+    factors: Annotated[tuple[float, ...], Field(min_length=1)]
+    q_factors: tuple[float, ...] | None = None  # for reactive power, where that does not follow `factors`
+    start: Time | None = None
 
 
 class Bus(Element):
@@ -88,6 +118,10 @@ class Generator(Unit):
     q_kvar: float = 0.0
     kind: Literal["generator", "storage"] = "generator"
     v_pu: Positive | None = None  # holds this voltage, in place of `q_kvar`
+    profile: Id | None = None
+    grid_forming: bool = False  # can hold up an island by itself
+    rating_kva: Positive | None = None
+    energy_kwh: NonNegative | None = None  # stored now; none: no limit
 
 
 class Branch(BetweenBuses):
@@ -157,6 +191,7 @@ class Load(AtBus):
     q_kvar: float
     priority: bool = False
     customers: Count | None = None
+    profile: Id | None = None
 
 
 class Shunt(AtBus):
@@ -203,6 +238,8 @@ class Network(Frozen):
     loads: tuple[Load, ...] = ()
     generators: tuple[Generator, ...] = ()
     shunts: tuple[Shunt, ...] = ()
+    time_zone: Id = "UTC"  # a name such as Europe/Berlin
+    profiles: tuple[Profile, ...] = ()
 
     # Readers set these two. They are no part of the file.
     notes: tuple[Note, ...] = Field(default=(), exclude=True)
