@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from restorer.arrays import Bools, Floats, Ints
+from restorer.network.profiles import Factors
 from restorer.network.sections import Sections
 from restorer.plans import Reading
 
@@ -57,6 +58,7 @@ class Conditions:
     sources_on: Bools
     setpoints: Mapping[str, float] = field(default_factory=dict)  # as in `restorer.plans.SetPoint`
     controls: Positions = field(default_factory=dict)  # to start from; the rest start as the network gives them
+    factors: Factors | None = None  # from the profiles, beside `load_scale`; none: powers are as written
 
     @classmethod
     def normal(cls, sections: Sections) -> "Conditions":

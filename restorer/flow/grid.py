@@ -4,6 +4,7 @@ import cmath
 import copy
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from restorer.errors import InputError
 from restorer.flow.banks import find_banks, ganged
 from restorer.flow.full_model import Gauges, Kind
 from restorer.network.model import AtBus, BetweenBuses, Phases, Switch, Transformer
+from restorer.network.profiles import Factors
 from restorer.network.sections import Sections, buses_of
 
 BASE_KVA = 1000.0
@@ -85,6 +87,28 @@ class Grid:
             if not grid._set(device, value):
                 raise InputError(f"{self.network.name} has no device {device!r} that can be set to {value:g}")
         return grid
+
+    def buses_at(self, factors: Factors) -> Records:
+        """The buses with these factors on their loads and generators. A set-point of reactive power stays."""
+        (load_bus, load), (unit_bus, output) = self._written_powers
+        buses = self.buses.view(np.uint8).copy().view(BUS)  # as bytes, since numpy copies records field by field
+        loads, count = buses["load"], len(buses)
+        loads.real = np.bincount(load_bus, load.real * factors.load_p, count)
+        loads.imag = np.bincount(load_bus, load.imag * factors.load_q, count)
+        if len(output):
+            follows = [f"generator:{g.id}" not in self.setpoints for g in self.network.generators if self.setpoints]
+            change = output.imag * (factors.generator_q - 1) * (follows or 1)
+            buses["generation"].real = np.bincount(unit_bus, output.real * factors.generator_p, count)
+            buses["generation"].imag += np.bincount(unit_bus, change, count)
+        return buses
+
+    @cached_property
+    def _written_powers(self) -> list[tuple[Ints, Complexes]]:
+        """The bus and the power of each load, then of each generator."""
+        return [
+            (buses_of(self.network, units), np.array([complex(u.p_kw, u.q_kvar) / BASE_KVA for u in units], complex))
+            for units in (self.network.loads, self.network.generators)
+        ]
 
     def _set(self, device: str, value: float) -> bool:
         network, (kind, _, name) = self.network, device.partition(":")

@@ -58,7 +58,8 @@ class Circuit:
         self.sources = [network.sources[source] for source in self.source_numbers.tolist()]
         self.generators = self._among(network.generators, (live & conditions.generating)[sections.of_bus])
         self.shunts = self._among(network.shunts, live[sections.of_bus])
-        self.load: Complexes = (grid.buses["load"] * conditions.load_scale[sections.of_bus])[self.buses]
+        loads = (grid.buses_at(conditions.factors) if conditions.factors else grid.buses)["load"]
+        self.load: Complexes = (loads * conditions.load_scale[sections.of_bus])[self.buses]
         conducts = np.r_[np.ones(len(network.branches), np.bool_), closed]
         self.edges: Ints = np.flatnonzero(conducts & (self.place[grid.edges["a"]] >= 0))
         # A set-point of reactive power takes a generator off voltage control.
@@ -149,8 +150,12 @@ class Circuit:
 
     def _present_settings(self, conditions: Conditions) -> Settings:
         given = conditions.setpoints
+        kva = {g.id: complex(g.p_kw, g.q_kvar) for g in self.generators}
+        if factors := conditions.factors:
+            units = zip(self.grid.network.generators, factors.generator_p, factors.generator_q, strict=True)
+            kva = {g.id: complex(g.p_kw * on_p, g.q_kvar * on_q) for g, on_p, on_q in units}
         output = [
-            complex(g.p_kw, 0 if holds else given.get(f"generator:{g.id}", g.q_kvar)) / BASE_KVA
+            complex(kva[g.id].real, 0 if holds else given.get(f"generator:{g.id}", kva[g.id].imag)) / BASE_KVA
             for g, holds in zip(self.generators, self.holds, strict=True)
         ]
         tap = np.array([unit.tap for unit in self.transformers], np.float64)

@@ -75,8 +75,9 @@ def _without_lost_sources(island: sweep.Island, grid: Grid, conditions: Conditio
 
 
 def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, source: int, taps: Positions) -> Solution:
+    buses = grid.buses_at(conditions.factors) if conditions.factors else grid.buses
     power, shunt, load, generation = sweep.demand(
-        island, grid.buses, grid.edges, conditions.load_scale, conditions.generating
+        island, buses, grid.edges, conditions.load_scale, conditions.generating
     )
     held, admittances = grid.source_v[source : source + 1], _NO_LOOPS
     if len(island.edge) > len(island.bus):

@@ -10,6 +10,7 @@ from restorer.arrays import Bools, Floats, Ints
 from restorer.errors import InputError
 from restorer.network.gangs import find_gangs
 from restorer.network.model import AtBus, BetweenBuses, Network
+from restorer.network.profiles import Profiles
 
 
 class Groups:
@@ -136,6 +137,10 @@ class Sections:
             if previous >= 0:
                 source_of[section] = source_of[previous]
         return source_of
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        return Profiles(self.network)
 
     @cached_property
     def _buses_by_kind(self) -> dict[str, dict[str, int]]:

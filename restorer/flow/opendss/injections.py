@@ -9,9 +9,11 @@ from restorer.formats.opendss.circuit import HOLDS_VOLTAGE, Element
 from restorer.formats.opendss.engine import number
 from restorer.formats.opendss.injections import output_kva
 from restorer.formats.opendss.translation import Translation
+from restorer.network.profiles import Factors
 from restorer.network.sections import Sections, buses_of
 
 _GENERATOR_PROPERTIES = ("model", "kw", "kvar", "kva", "maxkvar", "minkvar")  # in this order, as each resets later ones
+_ACTIVE = ("kw", "irradiance")  # the properties that follow a profile's factor on active power
 
 
 class Loads:
@@ -21,16 +23,21 @@ class Loads:
         for load in sections.network.loads:
             self._loads.Name(translation.origins["loads"][load.id].element.name)
             self._own.append((self._loads.Idx(), self._loads.kW(), self._loads.kvar()))
-        self._scale = np.ones(len(self._own))
+        self._scale = np.ones((2, len(self._own)))  # on kW and on kvar
 
-    def scale(self, by_section: Floats, live: Bools) -> None:
-        loads, wanted = self._loads, by_section[self._section]
-        for load in np.flatnonzero((wanted != self._scale) & live[self._section]).tolist():
-            (index, p_kw, q_kvar), scale = self._own[load], float(wanted[load])
+    def scale(self, by_section: Floats, live: Bools, factors: Factors | None = None) -> None:
+        loads, wanted = (
+            self._loads,
+            by_section[self._section] * (np.array([factors.load_p, factors.load_q]) if factors else 1),
+        )
+        wanted = np.broadcast_to(wanted, self._scale.shape)
+        changed = np.flatnonzero((wanted != self._scale).any(axis=0) & live[self._section])
+        for load, on_p, on_q in zip(changed.tolist(), *wanted[:, changed].tolist(), strict=True):
+            index, p_kw, q_kvar = self._own[load]
             loads.Idx(index)
-            loads.kW(p_kw * scale)
-            loads.kvar(q_kvar * scale)
-            self._scale[load] = scale
+            loads.kW(p_kw * on_p)
+            loads.kvar(q_kvar * on_q)
+        self._scale[:, changed] = wanted[:, changed]
 
 
 class Generators:
@@ -38,15 +45,21 @@ class Generators:
         self._circuit, network = translation.circuit, sections.network
         self._units = [translation.origins["generators"][unit.id].element for unit in network.generators]
         self._section = sections.of_bus[buses_of(network, network.generators)]
-        self._normal = [self._normal_settings(unit) for unit in self._units]
+        self._normal = [
+            self._normal_settings(unit, row.profile is not None)
+            for unit, row in zip(self._units, network.generators, strict=True)
+        ]
         self._last = [""] * len(self._units)
         self._on: list[Element] = []
 
-    def set(self, generating: Bools, setpoints: Mapping[Element, float]) -> None:
+    def set(self, generating: Bools, setpoints: Mapping[Element, float], factors: Factors | None = None) -> None:
         """`generating` is by section. A unit that is off holds no island up."""
         on = generating[self._section].tolist()
         for index, unit in enumerate(self._units):
-            normal, moves_itself = self._normal[index]
+            settings, moves_itself = self._normal[index]
+            if factors:
+                settings = _scaled(settings, float(factors.generator_p[index]), float(factors.generator_q[index]))
+            normal = " ".join(f"{name}={value}" for name, value in settings.items())
             commands = _commands(unit, normal, on[index], setpoints.get(unit))
             if moves_itself or commands != self._last[index]:
                 for command in commands.split("\n"):
@@ -57,17 +70,25 @@ class Generators:
     def output_kw(self) -> float:
         return sum(output_kva(self._circuit, unit).real for unit in self._on)
 
-    def _normal_settings(self, unit: Element) -> tuple[str, bool]:
+    def _normal_settings(self, unit: Element, follows_a_profile: bool) -> tuple[dict[str, str | float], bool]:
         """With whether a solve changes them."""
         dss = self._circuit.dss
         self._circuit.select(unit)
         if unit.kind != "generator":
-            return f"kvar={number(dss, 'kvar')}", False
-        settings = {name: dss.Properties.Value(name) for name in _GENERATOR_PROPERTIES}
+            active = ("irradiance" if unit.kind == "pvsystem" else "kw",) if follows_a_profile else ()
+            return {name: number(dss, name) for name in (*active, "kvar")}, False
+        settings: dict[str, str | float] = {name: dss.Properties.Value(name) for name in _GENERATOR_PROPERTIES}
         holds_voltage = number(dss, "model") == HOLDS_VOLTAGE
         if holds_voltage:
             settings["kvar"] = output_kva(self._circuit, unit).imag
-        return " ".join(f"{name}={value}" for name, value in settings.items()), holds_voltage
+        return settings, holds_voltage
+
+
+def _scaled(settings: Mapping[str, str | float], on_p: float, on_q: float) -> dict[str, str | float]:
+    factors = dict.fromkeys(_ACTIVE, on_p) | {"kvar": on_q}
+    return {
+        name: value if factors.get(name, 1) == 1 else float(value) * factors[name] for name, value in settings.items()
+    }
 
 
 def _commands(unit: Element, normal: str, on: bool, q_kvar: float | None) -> str:

@@ -57,8 +57,8 @@ class OpenDssModel:
         with self._lock:
             self._controls.forget()
             self._set_switches(closed, feeding)
-            self._loads.scale(conditions.load_scale, live)
-            self._generators.set(conditions.generating & live, setpoints)
+            self._loads.scale(conditions.load_scale, live, conditions.factors)
+            self._generators.set(conditions.generating & live, setpoints, conditions.factors)
             self._controls.reset(supplied, setpoints, conditions.controls)
             v = self._circuit.voltages()
             v[:] = self._translation.normal_v * supplied
