@@ -31,10 +31,15 @@ from restorer.formats.pandapower.net import from_object
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.network.model import NoteKind
 
-_NEEDED = {"EQ": r"EquipmentCore|CoreEquipment|LTDS/Equipment", "SSH": "SteadyState"}
+_NEEDED = {"EQ": r"EquipmentCore|CoreEquipment|(LTDS|452)/Equipment", "SSH": "SteadyState|StateVariables"}
 # pandapower leaves these classes out, which would cut the network. Their kinds are put back afterwards.
 _OTHER_SWITCHES = sorted(SWITCHES.keys() - {"Switch", "Breaker", "Disconnector", "LoadBreakSwitch"})
 _NODES = ("ConnectivityNode", "TopologicalNode")
+_SOLVED = {
+    "SvPowerFlow": ("Terminal", {"p": "p", "q": "q"}),
+    "SvTapStep": ("TapChanger", {"position": "step"}),
+    "SvShuntCompensatorSections": ("ShuntCompensator", {"sections": "sections"}),
+}
 _TYPES = {"breaker": "CB", "recloser": "recloser", "fuse": "fuse", "switch": "LBS"}
 
 
@@ -51,6 +56,8 @@ class _Conversion:
         self._notes: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
         self._pandapower = import_extra("pandapower", "pandapower")
         self._check_complete(model)
+        if "SteadyState" not in model.profiles:
+            self._take_solved_state()
         if names := reconnect_behind_open_switches(self._document):
             self._notes["assumed", RECONNECTED] = names
         self._net = self._convert(model)
@@ -81,6 +88,18 @@ class _Conversion:
                 self._document.follow(terminal, field)  # a boundary file is often left out
         for subject in self._document.all("TopologicalNode", "VoltageLevel"):
             self._document.follow(subject, "BaseVoltage")
+
+    def _take_solved_state(self) -> None:
+        """Before there was an SSH profile, powers, taps and sections stood only in SV."""
+        document = self._document
+        for kind, (link, fields) in _SOLVED.items():
+            for result in document.all(kind):
+                subject = document.follow(result, link)
+                if subject and subject.kind == "Terminal":
+                    subject = document.follow(subject, "ConductingEquipment")
+                if subject and len(terminals(document, subject)) < 2:
+                    subject.fields |= {own: result.text(given) for given, own in fields.items() if result.text(given)}
+                    self._notes["assumed", "with no SSH profile, powers and taps are those of SV"].append(subject.name)
 
     def _convert(self, model: Cgmes) -> Any:
         """pandapower gets tables in the shape of CGMES 2.4.15, whatever the version, and never parses XML itself."""

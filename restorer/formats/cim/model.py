@@ -13,6 +13,8 @@ from restorer.formats.cim.files import xml_texts
 from restorer.memory import no_collection
 
 _CGMES_PROFILE = re.compile(r"entsoe\.eu/|-EU/|/LTDS/")
+# CGMES grew from the profile 61970-452, which distribution models may name too.
+_WITH_PHASES = ("ACLineSegmentPhase", "EnergyConsumerPhase", "TransformerTank", "PerLengthPhaseImpedance")
 _last: dict[bytes, Script] = {}  # by content: each power-flow engine needs the script again
 
 
@@ -38,7 +40,7 @@ def read_model(path: Path) -> Script | Cgmes:
         own = " ".join(profile for each in objects if each.kind == "FullModel" for profile in each.values("profile"))
         profiles += f" {own}"
         boundary.update(objects if "Boundary" in own else ())
-    if _CGMES_PROFILE.search(profiles):
+    if _CGMES_PROFILE.search(profiles) or ("/61970-452/" in profiles and not document.all(*_WITH_PHASES)):
         return Cgmes(document, profiles, boundary)
     script = write_script(document, str(path))
     _last.clear()

@@ -1,6 +1,7 @@
 """Line codes, from impedances for each metre, and line geometries, from wires and cables on a spacing."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class Impedances:
             positions = self.positions(spacing)
             if max(position for position, _ in wires) >= len(positions):
                 raise Faulty(line, "WireSpacingInfo", f"has {len(positions)} positions, for {len(wires)} conductors")
+            _check_layout(spacing, [(positions[position], wire) for position, wire in wires], phases)
             conductors = [(positions[position], self._wire(wire)) for position, wire in wires]
             name = f"geometry{len(self._names)}"
             self._script.run(f"new linegeometry.{name}", nconds=len(wires), nphases=phases, reduce=len(wires) > phases)
@@ -108,6 +110,18 @@ def sequence_matrices(feeder: Feeder, subject: Object, phases: int) -> tuple[Com
     z1 = z1 or 1e-7j  # the engine cannot invert 0
     own = np.eye(phases, dtype=np.complex128)
     return own * z1 + ((z0 or z1) - z1) / 3, own * y1 + (y0 - y1) / 3
+
+
+def _check_layout(spacing: Object, conductors: list[tuple[Object, Object]], phases: int) -> None:
+    """The engine would end the whole process on any of these."""
+    kinds = [wire.kind if wire.kind in _CABLES else "" for _, wire in conductors]
+    if len(set(kinds[:phases])) > 1 or any(kinds[phases:]):
+        raise Faulty(spacing, "", "its phases should be all wires or all cables of one kind, and its neutrals wires")
+    circles = [(complex(at.number("xCoord"), at.number("yCoord")), wire.positive("radius")) for at, wire in conductors]
+    if not kinds[0] and min(centre.imag for centre, _ in circles) <= 0:
+        raise Faulty(spacing, "WirePosition", "puts a bare wire at or below the ground")
+    if any(abs(a - b) <= radius_a + radius_b for (a, radius_a), (b, radius_b) in combinations(circles, 2)):
+        raise Faulty(spacing, "WirePosition", "puts two conductors in one place")
 
 
 def _kron_reduced(impedance: Object, z: Complexes, phases: list[int], neutrals: list[int]) -> Complexes:
