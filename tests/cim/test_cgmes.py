@@ -84,3 +84,17 @@ def test_a_branch_that_would_be_lost_is_refused(model, tmp_path):
     model.connect("WaveTrap", "trap", "Trap", "N 4", "N 5")
     with pytest.raises(InputError, match="WaveTrap 'Trap': pandapower leaves it out"):
         load_network(write(model, tmp_path))
+
+
+def test_the_older_profiles_with_powers_in_sv_and_limits_of_no_standard_type(model, tmp_path):
+    model.add("SvPowerFlow", "flow", Terminal="#load-1", p=0.5, q=0.2)
+    model.add("OperationalLimitSet", "set", Terminal="#line1-2")
+    model.add("CurrentLimit", "amperes", OperationalLimitSet="#set", value=210)
+    model.add("VoltageLevel", "level", BaseVoltage="#base", lowVoltageLimit=0.96 * KV)
+    model["node-N 4"]["ConnectivityNodeContainer"] = "#level"
+    del model["load"]["p"], model["load"]["q"]
+    (tmp_path / "all.xml").write_text(model.text("http://iec.ch/TC57/61970-452/Equipment/3 StateVariables/3"), "utf-8")
+    network = load_network(tmp_path)
+    assert normal_flow(network).losses_kw == pytest.approx(losses_kw(500, 200), rel=1e-5)
+    assert {line.id: line.max_a for line in network.lines} == {"Span 1": 210, "Span 2": None, "Span 3": None}
+    assert {bus.id: bus.v_min_pu for bus in network.buses if bus.v_min_pu} == {"N 4": pytest.approx(0.96)}

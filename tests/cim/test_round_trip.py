@@ -1,10 +1,12 @@
 """Models that OpenDSS writes as CIM, against OpenDSS's own solution of their scripts."""
 
 import random
+import re
 from pathlib import Path
 
 import pytest
 
+from restorer.errors import InputError
 from restorer.formats.load import load_network
 from restorer.formats.opendss.circuit import Circuit
 from restorer.network.sections import Sections
@@ -94,3 +96,12 @@ def test_a_public_model_has_its_losses_and_restores_the_same_load(name, tmp_path
         restored.append([kw for plan in best for kw in (plan.restored_kw, plan.unserved_kw)])
     assert restored[1] == pytest.approx(restored[0], abs=0.1)
     assert any(restored[0][::2])
+
+
+@pytest.mark.parametrize(
+    ("field", "message"), [("xCoord", "two conductors in one place"), ("yCoord", "below the ground")]
+)
+def test_a_layout_that_would_end_the_engine_is_refused(every_kind, tmp_path, field, message):
+    (xml := tmp_path / "flat.xml").write_text(re.sub(rf"(?<=\.{field}>)[^<\n]+", "0", every_kind[0].read_text()))
+    with pytest.raises(InputError, match=message):
+        load_network(xml)

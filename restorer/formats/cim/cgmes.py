@@ -20,6 +20,7 @@ from restorer.formats.cim.equipment import (
     check_earthing_switch,
     in_service,
     is_on,
+    limits_of,
     positions,
     switch_fields,
     terminals,
@@ -65,6 +66,7 @@ class _Conversion:
 
     def reading(self) -> Reading:
         self._fill_in_voltages()
+        self._fill_in_limits()
         self._fix_tap_tables()
         self._add_inverters()
         self._find_sources()
@@ -149,6 +151,25 @@ class _Conversion:
                     for base in (document.find(holder, "BaseVoltage") for holder in holders if holder):
                         if base:
                             buses.at[bus, "vn_kv"] = base.positive("nominalVoltage")
+
+    def _fill_in_limits(self) -> None:
+        """pandapower takes only a current limit that is marked as permanent, and no voltage limit."""
+        document, lines, buses = self._document, self._net.line, self._net.bus
+        for index, origin in lines["origin_id"].dropna().items():
+            subjects = [line := document.objects[origin], *terminals(document, line)]
+            if lasting := [amperes for each in subjects for amperes in limits_of(document, each, "CurrentLimit")[:1]]:
+                lines.at[index, "max_i_ka"] = min(lasting) / 1000
+        for direction, column, tightest in (("low", "min_vm_pu", max), ("high", "max_vm_pu", min)):
+            given_kv: dict[int, list[float]] = defaultdict(list)
+            for terminal in document.all("Terminal"):
+                for node in (node for field in _NODES if (node := document.find(terminal, field))):
+                    level = document.find(node, "ConnectivityNodeContainer") or node
+                    limits = limits_of(document, terminal, "VoltageLimit", direction)[:1]
+                    if node.id in self._bus:
+                        limits = limits or [level.number(f"{direction}VoltageLimit", 0)]
+                        given_kv[self._bus[node.id]] += filter(None, limits)
+            by_bus = {bus: tightest(kvs) / buses.at[bus, "vn_kv"] for bus, kvs in given_kv.items() if kvs}
+            buses[column] = [by_bus.get(bus, math.nan) for bus in buses.index]
 
     def _fix_tap_tables(self) -> None:
         """A network file has one impedance for all taps, so such a transformer is given as it is at its present tap."""

@@ -13,6 +13,7 @@ from restorer.limits import MAX_CIM_OBJECTS
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns# "
 _ID, _ABOUT, _RESOURCE = _RDF + "ID", _RDF + "about", _RDF + "resource"
 _ENUMERATION = re.compile(r"[A-Z][A-Za-z]+\.(\w+)")
+_LARGEST = 1e30  # so that no square overflows
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -58,7 +59,7 @@ class Object:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not math.isfinite(value):
+        if not abs(value) < _LARGEST:
             raise Faulty(self, field, f"should be a number, not {text!r:.60}")
         return value
 

@@ -1,5 +1,6 @@
 """What both kinds of CIM model say of equipment: its classes, its terminals, and what a switch can do."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,6 +49,20 @@ def switch_fields(switch: Object) -> dict[str, Any]:
     if switch.flag("locked"):
         fields["operable"] = False
     return fields
+
+
+def limits_of(document: Document, subject: Object, kind: str, direction: str = "") -> list[float]:
+    """The values of an object's limits of one class, from the one that may last longest to the shortest."""
+    sets = [found for found in [document.find(subject, "OperationalLimitSet")] if found]
+    for field in ("Terminal", "Equipment"):
+        sets += document.parts(subject, "OperationalLimitSet", field)
+    found = []
+    for limit in (limit for each in sets for limit in document.parts(each, kind, "OperationalLimitSet")):
+        terms = document.find(limit, "OperationalLimitType") or limit
+        value = limit.optional("value") or limit.optional("normalValue")
+        if value and value > 0 and (not direction or terms.text("direction") == direction):
+            found.append((-(terms.optional("acceptableDuration") or math.inf), value))
+    return [value for _, value in sorted(found)]
 
 
 def as_notes(gathered: Mapping[tuple[NoteKind, str], list[str]]) -> list[Note]:

@@ -23,6 +23,7 @@ from restorer.formats.cim.equipment import (
     SWITCHES,
     check_earthing_switch,
     is_on,
+    limits_of,
     terminals,
 )
 from restorer.formats.cim.open_points import RECONNECTED, reconnect_behind_open_switches
@@ -94,7 +95,7 @@ def _write_buses(feeder: Feeder) -> None:
 
     def take_limits(node: Object) -> None:
         for direction, found in limits.items():
-            for volts in feeder.limits(node, "VoltageLimit", direction)[:1]:
+            for volts in limits_of(feeder.document, node, "VoltageLimit", direction)[:1]:
                 v_pu = round(volts / 1000 / kv_of[node], 2 if feeder.from_opendss else 4)
                 if 0.75 < v_pu < 1.25:
                     found.add(v_pu)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from restorer.formats.cim.distribution.phases import THREE, live, nodes_of
 from restorer.formats.cim.distribution.script import Script
 from restorer.formats.cim.document import Document, Faulty, Object
-from restorer.formats.cim.equipment import is_on, terminals
+from restorer.formats.cim.equipment import is_on, limits_of, terminals
 from restorer.network.sections import Groups
 
 SQRT3 = math.sqrt(3)
@@ -131,23 +131,11 @@ class Feeder:
             if split:
                 self.split.add(bus)
 
-    def limits(self, subject: Object, kind: str, direction: str = "") -> list[float]:
-        """The values of an object's limits of one class, from the one that may last longest to the shortest."""
-        document = self.document
-        sets = [found for found in [document.find(subject, "OperationalLimitSet")] if found]
-        for field in ("Terminal", "Equipment"):
-            sets += document.parts(subject, "OperationalLimitSet", field)
-        found = []
-        for limit in (limit for each in sets for limit in document.parts(each, kind, "OperationalLimitSet")):
-            terms = document.find(limit, "OperationalLimitType") or limit
-            value = limit.optional("value") or limit.optional("normalValue")
-            if value and value > 0 and (not direction or terms.text("direction") == direction):
-                found.append((-(terms.optional("acceptableDuration") or math.inf), value))
-        return [value for _, value in sorted(found)]
-
     def amperes(self, equipment: Object, ends: list[Object], rated_a: float = 0.0) -> dict[str, float]:
         """The properties that rate a line or a switch. `rated_a` serves where no CurrentLimit is given."""
-        given = [limits for subject in (*ends, equipment) if (limits := self.limits(subject, "CurrentLimit"))]
+        given = [
+            limits for subject in (*ends, equipment) if (limits := limits_of(self.document, subject, "CurrentLimit"))
+        ]
         limits = min(given, default=[rated_a])
         normal_a, emergency_a = limits[0], max(limits[:2])
         if self.from_opendss and (normal_a, emergency_a) == _OPENDSS_DEFAULT_A:

@@ -5,7 +5,7 @@ from restorer.formats.cim.distribution.feeder import SQRT3, Feeder
 from restorer.formats.cim.distribution.phases import NEUTRAL, THREE, is_split, live, nodes_of, with_next
 from restorer.formats.cim.distribution.windings import Unit, Winding, groups_of_ends, unit_of_ends, unit_of_tank
 from restorer.formats.cim.document import Faulty, Object
-from restorer.formats.cim.equipment import in_service
+from restorer.formats.cim.equipment import in_service, limits_of
 
 _ENDS = "PowerTransformerEnd", "PowerTransformer"
 _STAR_POINT = 4  # the node of a neutral that is not solidly earthed
@@ -121,8 +121,8 @@ class Transformers:
     def _ratings(self, unit: Unit, terminal: Object, phases: int) -> dict[str, float]:
         first = unit.windings[0]
         kva_per_a = first.volts / 1000 * (1 if phases == 1 else phases / SQRT3)
-        limits = [amperes * kva_per_a for amperes in self._feeder.limits(terminal, "CurrentLimit")]
-        limits = limits or [va / 1000 for va in self._feeder.limits(terminal, "ApparentPowerLimit")]
+        limits = [amperes * kva_per_a for amperes in limits_of(self._document, terminal, "CurrentLimit")]
+        limits = limits or [va / 1000 for va in limits_of(self._document, terminal, "ApparentPowerLimit")]
         limits = limits or [first.va / 1000, first.rating.number("emergencyS", 0) / 1000]
         return {"normhkva": limits[0], "emerghkva": max(limits[:2])}
 

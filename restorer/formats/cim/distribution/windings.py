@@ -99,7 +99,9 @@ def unit_of_tank(document: Document, tank: Object) -> Unit:
             raise Faulty(info, "ShortCircuitTest", f"is missing between ends {a + 1} and {b + 1}")
         test, base = tests[pair]
         z_pu.append(test.positive("leakageImpedance") / base)
-        loss_pu.append(test.number("loss", 0) * 1000 * base_va / (test.optional("basePower") or base_va) ** 2)
+        loss_pu.append(abs(test.number("loss", 0)) * 1000 * base_va / (test.optional("basePower") or base_va) ** 2)
+    if min(r_pu) < 0:
+        raise Faulty(info, "TransformerEndInfo", "has a negative r")
     if not any(r_pu):
         r_pu = _star_resistances(loss_pu, len(ends))
     x_pu = [_other_side(z, r_pu[a] + r_pu[b]) for z, (a, b) in zip(z_pu, pairs, strict=True)]
