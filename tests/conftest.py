@@ -6,6 +6,8 @@ from tests.support.brokers import broker, mosquitto, record  # noqa: F401 (fixtu
 from tests.support.processes import start  # noqa: F401
 from tests.support.shared import ABSENT
 
+os.environ["RESTORER_CACHE"] = "off"  # also for the processes that tests start; those of the cache name a folder
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):

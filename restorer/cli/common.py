@@ -41,11 +41,13 @@ _BUNDLED = Path(__file__).resolve().parents[2] / "feeders" / "networks"
 
 def open_network(source: str, overlay: Path | None = None, *, radial: bool = True) -> "Network":
     """Load a NETWORK argument, and print its warnings. A file of that name comes before a bundled feeder."""
+    from restorer.cli.loading import stages_shown
     from restorer.formats.load import load_network
 
     bundled = {path.stem: path for path in _BUNDLED.glob("*.json")}
     place = bundled[source] if source in bundled and not Path(source).is_file() else source
-    network = load_network(place, overlay=overlay, radial=radial)
+    with stages_shown(f"reading {source}"):
+        network = load_network(place, overlay=overlay, radial=radial)
     for note in network.notes:
         if note.kind == "warning":
             print(f"warning: {source}: {note.text}", file=sys.stderr)

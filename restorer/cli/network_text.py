@@ -14,10 +14,14 @@ if TYPE_CHECKING:
 _MOST_VIOLATIONS = 10
 
 
-def print_lines(lines: Iterable[str]) -> None:
+def printable(text: str) -> str:
     """An id may hold control characters, which a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def print_lines(lines: Iterable[str]) -> None:
     for line in lines:
-        print("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line))
+        print(printable(line))
 
 
 def counts(sections: Sections) -> dict[str, int]:

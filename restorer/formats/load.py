@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 from restorer.errors import InputError
+from restorer.formats import progress
+from restorer.formats.cache import remembered
 from restorer.formats.cim.files import is_cim
 from restorer.formats.draft import Reading
 from restorer.formats.finish import finish_network
@@ -36,6 +38,11 @@ _ADVICE = {
 @no_collection()
 def load_network(source: str | Path, *, overlay: Path | None = None, radial: bool = True) -> Network:
     """Read and check a network. With `radial` off it may be meshed, which rules out restoration."""
+    places = [place and os.path.realpath(place) for place in (str(source), overlay) if "\0" not in str(place)]
+    return remembered([source, overlay, *places, radial], Network, lambda: _load(source, overlay, radial))
+
+
+def _load(source: str | Path, overlay: Path | None, radial: bool) -> Network:
     path = Path(source)
     if os.path.exists(source) and is_cim(path):  # noqa: PTH110, since Path.exists can raise
         from restorer.formats.cim.reader import read_cim
@@ -43,6 +50,7 @@ def load_network(source: str | Path, *, overlay: Path | None = None, radial: boo
         reading, master = read_cim(path)
     else:
         reading, master = _read(str(source)), path.resolve() if path.suffix.lower() == ".dss" else None
+    progress.report("checking the network")
     return finish_network(reading, str(source), overlay=overlay, radial=radial, opendss_master=master)
 
 

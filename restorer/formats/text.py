@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import logging
 import os
 import re
 from collections import Counter
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from restorer.errors import Finding, FindingsError, InputError, model_findings
+from restorer.formats import inputs, progress
 from restorer.limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_FINDINGS, MAX_NESTING, MAX_VALUES
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -37,6 +37,7 @@ class NotTextError(InputError):
 
 def read_bytes(path: Path, limit_mb: int | None = None) -> bytes:
     content, limit_mb = bytearray(), limit_mb or MAX_FILE_MB
+    progress.report(f"reading {path.name}")
     try:
         with path.open("rb") as file:  # in pieces, since a pipe or a device has no size to ask for
             while piece := file.read(1 << 20):
@@ -45,16 +46,19 @@ def read_bytes(path: Path, limit_mb: int | None = None) -> bytes:
                     raise InputError(f"{path}: is larger than the limit of {limit_mb} MB")
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    return bytes(content)
+    inputs.saw_file(path, whole := bytes(content))
+    return whole
 
 
 def exists(path: Path) -> bool:
-    return os.path.exists(path)  # noqa: PTH110, since Path.exists can raise
+    inputs.saw_place(path, there := os.path.exists(path))  # noqa: PTH110, since Path.exists can raise
+    return there
 
 
 def list_folder(folder: Path) -> list[Path]:
     try:
-        return sorted(folder.iterdir())
+        inputs.saw_folder(folder, entries := sorted(folder.iterdir()))
+        return entries
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
 
@@ -110,8 +114,7 @@ def _decode_legacy(content: bytes, place: str) -> str:
     except (UnicodeError, LookupError) as error:
         raise NotTextError(f"{place}: is neither UTF-8 nor {chosen or 'Windows-1252'} text; {advice}") from error
     if not chosen and "\0" not in text:
-        message = "warning: %s: is not UTF-8, so it was read as Windows-1252. If names look wrong, %s"
-        logging.getLogger(__name__).warning(message, place, advice)
+        inputs.warn(f"{place}: is not UTF-8, so it was read as Windows-1252. If names look wrong, {advice}")
     return text
 
 

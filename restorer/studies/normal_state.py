@@ -3,7 +3,6 @@
 import numpy as np
 
 from restorer.flow.full_model import Flow, FullModel, Gauges
-from restorer.flow.models import full_model, solve_all
 from restorer.formats.terminals import far_ends, terminals_behind
 from restorer.network.model import Frozen, Network
 from restorer.network.sections import Sections
@@ -27,6 +26,8 @@ class NormalFlow(Frozen):
 
 
 def normal_flow(sections: Sections, *, reactive_limits: bool = False) -> NormalFlow:
+    from restorer.flow.models import solve_all  # the solvers take a second to import, and a cached result needs none
+
     model = _model(sections, reactive_limits)
     flow, gauges = solve_all(model, sections, sections.normally_closed), model.gauges
     is_voltage = gauges.is_voltage[flow.gauges]
@@ -73,6 +74,8 @@ def _once_each(violations: tuple[Reading, ...], network: Network, near: dict[str
 
 def _model(sections: Sections, reactive_limits: bool) -> FullModel:
     """Unless told otherwise, MATPOWER and pandapower let a generator hold its voltage with any reactive power."""
+    from restorer.flow.models import full_model
+
     network = sections.network
     if reactive_limits or network.opendss_master or all(unit.v_pu is None for unit in network.generators):
         return full_model(sections)

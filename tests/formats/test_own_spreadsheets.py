@@ -68,6 +68,7 @@ def test_the_usual_headers_and_words_need_no_mapping(tmp_path):
         {"Line data": "Bus 1,Bus 2,R [ohm/mile],X [ohm/kft],Miles,Imax (kA)\nA,B,0.5,0.0710227,2,0.12"},
         {"Line data": "From node;To node;R;X;Ampacity\n;;ohm;ohm;A\nA;B;1,0;0,75;120"},
         {"Line data": "From,To,R (ohm),X (ohm),Length,Rating (MVA)\nA,B,1,0.75,9,2.07846"},
+        {"Line data": "From,To,R (ohm),X (ohm),Rating (A)\n-,-,ohm,-,A\nA,B,1,0.75,120 A"},
         {"Loads": "Node,kVA,Power factor\nB,500,0.8\nTotal,500,"},
         {"Loads": "Load ID,Bus,P (MW),cos φ\nx,B,0.4,0.8"},
         {"Loads": None, "Nodes": "Bus,kV,P (kW),Q (kvar)\nS,10,,\nA,10,0,0\nB,10,400,300\nC,10,,"},

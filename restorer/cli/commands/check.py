@@ -1,18 +1,19 @@
 import json
 
-from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption
 
 
 def check(network: NetworkArgument, overlay: OverlayOption = None, as_json: JsonOption = False) -> None:
     """Say what was read and assumed, which limits are already broken, and which sections no tie can reach."""
     from restorer.cli.network_text import check_lines, counts, print_lines
+    from restorer.cli.normal import Opened
     from restorer.errors import DivergedError
-    from restorer.network.sections import Sections
-    from restorer.studies.normal_state import beyond_ties, normal_flow
+    from restorer.studies.normal_state import beyond_ties
 
-    sections = Sections(open_network(network, overlay))
+    opened = Opened(network, overlay, radial=True)
+    sections = opened.sections
     try:
-        flow = normal_flow(sections, reactive_limits=True)  # as plans are checked
+        flow = opened.flow(reactive_limits=True)  # as plans are checked
     except DivergedError:
         if not as_json:  # what was read is the best clue to why
             print_lines(check_lines(sections, None, beyond_ties(sections)))

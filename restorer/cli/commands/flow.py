@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption
 
 
 def flow(
@@ -15,10 +15,9 @@ def flow(
 ) -> None:
     """Solve the power flow of the normal state. The network may be meshed."""
     from restorer.cli.network_text import flow_lines, print_lines
-    from restorer.network.sections import Sections
-    from restorer.studies.normal_state import normal_flow
+    from restorer.cli.normal import Opened
 
-    result = normal_flow(Sections(open_network(network, overlay, radial=False)), reactive_limits=reactive_limits)
+    result = Opened(network, overlay, radial=False).flow(reactive_limits=reactive_limits)
     if as_json:
         print(result.model_dump_json())
     else:

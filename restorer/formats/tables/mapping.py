@@ -107,6 +107,9 @@ class UsualColumns(Columns):
             cell = self._words.get(key(header), {}).get(_word(cell), cell)
         if cell is None:
             return None
+        if isinstance(cell, str) and cell[-1:].isalpha() and self.is_number(column.field):
+            number, _, unit = cell.rpartition(" ")
+            cell = number if number and f"({unit})" in header else cell  # 120 A, below Rating (A)
         if column.field not in WORDS or (column.field == "kind" and self.table != "switches"):
             return super().value(header, column, cell, spelling)
         word = plain(_word(cell))

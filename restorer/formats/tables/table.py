@@ -1,5 +1,6 @@
 """From a sheet to the rows of a model, with the row and column of each finding."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from itertools import islice, zip_longest
@@ -107,12 +108,17 @@ class Table:
     def _with_units(self, header: list[str]) -> list[str]:
         number, row = next(iter(self._body.items()), (0, ()))
         units = [cell for cell in row if not blank(cell) and str(cell).strip() != "-"]
-        # A and m are also ids, so one unit has to be longer.
-        if not all(map(self.columns.is_unit, units)) or not any(len(plain(unit)) > 1 for unit in units):
+        if not row or not all(map(self.columns.is_unit, units)):
             return header
+        pairs = list(zip_longest(header, row[: len(header)]))
+        for name, unit in pairs:  # A and m may be ids
+            if unit in units and (column := self.columns.column(name)) and str in self.columns.types[column.field]:
+                return header
         del self._body[number]
-        pairs = zip_longest(header, row[: len(header)])
-        return [f"{name} {unit}".strip() if unit in units else name for name, unit in pairs]
+        return [
+            f"{name} {unit}".strip() if unit in units and plain(unit) != plain(re.split(r"[ (\[_]", name)[-1]) else name
+            for name, unit in pairs
+        ]
 
     def _drop_superseded(self) -> list[str]:
         """A field's own name wins over a usual one, and an id over a name. Any other repeat is an error."""
