@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from restorer.cli.loading import stages_shown
 from restorer.network.model import Network
 from restorer.planning.planner import Planner
 from restorer.plans import DarkArea, Options, Plan, PlanSet, SetPoint, Step
@@ -41,11 +42,12 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def ready_planner(network: Network, options: Options | None = None) -> Planner:
     """Build and warm a planner. If that takes long, the kernels are compiling: say so."""
     message = "Getting ready. The first run compiles the kernels, which takes about a minute; later runs do not."
-    notice = threading.Timer(_PATIENCE_S, print, [message], {"file": sys.stderr, "flush": True})
+    notice = threading.Timer(_PATIENCE_S, lambda: print(message, file=sys.stderr, flush=True))
     notice.start()
     try:
-        planner = Planner(network)
-        planner.warm_up(options or Options())
+        with stages_shown("building the planner"):
+            planner = Planner(network)
+            planner.warm_up(options or Options())
     finally:
         notice.cancel()
     return planner

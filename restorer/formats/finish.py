@@ -29,10 +29,10 @@ def finish_network(
     if sum(len(rows) for table in TABLES if isinstance(rows := data.get(table), list)) > MAX_ELEMENTS:
         raise InputError(f"{origin}: has more than the limit of {MAX_ELEMENTS:,} elements")
     as_read = take_out_of_service(data, origin)
-    if not _is_well_formed(data):
+    switchable = lacks_switches(data) and not opendss_master
+    if (overlay or switchable or not all(as_read.values())) and not _is_well_formed(data):
         take_refusals(data, set(), origin)
         build_network(data, origin, radial=False)  # says what is wrong, unless that is only a number in quotes
-    switchable = lacks_switches(data) and not opendss_master
     changes = Overlay(overlay, opendss_master) if overlay else None
     as_overlaid = {}
     if changes:

@@ -15,7 +15,10 @@ _NO_LIMITS = {"v_min_pu": 0.0, "v_max_pu": 100.0}
 
 def lacks_switches(data: dict[str, Any]) -> bool:
     """With no closed switch, no fault could be isolated, so the model cannot be meant to list them all."""
-    return all(switch.get("normally_closed") in (False,) for switch in data.get("switches", ()))
+    switches = data.get("switches", [])
+    return isinstance(switches, list) and all(
+        isinstance(switch, dict) and switch.get("normally_closed") in (False,) for switch in switches
+    )
 
 
 def switch_ids(data: dict[str, Any]) -> dict[tuple[str, str], str]:

@@ -19,10 +19,10 @@ _ACTIVE = ("kw", "irradiance")  # the properties that follow a profile's factor 
 class Loads:
     def __init__(self, translation: Translation, sections: Sections) -> None:
         self._loads, self._section = translation.circuit.dss.Loads, sections.of_load
-        self._own: list[tuple[int, float, float]] = []  # the engine's index, kW and kvar
-        for load in sections.network.loads:
-            self._loads.Name(translation.origins["loads"][load.id].element.name)
-            self._own.append((self._loads.Idx(), self._loads.kW(), self._loads.kvar()))
+        batch, origins = translation.circuit.batches["load"], translation.origins["loads"]
+        p_kw, q_kvar = batch.numbers("kw"), batch.numbers("kvar")
+        indexes = [origins[load.id].element.index for load in sections.network.loads]
+        self._own = [(at + 1, p_kw[at], q_kvar[at]) for at in indexes]  # the engine counts from 1
         self._scale = np.ones((2, len(self._own)))  # on kW and on kvar
 
     def scale(self, by_section: Floats, live: Bools, factors: Factors | None = None) -> None:

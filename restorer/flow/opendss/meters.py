@@ -1,28 +1,21 @@
 """The network's gauges, phase by phase, and where each is read in OpenDSS's solution."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections import Counter
 
 import numpy as np
 
 from restorer.arrays import Complexes, Floats
 from restorer.flow.full_model import Gauges
 from restorer.formats.opendss.circuit import Element
-from restorer.formats.opendss.translation import Origin, Translation
+from restorer.formats.opendss.translation import Translation
 from restorer.formats.opendss.windings import SQRT3
 
 _TABLES = {"line": "lines", "transformer": "transformers", "switch": "switches", "source": "sources"}
 
 
-class _Probe(NamedTuple):
-    """A voltage is read between two nodes, and a flow as the greater of two conductors' currents."""
-
-    phase: str
-    node: int  # which must have supply
-    a: int
-    b: int
-    a_scale: float
-    b_scale: float
+# A voltage is read between two nodes, and a flow as the greater of two conductors' currents:
+# (phase, the node that must have supply, a, b, the scale of a, the scale of b).
+_Probe = tuple[str, int, int, int, float, float]
 
 
 class Meters:
@@ -31,24 +24,25 @@ class Meters:
         self._translation, self._wiring, self._dss = translation, translation.wiring, translation.circuit.dss
         self._sources = translation.circuit.elements("vsource")
         self._first_conductor = self._lay_out_currents()
+        self._labels, self._is_dead = self._label_nodes(), self._wiring.dead_leg.tolist()
         found = [
-            (gauge, probe)
-            for gauge, (kind, element) in enumerate(zip(balanced.kind, balanced.element, strict=True))
-            for probe in (self._voltage_probes(element) if kind == "bus" else self._flow_probes(kind, element))
+            self._voltage_probes(element) if kind == "bus" else self._flow_probes(kind, element)
+            for kind, element in zip(balanced.kind, balanced.element, strict=True)
         ]
-        of = [gauge for gauge, _ in found]
+        of = np.repeat(np.arange(len(found)), list(map(len, found)))
+        phases, *columns = zip(*(probe for probes in found for probe in probes), strict=True)
         self.gauges = Gauges(
-            kind=[balanced.kind[gauge] for gauge in of],
-            element=[balanced.element[gauge] for gauge in of],
-            phase=[probe.phase for _, probe in found],
+            kind=[balanced.kind[gauge] for gauge in of.tolist()],
+            element=[balanced.element[gauge] for gauge in of.tolist()],
+            phase=list(phases),
             section=balanced.section[of],
             is_voltage=balanced.is_voltage[of],
             low=balanced.low[of],
             high=balanced.high[of],
             emergency_high=balanced.emergency_high[of],
         )
-        self.node, self._a, self._b = np.array([probe[1:4] for _, probe in found], np.int64).T
-        self._a_scale, self._b_scale = np.array([probe[4:] for _, probe in found]).T
+        self.node, self._a, self._b = np.array(columns[:3], np.int64)
+        self._a_scale, self._b_scale = np.array(columns[3:])
         self._voltages = int(self.gauges.is_voltage.sum())
 
     def read(self, v: Complexes) -> tuple[Floats, float, float]:
@@ -68,7 +62,7 @@ class Meters:
         )
         return values, float(drawn_kw[self._in_series].sum()), -float(drawn_kw[self._branch_conductors :].sum())
 
-    def _lay_out_currents(self) -> dict[str, int]:
+    def _lay_out_currents(self) -> dict[Element, int]:
         """Where each element starts in one array of all conductors: the engine's branches, then the sources."""
         circuit, branches = self._translation.circuit, self._dss.PDElements
         names = [name.lower() for name in branches.AllNames()] if branches.Count() else []
@@ -77,53 +71,58 @@ class Meters:
         names += map(str, self._sources)
         sizes += [len(_nodes(source)) for source in self._sources]
         first = dict(zip(names, np.cumsum([0, *sizes[:-1]]).tolist(), strict=True))
-        self._conductor_node = np.zeros(sum(sizes), np.int64)
-        self._in_series = np.zeros(sum(sizes), np.bool_)
-        for element in circuit.branches() + self._sources:
-            place = slice(first[str(element)], first[str(element)] + len(_nodes(element)))
-            self._conductor_node[place], self._in_series[place] = _nodes(element), element.in_series
-        return first
+        node, in_series = [0] * sum(sizes), [False] * sum(sizes)
+        by_element = {element: first[str(element)] for element in circuit.branches() + self._sources}
+        for element, start in by_element.items():
+            nodes = _nodes(element)
+            node[start : start + len(nodes)] = nodes
+            in_series[start : start + len(nodes)] = [element.in_series] * len(nodes)
+        self._conductor_node, self._in_series = np.array(node, np.int64), np.array(in_series, np.bool_)
+        return by_element
 
-    def _voltage_probes(self, bus_id: str) -> Iterator[_Probe]:
+    def _voltage_probes(self, bus_id: str) -> list[_Probe]:
         bus = self._translation.engine_bus[bus_id]
         wiring, level = self._wiring, self._translation.levels.get(bus)
         if level is None:  # it lies inside an element
-            return
-        nodes = [node for node in wiring.live_nodes[bus] if not wiring.dead_leg[node]]
-        if level.three_wire and len(nodes) > 1:
-            for a, b in list(zip(nodes, nodes[1:] + nodes[:1], strict=True))[: 1 if len(nodes) == 2 else 3]:
-                yield _Probe(wiring.phases([a, b]), a, a, b, 1 / (level.to_neutral_v * SQRT3), 0)
-        elif not level.three_wire:
-            for node in nodes:
-                yield _Probe(self._label(node), node, node, wiring.neutral.get(bus, 0), 1 / level.to_neutral_v, 0)
+            return []
+        nodes, scale = [node for node in wiring.live_nodes[bus] if not self._is_dead[node]], 1 / level.to_neutral_v
+        if not level.three_wire:
+            neutral = wiring.neutral.get(bus, 0)
+            return [(self._labels[node], node, node, neutral, scale, 0) for node in nodes]
+        pairs = list(zip(nodes, nodes[1:] + nodes[:1], strict=True))[: 3 if len(nodes) == 3 else len(nodes) // 2]
+        return [(wiring.phases([a, b]), a, a, b, scale / SQRT3, 0) for a, b in pairs]
 
-    def _flow_probes(self, kind: str, element_id: str) -> Iterator[_Probe]:
+    def _flow_probes(self, kind: str, element_id: str) -> list[_Probe]:
         origin = self._translation.origins[_TABLES[kind]].get(element_id)
         if origin is None:
-            return
-        ends = [self._conductors(kind, origin, terminal) for terminal in (origin.terminals[0], origin.terminals[-1])]
-        for (node, a, a_scale), (_, b, b_scale) in zip(*ends, strict=False):
-            yield _Probe(self._label(node), node, a, b, a_scale, b_scale)
+            return []
+        element, near, far = origin.element, origin.terminals[0], origin.terminals[-1]
+        (_, a_nodes, a_live), (_, b_nodes, b_live) = element.terminals[near], element.terminals[far]
+        first, count = self._first_conductor[element], len(a_nodes)
+        a, b = first + near * count, first + far * count
+        scales = self._per_ampere(kind, element, near), self._per_ampere(kind, element, far)
+        return [
+            (self._labels[node], node, a + a_nodes.index(node), b + b_nodes.index(other), *scales)
+            for node, other in zip(a_live, b_live, strict=False)
+        ]
 
-    def _conductors(self, kind: str, origin: Origin, terminal: int) -> list[tuple[int, int, float]]:
-        """(node, place among the currents, the gauge's units for each ampere) for a terminal's live conductors."""
-        element, translation = origin.element, self._translation
-        nodes, live = element.terminals[terminal].nodes, self._wiring.live(element, terminal)
-        scale = 1.0
-        # A rating in kVA is for all phases, so each phase reads as if the others carried as much.
+    def _per_ampere(self, kind: str, element: Element, terminal: int) -> float:
+        """In the gauge's units. A rating in kVA is for all phases, so each reads as if the others carried as much."""
         if kind == "transformer":
-            scale = translation.windings[element][terminal].kva_per_a
-        elif kind == "source":
-            scale = len(live) * translation.levels[element.terminals[0].bus].to_neutral_v / 1000
-        first = self._first_conductor[str(element)] + terminal * len(nodes)
-        return [(node, first + nodes.index(node), scale) for node in live]
+            return self._translation.windings[element][terminal].kva_per_a
+        if kind == "source":
+            bus, _, live = element.terminals[0]
+            return len(live) * self._translation.levels[bus].to_neutral_v / 1000
+        return 1.0
 
-    def _label(self, node: int) -> str:
-        """The phase, with the node's number after it where a bus has that phase twice."""
+    def _label_nodes(self) -> list[str]:
+        """Each one's phase, with the node's number after it where a bus has that phase twice."""
         wiring = self._wiring
-        phase = wiring.phases([node])
-        twice = sum(wiring.phases([other]) == phase for other in wiring.live_nodes[wiring.bus[node]]) > 1
-        return f"{phase}{wiring.number[node]}" if twice else phase
+        places = list(zip(wiring.bus, wiring.node_phases, strict=True))
+        uses = Counter(place for node, place in enumerate(places) if wiring.is_live(node))
+        return [
+            f"{place[1]}{n}" if uses[place] > 1 else place[1] for place, n in zip(places, wiring.number, strict=True)
+        ]
 
 
 def _nodes(element: Element) -> list[int]:

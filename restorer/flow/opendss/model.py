@@ -12,9 +12,9 @@ from restorer.flow.grid import Grid
 from restorer.flow.opendss.controls import Controls
 from restorer.flow.opendss.injections import Generators, Loads
 from restorer.flow.opendss.meters import Meters
-from restorer.formats.opendss.circuit import Circuit, Element
+from restorer.formats.opendss import solved_circuit
+from restorer.formats.opendss.circuit import Element
 from restorer.formats.opendss.devices import set_position
-from restorer.formats.opendss.translation import Translation
 from restorer.network.model import TABLES
 from restorer.network.sections import Sections
 
@@ -29,14 +29,13 @@ class OpenDssModel:
         network = sections.network
         if network.opendss_master is None:
             raise InputError(f"{network.name} was not read from an OpenDSS model")
-        self._sections, self._grid = sections, Grid(sections)
-        self._circuit = Circuit(network.opendss_master)
-        self._translation = translation = Translation(self._circuit)
-        data = translation.data
-        if any([row["id"] for row in data[table]] != [row.id for row in getattr(network, table)] for table in TABLES):
+        self._sections, self.grid = sections, Grid(sections)
+        self._translation = translation = solved_circuit(network.opendss_master)
+        self._circuit = translation.circuit
+        if any(translation.ids[table] != [row.id for row in getattr(network, table)] for table in TABLES):
             raise InputError(f"{network.opendss_master}: has changed since it was read")
 
-        self._meters = Meters(translation, self._grid.gauges)
+        self._meters = Meters(translation, self.grid.gauges)
         self.gauges = self._meters.gauges
         self._controls = Controls(translation)
         self._loads, self._generators = Loads(translation, sections), Generators(translation, sections)
@@ -88,7 +87,7 @@ class OpenDssModel:
 
     def _by_element(self, setpoints: Mapping[str, float]) -> dict[Element, float]:
         if setpoints:
-            self._grid.with_setpoints(setpoints)  # refuses an unknown device, or a value out of its range
+            self.grid.with_setpoints(setpoints)  # refuses an unknown device, or a value out of its range
         by_element = {}
         for device, value in setpoints.items():
             kind, _, name = device.partition(":")

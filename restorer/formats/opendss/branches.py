@@ -1,44 +1,49 @@
 """Lines and transformers as the network file has them: one impedance for each phase, with no coupling."""
 
 import math
+from collections import defaultdict
+from functools import lru_cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from restorer.arrays import Complexes
+from restorer.arrays import Complexes, Floats
 from restorer.formats.opendss.circuit import Circuit, Element
-from restorer.formats.opendss.engine import number, numbers
 from restorer.formats.opendss.levels import Level
 from restorer.formats.opendss.windings import LOW_VOLTAGE_KV, SQRT3, Regulator, Winding
-from restorer.formats.opendss.wiring import Wiring
 
 Row = dict[str, Any]
 
 
-def line_fields(circuit: Circuit, wiring: Wiring, line: Element, level: Level) -> Row:
-    """From the element's admittance matrix, so that codes, geometries and units are all the engine's business."""
-    circuit.select(line)
-    nodes = line.terminals[0].nodes
-    live = [i for i, node in enumerate(nodes) if wiring.is_live(node)] or list(range(len(nodes)))
-    count = len(nodes)
-    y = circuit.dss.CktElement.YPrim().view(np.complex128).reshape(2 * count, 2 * count)[live]
-    series = -y[:, count:][:, live]
-    # The two legs of a service carry opposite currents. Two phases of three are 120 degrees apart.
-    coupling = 0.5 if len(live) == 2 and level.base_kv >= LOW_VOLTAGE_KV else 1.0
-    z_ohm = _own_less_mutual(np.linalg.inv(series), coupling) * level.legs
-    b_us = 2e6 * _own_less_mutual(y[:, live] - series, coupling).imag / level.legs
-    return {"r_ohm": max(_rounded(z_ohm.real), 0.0), "x_ohm": _rounded(z_ohm.imag), "b_us": round(b_us, 4)}
+def line_fields(circuit: Circuit, lines: list[Element], levels: dict[str, Level]) -> dict[Element, Row]:
+    """From the elements' admittance matrices, so that codes, geometries and units are all the engine's business."""
+    alike = defaultdict(list)
+    for line in lines:
+        alike[line.kind, *(circuit.node_is_live[node] for node in line.terminals[0].nodes)].append(line)
+    fields = {}
+    for (kind, *is_live), group in alike.items():
+        count = len(is_live)
+        live = [i for i in range(count) if is_live[i]] or list(range(count))
+        y = circuit.batches[str(kind)].admittances([line.index for line in group], 2 * count)[:, live]
+        series = -y[:, :, count:][:, :, live]
+        base_kv, legs = np.array([levels[line.terminals[0].bus][:2] for line in group]).T
+        # The two legs of a service carry opposite currents. Two phases of three are 120 degrees apart.
+        coupling = np.where((len(live) == 2) & (base_kv >= LOW_VOLTAGE_KV), 0.5, 1.0)
+        z_ohm = _own_less_mutual(np.linalg.inv(series).astype(np.complex128), coupling) * legs
+        b_us = np.round(2e6 * _own_less_mutual(y[:, :, live] - series, coupling).imag / legs, 4)
+        for line, z, b in zip(group, z_ohm.tolist(), b_us.tolist(), strict=True):
+            fields[line] = {"r_ohm": max(_rounded(z.real), 0.0), "x_ohm": _rounded(z.imag), "b_us": b}
+    return fields
 
 
 def ampere_ratings(circuit: Circuit, element: Element) -> Row:
-    circuit.select(element)
-    normal, emergency = circuit.dss.CktElement.NormalAmps(), circuit.dss.CktElement.EmergAmps()
+    normal, emergency = circuit.number(element, "normamps"), circuit.number(element, "emergamps")
     return {"max_a": normal, "emergency_a": max(normal, emergency)}
 
 
 def kva_ratings(circuit: Circuit, unit: Element, windings: list[Winding], far: list[int]) -> Row:
-    circuit.select(unit)
-    normal, emergency = number(circuit.dss, "normhkva"), number(circuit.dss, "emerghkva")
+    normal, emergency = _rounded(circuit.number(unit, "normhkva")), _rounded(circuit.number(unit, "emerghkva"))
     share = 1.0 if far[0] == 1 else windings[far[0]].kva / windings[0].kva
     return {"rating_kva": normal * share, "emergency_kva": max(normal, emergency) * share}
 
@@ -47,10 +52,8 @@ def transformer_fields(
     circuit: Circuit, unit: Element, windings: list[Winding], far: list[int], levels: dict[str, Level], phases: int
 ) -> Row:
     """The path from the first winding to the windings `far`, which are on one bus, referred to that bus."""
-    circuit.select(unit)
-    dss, first, second = circuit.dss, windings[0], windings[far[0]]
-    pairs = [(a, b) for a in range(len(windings)) for b in range(a + 1, len(windings))]
-    x_percent = dict(zip(pairs, numbers(dss, "xscarray"), strict=True))
+    first, second, pairs = windings[0], windings[far[0]], combinations(range(len(windings)), 2)
+    x_percent = dict(zip(pairs, circuit.batches[unit.kind].arrays("xscarray")[unit.index], strict=True))
     z_percent = complex(first.r_percent + second.r_percent, x_percent[0, far[0]])
     if len(far) == 2:  # a centre tap: each half carries half of the load
         x = (x_percent[0, far[0]] + x_percent[0, far[1]]) / 2 - x_percent[far[0], far[1]] / 4
@@ -60,8 +63,8 @@ def transformer_fields(
     return {
         "r_ohm": _rounded(z_ohm.real),
         "x_ohm": _rounded(z_ohm.imag),
-        "g_us": _rounded(number(dss, "%noloadloss") / 100 / base_ohm * 1e6) if far[0] == 1 else 0.0,
-        "b_us": _rounded(-number(dss, "%imag") / 100 / base_ohm * 1e6) if far[0] == 1 else 0.0,
+        "g_us": _rounded(circuit.number(unit, "%noloadloss") / 100 / base_ohm * 1e6) if far[0] == 1 else 0.0,
+        "b_us": _rounded(-circuit.number(unit, "%imag") / 100 / base_ohm * 1e6) if far[0] == 1 else 0.0,
         "ratio": _turns_pu(first, levels) / _turns_pu(second, levels),
         "shift_deg": _shift_deg(circuit, unit, first, second),
     }
@@ -104,10 +107,11 @@ def regulator_fields(
     return row
 
 
-def _own_less_mutual(matrix: Complexes, coupling: float) -> complex:
-    count, trace = len(matrix), matrix.trace()
-    mutual = (matrix.sum() - trace) / (count * (count - 1)) if count > 1 else 0
-    return complex(trace / count - coupling * mutual)
+def _own_less_mutual(matrices: Complexes, coupling: Floats) -> Complexes:
+    count, trace = matrices.shape[1], matrices.trace(axis1=1, axis2=2)
+    mutual = (matrices.sum(axis=(1, 2)) - trace) / (count * (count - 1)) if count > 1 else 0
+    own: Complexes = trace / count - coupling * mutual
+    return own
 
 
 def _turns_pu(winding: Winding, levels: dict[str, Level]) -> float:
@@ -117,9 +121,10 @@ def _turns_pu(winding: Winding, levels: dict[str, Level]) -> float:
 def _shift_deg(circuit: Circuit, unit: Element, first: Winding, second: Winding) -> float:
     if unit.phases != 3 or first.delta == second.delta:
         return 0.0
-    low_side_lags = circuit.dss.Properties.Value("leadlag").lower() in ("lag", "ansi")
+    low_side_lags = circuit.batches[unit.kind].texts("leadlag")[unit.index].lower() in ("lag", "ansi")
     return math.copysign(30.0, (first.kv - second.kv) * (1 if low_side_lags else -1))
 
 
+@lru_cache(4096)
 def _rounded(value: float) -> float:
     return float(f"{value:.7g}")

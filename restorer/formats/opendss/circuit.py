@@ -1,14 +1,16 @@
 """A user's model in a private engine: compiled, with every tie in place, and solved in its normal state."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from restorer.arrays import Complexes
 from restorer.errors import Finding, FindingsError, InputError
+from restorer.formats import progress
+from restorer.formats.opendss.batch import Batches
 from restorer.formats.opendss.building import build_circuit
 from restorer.formats.opendss.devices import Device, find_devices, reachable_lines_out_of_service, set_position
 from restorer.formats.opendss.engine import (
@@ -40,25 +42,23 @@ _REUSE_FACTORS = 3  # a tap change then updates the matrix in place, and keeps i
 _ANCHOR, _ANCHOR_OHM = "restorer_anchor_", 1e8
 
 
-@dataclass(frozen=True)
-class Terminal:
+class Terminal(NamedTuple):
     bus: str
-    nodes: tuple[int, ...]  # for each conductor, its place in the engine's vector of voltages; 0 is ground
+    nodes: list[int]  # for each conductor, its place in the engine's vector of voltages; 0 is ground
+    live: list[int]  # without ground, neutrals and repeats
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, slots=True)
 class Element:
     kind: str  # the OpenDSS class
     name: str
+    index: int  # in the batch of its class
     phases: int
-    terminals: tuple[Terminal, ...]
+    terminals: list[Terminal]
+    in_series: bool
 
     def __str__(self) -> str:
         return f"{self.kind}.{self.name}"
-
-    @property
-    def in_series(self) -> bool:
-        return len({terminal.bus for terminal in self.terminals}) > 1 or self.kind in ("line", *TRANSFORMERS)
 
 
 class Circuit:
@@ -66,14 +66,21 @@ class Circuit:
         self.master = master
         self.notes = Notes()
         self.dss = new_engine(self)
-        self._by_kind: dict[str, list[Element]] = defaultdict(list)
         self.names = build_circuit(self.dss, master, self.notes)
+        progress.report("solving the normal state")
         try:
             self.devices = self._put_in_normal_state()
             self._anchor_islands()
             self._damp_generators()
             self.loading = self._settle()  # by branch: the greatest share of its rating that it normally carries
-            self._list_elements()
+            self._hold_controls()
+            self.batches = Batches(self.dss)
+            names = [name.lower().rpartition(".") for name in self.dss.Circuit.YNodeOrder()]
+            # By node, with ground first. Nodes from 4 up are neutrals, by OpenDSS's convention.
+            self.node_bus = ["", *(bus for bus, _, _ in names)]
+            self.node_number = [0, *(int(number) for _, _, number in names)]
+            self.node_is_live = [1 <= number <= 3 for number in self.node_number]
+            self._by_kind = {kind: self._list_elements(kind) for kind in _POWER}
         except self.dss.DSSException as error:
             raise InputError(f"{master}: {reason(error)}") from error
 
@@ -90,16 +97,20 @@ class Circuit:
         size = (self.dss.Circuit.NumNodes() + 1) * np.dtype(np.complex128).itemsize
         return np.frombuffer(self.dss.dss_ffi.buffer(self.dss.YMatrix.VVector(), size), np.complex128)
 
+    def number(self, element: Element, name: str) -> float:
+        """A property as it stood in the normal state."""
+        return self.batches[element.kind].numbers(name)[element.index]
+
     def select(self, element: Element | str) -> None:
         self.dss.Circuit.SetActiveElement(str(element))
 
     def _put_in_normal_state(self) -> dict[str, Device]:
         dss, findings = self.dss, list[Finding]()
-        branches, lines_out = self._sort_elements(findings)
+        branches, lines_out, unswitched = self._sort_elements(findings)
         ties = reachable_lines_out_of_service(dss, lines_out)
         for line in sorted(set(lines_out) - set(ties)):
             self.notes.add("ignored", "elements that are out of service", line)
-        devices = find_devices(dss, branches + ties, self.notes, findings)
+        devices = find_devices(dss, branches + ties, unswitched, self.notes, findings)
         if findings:
             raise FindingsError(str(self.master), findings)
         for line in ties:
@@ -112,10 +123,29 @@ class Circuit:
                 set_position(dss, device, False)
         return devices
 
-    def _sort_elements(self, findings: list[Finding]) -> tuple[list[str], list[str]]:
-        """The branches in service, and the lines out of service. The rest is noted or refused."""
-        active, branches, lines_out = self.dss.CktElement, [], []
+    def _sort_elements(self, findings: list[Finding]) -> tuple[list[str], list[str], set[str]]:
+        """The branches in service, the lines out of service, and the elements that are closed and no switch.
+
+        The rest is noted or refused.
+        """
+        active, branches, lines_out, batches = self.dss.CktElement, [], [], Batches(self.dss)
+        plain = {  # nearly all of a large model, and so not looked at one by one
+            f"{kind}.{name}": kind != "load"
+            for kind in ("line", "transformer", "load")
+            for name, enabled, opened in zip(
+                batches[kind].names, batches[kind].integers("enabled"), batches[kind].opened(), strict=True
+            )
+            if enabled and not opened
+        }
+        lines = batches["line"]
+        switches = {
+            f"line.{name}" for name, is_switch in zip(lines.names, lines.integers("switch"), strict=True) if is_switch
+        }
         for element in map(str.lower, self.dss.Circuit.AllElementNames()):
+            if element in plain:
+                if plain[element]:
+                    branches.append(element)
+                continue
             kind = element.partition(".")[0]
             self.select(element)
             if not active.Enabled():
@@ -134,7 +164,7 @@ class Circuit:
                 findings.append(Finding(element, "bus2", "a source between two buses cannot be modelled"))
             elif kind in _POWER and kind != "capacitor" and active.IsOpen(1, 0):
                 findings.append(Finding(element, "", "is opened, which OpenDSS may not honour; use enabled=no"))
-        return branches, lines_out
+        return branches, lines_out, plain.keys() - switches
 
     def _joins_two_buses(self) -> bool:
         return len({bus.partition(".")[0] for bus in self.dss.CktElement.BusNames()} - {""}) > 1
@@ -156,8 +186,9 @@ class Circuit:
     def _damp_generators(self) -> None:
         """The engine sizes a voltage-holding unit's steps by the nearest line alone, and can overshoot for ever."""
         dss = self.dss
-        dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)
-        for name in [name for name in each(dss, "generator") if number(dss, "model") == HOLDS_VOLTAGE]:
+        if holding := [name for name in each(dss, "generator") if number(dss, "model") == HOLDS_VOLTAGE]:
+            dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+        for name in holding:
             self.select(f"generator.{name}")
             node, bus, factor = dss.CktElement.NodeRef()[0], dss.CktElement.BusNames()[0], number(dss, "pvfactor")
             own_siemens = abs(csc_array(dss.YMatrix.getYsparse()).diagonal()[node - 1])
@@ -184,7 +215,7 @@ class Circuit:
                 enable(dss, unit, True)
         dss.Solution.Convergence(min(dss.Solution.Convergence(), _CONVERGENCE_PU))
         self._solve()
-        return {name.lower(): share / 100 for name, share in zip(dss.PDElements.AllNames(), percent, strict=False)}
+        return dict(zip(map(str.lower, dss.PDElements.AllNames()), (percent / 100).tolist(), strict=False))
 
     def _solve(self) -> None:
         # An earlier solve, or buses that have come or gone, may have left voltages that are no use as a start.
@@ -192,18 +223,27 @@ class Circuit:
         if failure := solve_snapshot(self.dss):
             raise InputError(f"{self.master}: OpenDSS cannot solve the normal state: {failure}")
 
-    def _list_elements(self) -> None:
-        active = self.dss.CktElement
-        for element in map(str.lower, self.dss.Circuit.AllElementNames()):
-            kind, _, name = element.partition(".")
-            self.select(element)
-            if kind in _HELD_CONTROLS and active.Enabled():
-                self.notes.add("assumed", "units keep their normal output, whatever these controls would do", element)
-                active.Enabled(False)
-            elif kind in _POWER and active.Enabled() and not name.startswith(_ANCHOR):
-                nodes, count = list(map(int, active.NodeRef())), active.NumConductors()
-                terminals = (
-                    Terminal(bus.partition(".")[0], tuple(nodes[i * count : (i + 1) * count]))
-                    for i, bus in enumerate(active.BusNames())
-                )
-                self._by_kind[kind].append(Element(kind, name, active.NumPhases(), tuple(terminals)))
+    def _hold_controls(self) -> None:
+        for element in [f"{kind}.{name}" for kind in _HELD_CONTROLS for name in each(self.dss, kind)]:
+            self.notes.add("assumed", "units keep their normal output, whatever these controls would do", element)
+            enable(self.dss, element, False)
+
+    def _list_elements(self, kind: str) -> list[Element]:
+        batch, bus_of, is_live = self.batches[kind], self.node_bus, self.node_is_live
+        names, phases, conductors = batch.names, batch.count("Phases"), batch.count("Conductors")
+        indexes = [i for i, on in enumerate(batch.integers("enabled")) if on and not names[i].startswith(_ANCHOR)]
+        elements, always_in_series = [], kind in ("line", *TRANSFORMERS)
+        for index, all_nodes in zip(indexes, batch.nodes(indexes), strict=True):
+            terminals, count = list[Terminal](), conductors[index]
+            for first in range(0, len(all_nodes), count):
+                nodes = all_nodes[first : first + count]
+                live = [node for node in nodes if is_live[node]]
+                if len(live) > 1:
+                    live = list(dict.fromkeys(live))
+                if not (bus := bus_of[max(nodes)]):  # every conductor is grounded
+                    self.select(f"{kind}.{names[index]}")
+                    bus = self.dss.CktElement.BusNames()[len(terminals)].partition(".")[0]
+                terminals.append(Terminal(bus, nodes, live))
+            in_series = always_in_series or terminals[0].bus != terminals[-1].bus
+            elements.append(Element(kind, names[index], index, phases[index], terminals, in_series))
+        return elements

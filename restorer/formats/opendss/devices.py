@@ -3,8 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-import networkx as nx
-
 from restorer.errors import Finding
 from restorer.formats.opendss.engine import PROTECTION, Engine, each, number, stated_properties, words
 from restorer.formats.opendss.notes import Notes
@@ -32,11 +30,16 @@ class Device:
         return self.closed_now if self.closed_normally is None else self.closed_normally
 
 
-def find_devices(dss: Engine, branches: list[str], notes: Notes, findings: list[Finding]) -> dict[str, Device]:
-    """The switches among `branches`, by element. Their controls are disabled: from here on only we move them."""
+def find_devices(
+    dss: Engine, branches: list[str], unswitched: set[str], notes: Notes, findings: list[Finding]
+) -> dict[str, Device]:
+    """The switches among `branches`, by element. Their controls are disabled: from here on only we move them.
+
+    Those in `unswitched` are closed and not written as switches, so only a control can make one of them.
+    """
     devices: dict[str, Device] = {}
     for element in branches:
-        if device := _written_on_element(dss, element, findings):
+        if element not in unswitched and (device := _written_on_element(dss, element, findings)):
             devices[element] = device
     known, declared = set(branches), any(device.whole for device in devices.values())
     for kind in ("swtcontrol", *reversed(PROTECTION)):
@@ -86,6 +89,8 @@ def reachable_lines_out_of_service(dss: Engine, lines: list[str]) -> list[str]:
 
 def _on_loops(dss: Engine, branches: list[str]) -> set[str]:
     """Those that have another path beside them, other than an element between the same two buses."""
+    import networkx as nx
+
     between = defaultdict(list)
     for branch in branches:
         dss.Circuit.SetActiveElement(branch)

@@ -26,15 +26,21 @@ def source_fields(circuit: Circuit, source: Element, level: Level) -> tuple[Row,
     return row | {"short_circuit_mva": number(dss, "mvasc3")}, 0
 
 
-def load_fields(circuit: Circuit, load: Element) -> Row:
-    loads = circuit.dss.Loads
-    loads.Name(load.name)
-    if loads.Model() != _CONSTANT_POWER:
-        circuit.notes.cannot_hold("loads that vary with voltage, and gives them constant power", load.name)
-    if (loads.Yearly() or loads.Daily() or loads.Duty()) and not in_time_mode(circuit.dss):
-        circuit.notes.add("ignored", "load shapes, since plans are made for the load of one snapshot", load.name)
-    scale = circuit.dss.Solution.LoadMult() if loads.Status() == _VARIABLE else 1.0
-    return {"p_kw": loads.kW() * scale, "q_kvar": loads.kvar() * scale, "customers": max(loads.NumCust(), 0)}
+def load_fields(circuit: Circuit) -> dict[Element, Row]:
+    batch, fields = circuit.batches["load"], {}
+    models, statuses, customers = map(batch.integers, ("model", "status", "numcust"))
+    shaped = list(map(any, zip(*map(batch.texts, ("yearly", "daily", "duty")), strict=True)))
+    p_kw, q_kvar = batch.numbers("kw"), batch.numbers("kvar")
+    multiplier, follows_shapes = circuit.dss.Solution.LoadMult(), in_time_mode(circuit.dss)
+    for load in circuit.elements("load"):
+        at = load.index
+        if models[at] != _CONSTANT_POWER:
+            circuit.notes.cannot_hold("loads that vary with voltage, and gives them constant power", load.name)
+        if shaped[at] and not follows_shapes:
+            circuit.notes.add("ignored", "load shapes, since plans are made for the load of one snapshot", load.name)
+        scale = multiplier if statuses[at] == _VARIABLE else 1.0
+        fields[load] = {"p_kw": p_kw[at] * scale, "q_kvar": q_kvar[at] * scale, "customers": max(customers[at], 0)}
+    return fields
 
 
 def generator_fields(circuit: Circuit, unit: Element, supplied: bool) -> Row:

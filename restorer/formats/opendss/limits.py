@@ -5,7 +5,6 @@ import numpy as np
 from restorer.arrays import Complexes
 from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.circuit import Circuit, Element
-from restorer.formats.opendss.engine import stated_properties
 from restorer.formats.opendss.levels import Level
 from restorer.formats.opendss.wiring import Wiring
 
@@ -23,12 +22,13 @@ def voltage_limits(
     everywhere, since regulators aim just under it. On a primary bus, the floor gives only the room needed.
     """
     settings, nodes = circuit.dss.Settings, np.flatnonzero(wiring.normally_supplied)
-    buses = [wiring.bus[node] for node in nodes]
-    v_pu = np.abs(normal_v[nodes]) / [levels[bus].to_neutral_v for bus in buses]
+    buses = [wiring.bus[node] for node in nodes.tolist()]
+    base_v = {bus: level.to_neutral_v for bus, level in levels.items()}
+    v_pu = np.abs(normal_v[nodes]) / [base_v[bus] for bus in buses]
     low, high = (settings.NormVminpu(), "NormVminpu"), (settings.NormVmaxpu(), "NormVmaxpu")
     room_pu, floors = _ROOM_PU + band_pu, dict.fromkeys(levels, low[0])
-    for bus, v in zip(buses, v_pu.tolist(), strict=True):
-        floors[bus] = min(floors[bus], round(v - room_pu, 4))
+    for at in np.flatnonzero(v_pu - room_pu < low[0]).tolist():
+        floors[buses[at]] = min(floors[buses[at]], round(float(v_pu[at]) - room_pu, 4))
     by_bus: dict[str, Row] = {}
     if low[0] == _DEFAULT_V_MIN_PU and min(floors.values()) < low[0]:
         emergency_pu = settings.EmergVminpu()
@@ -43,9 +43,7 @@ def voltage_limits(
 
 def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -> bool:
     """No plan may add to an overload, and any dip in voltage adds to it. So one that means nothing must not count."""
-    circuit.select(element)
-    active, notes = circuit.dss.CktElement, circuit.notes
-    rating_a = active.NormalAmps()
+    notes, rating_a = circuit.notes, circuit.number(element, "normamps")
     if rating_a <= 0:
         return False
     loading = circuit.loading[str(element)]
@@ -53,7 +51,7 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
         text = "the ratings of services that are full normally or with generators off, which switching cannot relieve"
         notes.add("ignored", text, str(element))
         return False
-    if element.kind == "line" and rating_a == _DEFAULT_RATING_A and not _rating_is_stated(circuit):
+    if element.kind == "line" and rating_a == _DEFAULT_RATING_A and not _rating_is_stated(circuit, element):
         if loading > _FULL:
             notes.add(
                 "ignored", "OpenDSS's default of 400 A, on unrated lines that normally carry as much", element.name
@@ -63,13 +61,14 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
     return True
 
 
-def _rating_is_stated(circuit: Circuit) -> bool:
-    """On the active line, its line code or its conductors."""
-    dss = circuit.dss
-    stated = " ".join(stated_properties(dss))
-    if code := dss.Properties.Value("linecode"):
-        dss.Circuit.SetActiveClass("linecode")
-        dss.ActiveClass.Name(code)
-        # Naming a code counts as setting these three in a row.
-        stated = stated.replace("Ratings NormAmps EmergAmps", "") + " ".join(stated_properties(dss))
-    return any(name in stated for name in ("NormAmps", "Geometry", "Spacing"))
+def _rating_is_stated(circuit: Circuit, line: Element) -> bool:
+    """On the line, its line code or its conductors."""
+    lines, codes, at = circuit.batches["line"], circuit.batches["linecode"], line.index
+    if lines.turns("geometry")[at] or lines.turns("spacing")[at]:
+        return True
+    turn = lines.turns("normamps")[at]
+    if not (code := lines.texts("linecode")[at].lower()):
+        return bool(turn)
+    # Naming a code counts as setting these three in a row.
+    by_the_code = lines.turns("ratings")[at] + 1 == turn == lines.turns("emergamps")[at] - 1
+    return bool((turn and not by_the_code) or codes.turns("normamps")[codes.index[code]])

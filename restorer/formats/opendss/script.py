@@ -10,11 +10,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from restorer.errors import InputError
+from restorer.formats import inputs, progress
 from restorer.formats.opendss.engine import Engine, reason
 from restorer.formats.opendss.notes import Notes
 from restorer.formats.opendss.old_names import with_todays_classes, with_todays_properties
 from restorer.formats.opendss.time_of_day import in_time_mode, is_time_mode, solve_last_step, stop_the_clock
-from restorer.formats.text import read_text
+from restorer.formats.text import exists, list_folder, read_text
 
 _EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
 _BUILDS = {
@@ -27,15 +28,20 @@ _SKIPPED_OPTIONS = {
     *("mode", "editor", "log", "querylog", "recorder", "tracecontrol", "showexport", "showreports"),
     *("demandinterval", "diverbose", "overloadreport", "voltexceptionreport", "parallel", "activeactor", "cpu"),
 }
-_LIBRARY_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")
+_LIBRARY_PROPERTIES = {name[:end] for name in ("usermodel", "shaftmodel", "dynadll") for end in range(3, 11)}
 _MAX_DEPTH = 32
 
 _QUOTED = r""""[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|\{[^}]*\}"""
 _CODE = re.compile(rf"(?:{_QUOTED}|[^!/]|/(?!/))*")
 _PARAMETER = re.compile(rf"""(?:([^\s=,"'(\[{{]+)\s*=\s*)?({_QUOTED}|[^\s,]+)""")
 _DATA_FILE = re.compile(
-    r"""(?i)\b((?:csv|sng|dbl|pqcsv)?file\s*=\s*)("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}]+)"""
+    r"(?i)\b((?:file|(?:csv|sng|dbl|pqcs?v?)(?:f|fi|fil|file)?)\s*=\s*)"
+    r"""("[^"]*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,)\]}]+)"""
 )
+# Most lines of a large model define one of these, and name no file or library. They need no closer look.
+_PLAIN = re.compile(r"new\s++(?:object=)?\"?((?:line|transformer|load|linecode|xfmrcode)\.[^\s,\"]*)")
+_NAMES_A_FILE = re.compile(r"\b(?:fil|csv|sng|dbl|pqc|use|sha|dyn)\w*+\s*+=")
+_LINES_A_REPORT = 5_000
 
 Parameters = list[tuple[str, str]]  # (name, or "" if given by position; value)
 
@@ -67,15 +73,23 @@ class _Runner:
         self._open_files: list[Path] = []
         self._folder = Path()
         self._edited = ""
+        self._data_files: dict[tuple[Path, str], Path] = {}
 
     def run_file(self, path: Path) -> None:
         if path.resolve() in self._open_files or len(self._open_files) >= _MAX_DEPTH:
             raise _LineError(f"{path.name} redirects to itself, or lies more than {_MAX_DEPTH} files deep")
         self._open_files.append(path.resolve())
         self._folder = path.parent
+        command = self._dss.Text.Command
         for line_number, line in _code_lines(read_text(path)):
+            if not line_number % _LINES_A_REPORT:
+                progress.report(f"reading {path.name}, line {line_number:,}")
             try:
-                self._run_line(with_todays_classes(line, self._notes))
+                if (plain := _PLAIN.match(lower := line.lower())) and not _NAMES_A_FILE.search(lower):
+                    self._edited = plain[1]
+                    command(line)
+                else:
+                    self._run_line(with_todays_classes(line, self._notes))
             except (_LineError, self._dss.DSSException) as error:
                 raise InputError(f"{path}: line {line_number}: {reason(error)}") from error
         self._open_files.pop()
@@ -115,15 +129,22 @@ class _Runner:
     def _edit(self, line: str, parameters: Parameters) -> None:
         for qualified, value in parameters:
             name = qualified.rpartition(".")[2].lower()
-            if len(name) > 2 and _spelled_out(name, _LIBRARY_PROPERTIES) in _LIBRARY_PROPERTIES and _unquoted(value):
+            if name in _LIBRARY_PROPERTIES and _unquoted(value):
                 raise _LineError(f"{self._edited}: {name} would load a program library, which is never done")
             if name and "action".startswith(name) and self._edited.startswith("fuse."):
                 # DSS C-API 0.14 writes out of bounds here, and the process dies later.
                 raise _LineError(f"{self._edited}: the engine fails on a fuse's action; write state=[...] in its place")
         line = with_todays_properties(line, self._edited.partition(".")[0], self._notes)
-        if "file" in line.lower():
-            line = _DATA_FILE.sub(lambda found: f'{found[1]}"{self._existing(found[2]).resolve()}"', line)
+        if _NAMES_A_FILE.search(line.lower()):
+            line = _DATA_FILE.sub(lambda found: f'{found[1]}"{self._data_file(found[2])}"', line)
         self._dss.Text.Command(line)
+
+    def _data_file(self, name: str) -> Path:
+        """One that the engine opens by itself."""
+        if (self._folder, name) not in self._data_files:
+            inputs.saw_file(path := self._existing(name))
+            self._data_files[self._folder, name] = path.resolve()
+        return self._data_files[self._folder, name]
 
     def _set(self, parameters: Parameters) -> None:
         for name, value in parameters:
@@ -168,11 +189,14 @@ def _code_lines(text: str) -> Iterator[tuple[int, str]]:
         in_block = in_block or line.lstrip().startswith("/*")
         if in_block:
             in_block = "*/" not in line
+        elif "!" not in line and "//" not in line:
+            if line := line.strip():
+                yield line_number, line
         elif (code := _CODE.match(line)) and code[0].strip():
             yield line_number, code[0].strip()
 
 
-def _spelled_out(word: str, known: list[str] | tuple[str, ...]) -> str:
+def _spelled_out(word: str, known: list[str]) -> str:
     """OpenDSS takes a word for the first one in its list that starts with it."""
     word = word.lower()
     return word if word in known else next((name for name in known if name.startswith(word)), word)
@@ -193,10 +217,10 @@ def _find(folder: Path, name: str) -> Path | None:
     path = folder
     try:
         for part in Path(_unquoted(name).replace("\\", "/")).parts:
-            if (path / part).exists():
+            if exists(path / part):
                 path /= part
             else:
-                path = min(entry for entry in path.iterdir() if entry.name.lower() == part.lower())
-    except (OSError, ValueError):
+                path = min(entry for entry in list_folder(path) if entry.name.lower() == part.lower())
+    except (InputError, ValueError):
         return None
     return path

@@ -1,11 +1,11 @@
 """A solved circuit as the tables of a network file, with the element behind each row."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from restorer.errors import InputError
 from restorer.formats.opendss import branches, injections
+from restorer.formats.opendss.batch import bus_figures
 from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.breakers import assume_breakers
 from restorer.formats.opendss.circuit import GENERATORS, INVERTER_CONTROLS, TRANSFORMERS, Circuit, Element
@@ -18,8 +18,7 @@ from restorer.formats.opendss.wiring import Wiring
 from restorer.network.model import TABLES
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """The element that a row stands for, and the terminals that carry the row's current."""
 
     element: Element
@@ -27,10 +26,11 @@ class Origin:
 
 
 class Translation:
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self._notes = circuit, circuit.notes
+    def __init__(self, circuit: Circuit, *, figures: bool = True) -> None:
+        """Without `figures`, the rows have little but their ids: enough for a network that has been read already."""
+        self.circuit, self._notes, self._figures = circuit, circuit.notes, figures
         self.wiring = Wiring(circuit)
-        self.windings = read_windings(circuit, self.wiring)
+        self.windings = read_windings(circuit)
         self.regulators = read_regulators(circuit)
         self.levels = find_levels(circuit, self.wiring, self.windings)
         self.normal_v = circuit.voltages().copy()
@@ -43,16 +43,19 @@ class Translation:
         except circuit.dss.DSSException as error:
             raise InputError(f"{circuit.master}: {error.args[-1]}") from error
         own = circuit.names.own
-        self.engine_bus = {own(bus): bus for bus in self._rows["buses"]}  # by id
-        self.origins = {table: {own(key): of for key, of in by_id.items()} for table, by_id in self.origins.items()}
+        self.ids = {table: list(map(own, rows)) for table, rows in self._rows.items()}
+        self.engine_bus = dict(zip(self.ids["buses"], self._rows["buses"], strict=True))  # by id
+        for table, by_id in self.origins.items():
+            self.origins[table] = dict(zip(map(own, by_id), by_id.values(), strict=True))
 
-    @property
-    def data(self) -> dict[str, Any]:
+    def take_data(self) -> dict[str, Any]:
+        """The rows become the caller's."""
+        tables, self._rows = self._rows, {}
         return {
             "format": "restorer-network/1",
             "name": self.circuit.dss.Circuit.Name(),
             "limits": self._limits,
-            **{table: list(map(self.circuit.names.own_row, rows.values())) for table, rows in self._rows.items()},
+            **{table: list(map(self.circuit.names.own_row, rows.values())) for table, rows in tables.items()},
         }
 
     def _translate(self) -> None:
@@ -66,8 +69,9 @@ class Translation:
         for unit, unit_id in _ids(circuit.elements(*TRANSFORMERS)):
             self._add_transformer(unit, unit_id)
         self._add_lines_and_switches([element for element in passive if element.in_series])
-        assume_breakers(self._rows, self._notes)
-        self._note_the_rest()
+        if self._figures:
+            assume_breakers(self._rows, self._notes)
+            self._note_the_rest()
 
     def _add(self, table: str, row: Row, origin: Origin) -> None:
         if row["id"] in self._rows[table]:
@@ -80,14 +84,13 @@ class Translation:
 
     def _phases(self, element: Element, terminal: int = 0) -> str:
         """An element on neutrals alone takes the phases of its bus."""
-        nodes = self.wiring.live(element, terminal) or self.wiring.live_nodes[element.terminals[terminal].bus]
-        return self.wiring.phases(nodes) or "abc"
+        bus, _, live = element.terminals[terminal]
+        return self.wiring.phases(live or self.wiring.live_nodes[bus]) or "abc"
 
     def _add_buses(self) -> None:
-        dss = self.circuit.dss
-        for bus, level in self.levels.items():
-            dss.Circuit.SetActiveBus(bus)
-            place = {"x": dss.Bus.X(), "y": dss.Bus.Y()} if dss.Bus.Coorddefined() else {}
+        places = zip(*(bus_figures(self.circuit.dss, name) for name in ("CoordDefined", "X", "Y")), strict=True)
+        for (bus, level), (placed, x, y) in zip(self.levels.items(), places, strict=True):
+            place = {"x": x, "y": y} if placed else {}
             self._rows["buses"][bus] = {"id": bus, "kv": level.kv, **place, **self._bus_limits.get(bus, {})}
 
     def _add_bus_beside(self, bus: str, element: Element) -> str:
@@ -109,9 +112,9 @@ class Translation:
 
     def _add_loads_and_generators(self) -> None:
         circuit = self.circuit
-        for load in circuit.elements("load"):
-            fields, nodes = injections.load_fields(circuit, load), self.wiring.live(load, 0)
-            if nodes and self.wiring.dead_leg[nodes].all():
+        dead = set(self.wiring.dead_leg.nonzero()[0].tolist())
+        for load, fields in injections.load_fields(circuit).items():
+            if (nodes := load.terminals[0].live) and dead.issuperset(nodes):
                 self._notes.add("warning", "loads on a leg that never has supply count as no load", load.name)
                 fields |= {"p_kw": 0.0, "q_kvar": 0.0, "customers": 0}
             self._add("loads", self._at_bus(load, load.name) | fields, Origin(load))
@@ -144,6 +147,11 @@ class Translation:
         for far in far_sides.values():
             row_id = unit_id if far[0] == 1 else f"{unit_id}.{far[0] + 1}"
             row: Row = {"id": row_id, "from_bus": windings[0].bus, "to_bus": windings[far[0]].bus, "phases": phases}
+            # The first winding carries the whole load, and each other one only its own part.
+            origin = Origin(unit, (far[0],) if far[0] > 1 else (0, 1) if len(windings) == 2 else (0,))
+            if not self._figures:
+                self._add("transformers", row, origin)
+                continue
             row |= branches.transformer_fields(self.circuit, unit, windings, far, self.levels, len(phases))
             if rating_holds(self.circuit, unit, self.levels):
                 row |= branches.kva_ratings(self.circuit, unit, windings, far)
@@ -153,10 +161,8 @@ class Translation:
                     row, sides = branches.turned_round(row, self.levels), sides[::-1]
                 level = self.levels[row["to_bus"]]
                 row |= branches.regulator_fields(regulator, row["ratio"], windings, level, self.normal_v)
-            # The first winding carries the whole load, and each other one only its own part.
-            carrying = (far[0],) if far[0] > 1 else (0, 1) if len(windings) == 2 else (0,)
             row |= {"from_bus": ends[sides[0]], "to_bus": ends[sides[1]]}
-            self._add("transformers", row, Origin(unit, carrying))
+            self._add("transformers", row, origin)
 
     def _add_lines_and_switches(self, lines: list[Element]) -> None:
         circuit = self.circuit
@@ -164,22 +170,22 @@ class Translation:
         ties = [device for device in circuit.devices.values() if not device.normally_closed and not device.whole]
         for tie in ties:
             set_position(circuit.dss, tie, True)
-        circuit.dss.Solution.BuildYMatrix(WHOLE_MATRIX, False)
+        if ties:
+            circuit.dss.Solution.BuildYMatrix(WHOLE_MATRIX, False)
+        whole = {element for element, device in circuit.devices.items() if device.whole}
+        lines = [line for line in lines if str(line) not in whole]
+        figures = branches.line_fields(circuit, lines, self.levels) if self._figures else {}
         for line in lines:
-            device = circuit.devices.get(str(line))
-            if not (device and device.whole):
-                self._add_line(line)
+            from_bus, to_bus = self._ends(line)
+            row = {"id": _line_id(line), "from_bus": from_bus, "to_bus": to_bus}
+            if self._figures:
+                row |= {"phases": self._phases(line), **figures[line], **self._ratings(line)}
+            self._add("lines", row, Origin(line))
         for tie in ties:
             set_position(circuit.dss, tie, False)
         by_name = {str(element): element for element in circuit.branches()}
         for element in circuit.devices:
             self._add_switch(by_name[element])
-
-    def _add_line(self, line: Element) -> None:
-        from_bus, to_bus = self._ends(line)
-        row = {"id": _line_id(line), "from_bus": from_bus, "to_bus": to_bus, "phases": self._phases(line)}
-        row |= branches.line_fields(self.circuit, self.wiring, line, self.levels[line.terminals[0].bus])
-        self._add("lines", row | self._ratings(line), Origin(line))
 
     def _add_switch(self, element: Element) -> None:
         device, ends = self.circuit.devices[str(element)], [terminal.bus for terminal in element.terminals]

@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from restorer.formats.opendss.circuit import TRANSFORMERS, Circuit, Element
-from restorer.formats.opendss.engine import controls_act, each, number, numbers, words
-from restorer.formats.opendss.wiring import Wiring
+from restorer.formats.opendss.engine import controls_act, each, number
 
 LOW_VOLTAGE_KV = 1.0
 SQRT3 = math.sqrt(3)
 
 
-@dataclass(frozen=True)
-class Winding:
+class Winding(NamedTuple):
     bus: str
     nodes: list[int]  # the live ones
     kv: float  # line to line, of the system that it is made for
@@ -41,8 +40,13 @@ class Regulator:
     reverse_kw: float  # the backward flow at which it turns round
 
 
-def read_windings(circuit: Circuit, wiring: Wiring) -> dict[Element, list[Winding]]:
-    return {unit: _windings(circuit, wiring, unit) for unit in circuit.elements(*TRANSFORMERS)}
+def read_windings(circuit: Circuit) -> dict[Element, list[Winding]]:
+    windings: dict[Element, list[Winding]] = {}
+    for kind in TRANSFORMERS:
+        batch = circuit.batches[kind]
+        plates = list(zip(batch.words("conns"), *map(batch.arrays, ("kvs", "kvas", "taps", "%rs")), strict=True))
+        windings |= {unit: _windings(unit, plates[unit.index]) for unit in circuit.elements(kind)}
+    return windings
 
 
 def read_regulators(circuit: Circuit) -> dict[Element, Regulator]:
@@ -58,20 +62,17 @@ def read_regulators(circuit: Circuit) -> dict[Element, Regulator]:
     return regulators
 
 
-def _windings(circuit: Circuit, wiring: Wiring, unit: Element) -> list[Winding]:
-    circuit.select(unit)
-    columns = [numbers(circuit.dss, name) for name in ("kvs", "kvas", "taps", "%rs")]
+def _windings(unit: Element, plate: tuple[list[Any], ...]) -> list[Winding]:
     windings = []
-    for index, (connection, kv, kva, tap, r) in enumerate(zip(words(circuit.dss, "conns"), *columns, strict=True)):
-        nodes, delta = wiring.live(unit, index), connection == "delta"
+    for (bus, _, nodes), connection, kv, kva, tap, r in zip(unit.terminals, *plate, strict=True):
+        delta = connection == "delta"
         floating = delta or len(nodes) > unit.phases
         kva_per_a = kv if unit.phases == 1 else kv * unit.phases / SQRT3
         if unit.phases == 1 and len(nodes) < 2:
             kv, floating = kv * SQRT3, False
         elif unit.phases == 1 and kv < LOW_VOLTAGE_KV:
             kv *= SQRT3 / 2  # across the two legs of a service
-        bus = unit.terminals[index].bus
-        windings.append(Winding(bus, nodes, kv, kva, kva_per_a, tap, r, delta, grounded=not floating))
+        windings.append(Winding(bus, nodes, kv, kva, kva_per_a, tap, r, delta, not floating))
     return windings
 
 

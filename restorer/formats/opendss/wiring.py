@@ -4,7 +4,8 @@ Node numbers do not say: both legs of a 120/240 V service are nodes 1 and 2, whi
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,43 +21,42 @@ class Wiring:
     """Arrays by node have the engine's order, with ground first. Switches are in the order of `Circuit.devices`."""
 
     def __init__(self, circuit: Circuit) -> None:
-        names = [name.lower().rpartition(".") for name in circuit.dss.Circuit.YNodeOrder()]
-        self.bus = ["", *(bus for bus, _, _ in names)]
-        self.number = [0, *(int(number) for _, _, number in names)]
+        self.bus, self.number, self._is_live = circuit.node_bus, circuit.node_number, circuit.node_is_live
         self.live_nodes: dict[str, list[int]] = defaultdict(list)
         self.neutral: dict[str, int] = {}
         for node, bus in enumerate(self.bus):
-            if self.is_live(node):
+            if self._is_live[node]:
                 self.live_nodes[bus].append(node)
             elif node:
                 self.neutral.setdefault(bus, node)
 
         switch_of = {element: switch for switch, element in enumerate(circuit.devices)}
-        links = [
-            (a, b, switch_of.get(str(element), _ALWAYS))
-            for element in circuit.branches()
-            if element.in_series
-            for a, b in self._links(element)
-        ]
-        self._from, self._to, self._switch = np.array(links, np.int64).reshape(-1, 3).T
+        starts, ends, switches = list[int](), list[int](), list[int]()
+        for element in circuit.branches():
+            if element.in_series:
+                near, far = self._links(element)
+                starts += near
+                ends += far
+                switches += [switch_of.get(str(element), _ALWAYS)] * len(near)
+        self._from, self._to, self._switch = np.array([starts, ends, switches], np.int64)
         self.source_nodes = [self.live(source, 0) for source in circuit.elements("vsource")]
         normal = np.array([device.normally_closed for device in circuit.devices.values()], np.bool_)
         self.normal_reach = self.reach(normal, (node for nodes in self.source_nodes for node in nodes))
         self.normally_supplied: Bools = self.normal_reach > 0
-        self._phases = self._trace_phases(normal)
+        self.node_phases = self._trace_phases(normal)
         self.dead_leg = self._dead_legs(normal)
 
     def is_live(self, node: int) -> bool:
-        """Nodes from 4 up are neutrals, by OpenDSS's convention."""
-        return 1 <= self.number[node] <= 3
+        return self._is_live[node]
 
     def live(self, element: Element, terminal: int) -> list[int]:
         """The nodes of a terminal's live conductors."""
-        bus, nodes = element.terminals[terminal].bus, element.terminals[terminal].nodes
-        return [node for node in dict.fromkeys(nodes) if self.is_live(node) and self.bus[node] == bus]
+        return element.terminals[terminal].live
 
-    def phases(self, nodes: Iterable[int]) -> str:
-        return "".join(sorted({phase for node in nodes for phase in self._phases[node]}))
+    def phases(self, nodes: Sequence[int]) -> str:
+        return (
+            self.node_phases[nodes[0]] if len(nodes) == 1 else _in_order("".join([self.node_phases[n] for n in nodes]))
+        )
 
     def supplied(self, closed: Bools, starts: Iterable[int]) -> Bools:
         """For each node, whether conductors join it to one of `starts`."""
@@ -73,22 +73,27 @@ class Wiring:
         rank[order] = np.arange(len(order))
         return rank
 
-    def _links(self, element: Element) -> Iterator[tuple[int, int]]:
-        """(a, b) wherever supply at node a gives supply at node b."""
-        for terminal in range(1, len(element.terminals)):
-            if element.kind in TRANSFORMERS:
-                near, far = self.live(element, 0), self.live(element, terminal)
-            else:
-                near, far = list(element.terminals[0].nodes), list(element.terminals[terminal].nodes)
+    def _links(self, element: Element) -> tuple[list[int], list[int]]:
+        """Supply at each node of the first list gives supply at its fellow in the second."""
+        starts, ends, first = list[int](), list[int](), element.terminals[0]
+        for other in element.terminals[1:]:
+            near, far = first.live, other.live
+            if element.kind not in TRANSFORMERS and (near != first.nodes or far != other.nodes):
+                pairs = zip(first.nodes, other.nodes, strict=True)
+                both_live = [(a, b) for a, b in pairs if self._is_live[a] and self._is_live[b]]
+                near, far = [a for a, _ in both_live], [b for _, b in both_live]
             if len(near) == len(far):
-                pairs = [(a, b) for a, b in zip(near, far, strict=True) if self.is_live(a) and self.is_live(b)]
-                yield from pairs + [(b, a) for a, b in pairs]
+                starts += near + far
+                ends += far + near
             else:
-                yield from ((a, b) for a in near for b in far)
+                starts += [a for a in near for _ in far]
+                ends += far * len(near)
+        return starts, ends
 
     def _dead_legs(self, normal: Bools) -> Bools:
         """The live nodes that have no supply in the normal state, though branches join their bus to a source."""
-        buses, bus_of = np.unique(self.bus, return_inverse=True)
+        buses: dict[str, int] = {}
+        bus_of = np.array([buses.setdefault(bus, len(buses)) for bus in self.bus])
         conducts = np.append(normal, True)[self._switch]
         ends = bus_of[self._from[conducts]], bus_of[self._to[conducts]]
         _, part = connected_components(
@@ -106,4 +111,10 @@ class Wiring:
         by_number = np.array([[1], [2], [3]]) == np.array(self.number)
         for fallback in (through_ties & (through_ties.sum(axis=0) == 1), by_number):
             reached = np.where(reached.any(axis=0), reached, fallback)
-        return ["a" * a + "b" * b + "c" * c for a, b, c in reached.T.tolist()]
+        names = ("", "a", "b", "ab", "c", "ac", "bc", "abc")
+        return [names[bits] for bits in (np.array([1, 2, 4]) @ reached).tolist()]
+
+
+@cache
+def _in_order(phases: str) -> str:
+    return "".join(sorted(set(phases)))
