@@ -1,4 +1,4 @@
-"""Writes a synthetic OpenDSS model of any size, shaped like a utility's export: services, fuses, solar and ties."""
+"""Writes synthetic models of any size. That for OpenDSS has services, fuses and solar, as a utility's export does."""
 
 import random
 from pathlib import Path
@@ -57,3 +57,20 @@ def write_model(folder: Path, buses: int) -> Path:
     ending = "Set voltagebases=[115 12.47 0.208]\nCalcVoltageBases\nBusCoords places.dss\n"
     (folder / "master.dss").write_text(_HEAD + "".join(f"Redirect {name}.dss\n" for name in parts) + ending)
     return folder / "master.dss"
+
+
+def write_pandapower(path: Path, buses: int) -> Path:
+    """Feeders of 200 buses from one busbar, with a switch on every tenth line, and ties between their ends."""
+    import pandapower as pp
+
+    net, cable = pp.create_empty_network(), "NA2XS2Y 1x95 RM/25 12/20 kV"
+    pp.create_buses(net, buses + 1, 20.0, name=[f"b{bus}" for bus in range(buses + 1)])
+    pp.create_ext_grid(net, 0)
+    above = [0 if bus % 200 == 1 else bus - 1 for bus in range(1, buses + 1)]
+    pp.create_lines(net, above, range(1, buses + 1), 0.05, cable)
+    pp.create_switches(net, above[::10], range(0, buses, 10), "l", type=["LBS" if bus else "CB" for bus in above[::10]])
+    for end in range(200, buses - 199, 400):
+        pp.create_switch(net, end, pp.create_line(net, end, end + 200, 0.5, cable), "l", closed=False)
+    pp.create_loads(net, range(1, buses + 1), 0.015, 0.004)
+    pp.to_json(net, str(path))
+    return path

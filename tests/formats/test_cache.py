@@ -24,6 +24,7 @@ New Line.l bus1=a bus2=b r1=0.5 x1=0.4 length=1
 New Transformer.t buses=[b c] kvs=[10 0.4] kvas=[500 500]
 New LoadShape.day npts=1 interval=24 {shape}
 Redirect parts\\LOADS.dss
+MakeBusList
 BusCoords places.csv
 Set mode=daily
 """
@@ -177,7 +178,7 @@ def test_a_long_load_shows_its_stage_on_a_terminal(monkeypatch):
     screen, terminal = pty.openpty()
     os.set_blocking(screen, False)
     monkeypatch.setenv("TERM", "xterm")
-    with open(terminal, "w") as stderr, open(screen, "rb", buffering=0) as output:
+    with os.fdopen(terminal, "w") as stderr, os.fdopen(screen, "rb", buffering=0) as output:
         monkeypatch.setattr(sys, "stderr", stderr)
         shown, deadline = b"", time.monotonic() + 60
         with stages_shown("starting"):

@@ -237,13 +237,12 @@ class Circuit:
             terminals, count = list[Terminal](), conductors[index]
             for first in range(0, len(all_nodes), count):
                 nodes = all_nodes[first : first + count]
-                live = [node for node in nodes if is_live[node]]
-                if len(live) > 1:
-                    live = list(dict.fromkeys(live))
-                if not (bus := bus_of[max(nodes)]):  # every conductor is grounded
+                if not (bus := bus_of[nodes[0] or max(nodes)]):  # every conductor is grounded
                     self.select(f"{kind}.{names[index]}")
                     bus = self.dss.CktElement.BusNames()[len(terminals)].partition(".")[0]
-                terminals.append(Terminal(bus, nodes, live))
+                # The series winding of an autotransformer ends at the other terminal's bus.
+                live = [node for node in nodes if is_live[node] and bus_of[node] == bus]
+                terminals.append(Terminal(bus, nodes, live if len(live) < 2 else [*dict.fromkeys(live)]))
             in_series = always_in_series or terminals[0].bus != terminals[-1].bus
             elements.append(Element(kind, names[index], index, phases[index], terminals, in_series))
         return elements
