@@ -1,5 +1,6 @@
 """What the planner is asked and what it answers. Plain data, so the field side can read plans without the planner."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -9,6 +10,15 @@ from restorer.network.model import Frozen, NonNegative, Positive, Time
 Position = Literal["open", "closed", "unknown"]
 DEFAULT_HOLD_HOURS = 4.0
 HoldHours = Annotated[float, Field(ge=0, le=24 * 31)]
+
+
+class Forecast(Frozen):
+    """The load of some sections together, before any generation. While it lasts, their profiles are scaled to it."""
+
+    sections: tuple[str, ...]
+    start: Time
+    step_minutes: Annotated[float, Field(ge=1)]
+    p_kw: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
 
 
 class Situation(Frozen):
@@ -28,6 +38,7 @@ class Situation(Frozen):
     setpoints: dict[str, float] = {}  # by device, as in `SetPoint`: settings that differ from the network's own
     at: Time | None = None  # when the steps are taken; with none, loads are as written
     hold_hours: HoldHours | None = None  # how long the end state must hold; none: `DEFAULT_HOLD_HOURS`
+    forecasts: tuple[Forecast, ...] = ()
 
 
 class Options(Frozen):
@@ -120,6 +131,10 @@ class Plan(Frozen):
     all_remote: bool = True
     minutes: float = 0.0
     customer_minutes: float = 0.0  # lost from the first step to the last
+    holds_hours: float | None = None  # after `PlanSet.at`, until the end state breaks a limit; none: not within a day
+    holds_until: datetime | None = None  # the same, by the network's local clock
+    ended_by: Reading | None = None  # the limit that it breaks then; none if the power flow diverges
+    follow_up: tuple[Step | SetPoint, ...] = ()  # of a part-time plan: steps to complete before `holds_until`
 
 
 class PlanSet(Frozen):
@@ -133,5 +148,8 @@ class PlanSet(Frozen):
     tripped: tuple[str, ...] = ()  # switches taken to have tripped, though not reported open
     lost_sources: tuple[str, ...] = ()
     inherited: tuple[Reading, ...] = ()
+    at: datetime | None = None
+    hold_hours: float | None = None  # with `at`, figures of load are means over this time
+    part_time: tuple[Plan, ...] = ()  # fuller than rank 1, but they end within the hold time; their rank is 0
     checks: tuple[str, ...] = ()  # those that ran
     notes: tuple[str, ...] = ()
