@@ -1,6 +1,6 @@
 # From the root of the checkout: docker build -f deploy/Dockerfile -t restorer .
 FROM python:3.11-slim-bookworm AS build
-ARG EXTRAS=dnp3
+ARG EXTRAS=dnp3,iec104
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY restorer restorer

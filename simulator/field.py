@@ -118,9 +118,22 @@ class Field:
             if switch.remote and switch.id not in self._telemetry.lost
         )
 
-    def readings(self) -> list[Report]:
-        """What each device shows now, for a front end to start from."""
-        return self._telemetry.table()
+    @property
+    def link_is_up(self) -> bool:
+        return self.clock.now_s >= self._link.down_until_s
+
+    def attach(self, carry: Callable[[Report], bool]) -> None:
+        """Give a station what each device shows, now and from now on. A report that it declines crosses the link."""
+
+        def bypass(report: Report) -> bool:
+            if (carried := carry(report)) and self.link_is_up:
+                self.clock.after(self._lag_s or 0.0, self.judge.hear, report)
+            return carried
+
+        self._telemetry.bypass = bypass
+        for report in self._telemetry.table():
+            carry(report)
+        self.equipment.measure(None, None)
 
     def receive(self, message: t.Message) -> None:
         """Raises InputError for a message that cannot be read, and then changes nothing."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 from time import monotonic
-from typing import Literal, Protocol, Self
+from typing import Literal, Self
 
 from restorer.errors import InputError
 from restorer.logs import get_logger
@@ -15,7 +15,7 @@ from restorer.wire import topics as t
 from restorer.wire.link import Link
 from simulator.field import Field
 from simulator.history import Entry
-from simulator.telemetry import Report
+from simulator.stations.station import Station
 
 LAG_S = 1.0  # how long the judge allows a report to reach the agent
 _QUIET_S = 3.0  # how long nothing must happen before idle time is skipped
@@ -26,16 +26,6 @@ _log = get_logger(__name__)
 
 def wall_time() -> datetime:
     return datetime.now(UTC)
-
-
-class FrontEnd(Protocol):
-    """Carries the devices' reports by another protocol. It brings their commands to `Runner.command`."""
-
-    def carry(self, report: Report) -> bool:
-        """False leaves the report to MQTT."""
-        ...
-
-    async def wait_for_master(self) -> None: ...
 
 
 class Runner:
@@ -54,7 +44,8 @@ class Runner:
         on_entry: Callable[[Entry], object] = lambda _: None,
     ) -> None:
         self.field, self.skip_idle, self.speed = field, skip_idle, speed
-        self.front_end: FrontEnd | None = None
+        self._station: Station | None = None
+        self._reachable = True
         self.on_message: Callable[[], object] = lambda: None  # called once the field has taken a message in
         self._on_entry = on_entry
         self._link = Link(
@@ -76,13 +67,16 @@ class Runner:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
+    def attach(self, station: Station) -> None:
+        """The devices' reports and commands go through it. It must bring its commands to `command`."""
+        self._station = station
+        self.field.attach(station.carry)
+
     async def run(self, end_s: float, until: Callable[[], object] = lambda: False) -> None:
         """Until the scenario's clock reaches `end_s`, or the condition holds."""
         clock, self._end_s = self.field.clock, end_s
-        if self.front_end:
-            for report in self.field.readings():
-                self.front_end.carry(report)
-            await self.front_end.wait_for_master()
+        if self._station:
+            await self._station.wait_for_master()
         self._ticked = self._active = monotonic()
         self._catch_up()
         while clock.now_s < end_s and not until():
@@ -125,7 +119,7 @@ class Runner:
 
     def _receive(self, message: t.Message) -> None:
         topic, subject = self.field.topics.parse(message.topic) or (None, "")
-        if topic is t.COMMAND and self.front_end and subject not in self.field.real:
+        if topic is t.COMMAND and self._station and subject not in self.field.real:
             return
         if topic is not t.AGENT_STATUS:
             self._active = monotonic()
@@ -148,9 +142,11 @@ class Runner:
         if self._ticked is not None:
             field.advance(min(field.clock.now_s + (now - self._ticked) * self.speed, self._end_s))
             self._ticked = now
+        if self._station and self._reachable != field.link_is_up:
+            self._reachable = field.link_is_up
+            self._station.set_reachable(self._reachable)
         for report in field.reports:
-            if not (self.front_end and self.front_end.carry(report)):
-                self._link.publish(*field.topics.encode(report.topic, report.message, report.subject))
+            self._link.publish(*field.topics.encode(report.topic, report.message, report.subject))
         for request in field.requests:
             self._link.publish(*request)
         field.reports.clear()

@@ -50,6 +50,7 @@ class Telemetry:
         self, link: Link, clock: Clock, time: Callable[[], datetime], deliver: Callable[[Report], object]
     ) -> None:
         self._link, self._clock, self._time, self._deliver = link, clock, time, deliver
+        self.bypass: Callable[[Report], bool] = lambda _: False  # takes the reports that do not cross the link
         self.readings: dict[Point, m.Report] = {}  # what each device would report if all were well
         self._false_readings: dict[Point, m.Report | None] = {}
         self.lost: set[str] = set()  # switches
@@ -143,4 +144,5 @@ class Telemetry:
     def _send(self, point: Point, message: m.Report, scan: str | None = None) -> None:
         message = message.model_copy(update={"scan": scan}) if scan else message
         report = Report(*point, message, next(self._numbers), self._clock.now_s)
-        self._link.carry(lambda: self._deliver(report))
+        if not self.bypass(report):
+            self._link.carry(lambda: self._deliver(report))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from restorer.flow.full_model import FullModel
     from restorer.network.sections import Sections
     from restorer.settings import BrokerSettings
+    from restorer.wire.gateway.points import Protocol
     from simulator.history import Entry
     from simulator.runner import Runner
     from simulator.scenario import Scenario
@@ -22,7 +23,13 @@ SpeedOption = Annotated[float, typer.Option(help="Scenario seconds for each real
 Dnp3Option = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Present the devices as a DNP3 outstation at this address.")
 ]
-PointsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Where --dnp3 writes its point list.")]
+Iec104Option = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="Present the devices as an IEC 60870-5-104 station at this address."),
+]
+PointsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Where --dnp3 or --iec104 writes its point list.")
+]
 RealOption = Annotated[
     list[str] | None, typer.Option(metavar="SWITCH", help="Leave this switch to a real device. May be repeated.")
 ]
@@ -57,12 +64,15 @@ class Rig:
     dnp3: str | None = None
     points: Path | None = None
     real: frozenset[str] = frozenset()
+    iec104: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.speed <= 1e6:
             raise InputError("--speed must be above 0, and at most 1,000,000")
-        if (self.dnp3 is None) != (self.points is None):
-            raise InputError("--dnp3 and --points go together")
+        if self.dnp3 is not None and self.iec104 is not None:
+            raise InputError("give --dnp3 or --iec104, not both")
+        if (self.dnp3 is None and self.iec104 is None) != (self.points is None):
+            raise InputError(f"{'--dnp3' if self.iec104 is None else '--iec104'} and --points go together")
 
     @contextlib.asynccontextmanager
     async def connect(
@@ -77,6 +87,7 @@ class Rig:
     ) -> AsyncIterator["Runner"]:
         from simulator.field import Field
         from simulator.runner import LAG_S, Runner, wall_time
+        from simulator.stations.station import station
 
         lag_s = LAG_S * self.speed
         field = Field(
@@ -84,9 +95,9 @@ class Rig:
         )
         async with contextlib.AsyncExitStack() as stack:
             runner = await stack.enter_async_context(Runner(field, broker, speed=self.speed, on_entry=on_entry))
-            if self.dnp3 and self.points:
-                from simulator.outstation import outstation
-
-                station = outstation(sections.network, self.dnp3, self.points, runner.command, self.real)
-                runner.front_end = await stack.enter_async_context(station)
+            if self.points:
+                protocol: Protocol = "dnp3" if self.iec104 is None else "iec104"
+                address = self.dnp3 or self.iec104 or ""
+                devices = station(sections.network, protocol, address, self.points, runner.command, self.real)
+                runner.attach(await stack.enter_async_context(devices))
             yield runner

@@ -12,6 +12,7 @@ BrokerOption = Annotated[
     str | None, typer.Option(metavar="URL", help="The MQTT broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.")
 ]
 ConfigOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of settings.")]
+PointsArgument = Annotated[Path, typer.Argument(metavar="POINTS", help="The point list, a CSV file.")]
 
 _Result = TypeVar("_Result")
 

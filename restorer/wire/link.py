@@ -22,6 +22,7 @@ from paho.mqtt.matcher import MQTTMatcher
 from restorer.errors import InputError
 from restorer.logs import get_logger
 from restorer.settings import BrokerSettings
+from restorer.wire.tls import client_context
 from restorer.wire.topics import Message
 
 _log = get_logger(__name__)
@@ -276,14 +277,4 @@ def _tls_context(broker: BrokerSettings) -> ssl.SSLContext | None:
     """The broker's certificate and name are always verified: against `ca_file` alone if there is one."""
     if not broker.address.tls:
         return None
-    try:
-        context = ssl.create_default_context(cafile=broker.ca_file)
-    except OSError as error:
-        raise InputError(f"broker.ca_file: {broker.ca_file}: not a readable PEM certificate: {error}") from error
-    try:
-        if broker.cert_file:
-            context.load_cert_chain(broker.cert_file, broker.key_file, password="")  # never prompt
-    except OSError as error:
-        files = f"{broker.cert_file}, {broker.key_file or 'no key_file'}"
-        raise InputError(f"broker.cert_file: {files}: not a PEM certificate and its plain key: {error}") from error
-    return context
+    return client_context("broker", broker.ca_file, broker.cert_file, broker.key_file)

@@ -1,9 +1,9 @@
-"""Whole drills between real processes: over TLS with the access list, and through DNP3."""
+"""Whole drills between real processes: over TLS with the access list, and through each field protocol."""
 
 import json
 
 from tests.deploy.site import Site
-from tests.dnp3.cable import Cable
+from tests.gateway.cable import Cable
 from tests.support.processes import free_port, wait_until
 
 PREFIX = "restorer/v1/tutorial/"

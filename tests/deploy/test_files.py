@@ -86,3 +86,11 @@ def test_alerts_name_metrics_that_the_agent_serves():
     named = {name for rule in group["rules"] for name in re.findall(r"restorer_\w+", rule["expr"])}
     assert len(named) >= 9
     assert named <= served
+
+
+@pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.name)
+def test_each_unit_waits_for_the_clock_and_has_the_file_handles_that_it_needs(unit):
+    text = unit.read_text()
+    assert all(re.search(f"^{key}=.* time-sync.target", text, re.M) for key in ("Wants", "After"))
+    if "gateway" in unit.name or "broker" in unit.name:
+        assert int(re.search("^LimitNOFILE=(.*)", text, re.M)[1]) > 10_000

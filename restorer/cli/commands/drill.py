@@ -6,7 +6,7 @@ import typer
 
 from restorer.cli.common import JsonOption
 from restorer.cli.outputs import check_outputs
-from restorer.cli.scenarios import Dnp3Option, PointsOption, RealOption, Rig, SpeedOption, bundled
+from restorer.cli.scenarios import Dnp3Option, Iec104Option, PointsOption, RealOption, Rig, SpeedOption, bundled
 from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
 from restorer.errors import InputError
 
@@ -29,6 +29,7 @@ def drill(
     config: ConfigOption = None,
     speed: SpeedOption = 1.0,
     dnp3: Dnp3Option = None,
+    iec104: Iec104Option = None,
     points: PointsOption = None,
     real: RealOption = None,
 ) -> None:
@@ -45,11 +46,13 @@ def drill(
     from simulator.score import unplayed
 
     chosen = [*(names or ()), *(map(str, bundled("drills").values()) if every else ())]
-    rig, on_broker = Rig(speed, dnp3, points, frozenset(real or ())), bool(broker or config)
+    rig, on_broker = Rig(speed, dnp3, points, frozenset(real or ()), iec104), bool(broker or config)
     if train and (on_broker or len(chosen) != 1):
         raise InputError("--train takes one drill, and starts its own broker")
     if not on_broker and rig != Rig(speed if train else 1.0):
-        raise InputError("--dnp3 and --real need --broker or --config; --speed needs one of those, or --train")
+        raise InputError(
+            "--dnp3, --iec104 and --real need --broker or --config; --speed needs one of those, or --train"
+        )
     if not chosen:
         if json or junit or html or on_broker:
             raise InputError("name a drill, or give --all")

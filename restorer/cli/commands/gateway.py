@@ -1,26 +1,20 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from restorer.cli.common import NetworkArgument, OverlayOption, open_network
-from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
-from restorer.errors import import_extra
+from restorer.cli.service import BrokerOption, ConfigOption, PointsArgument, run_until_stopped
 
 
 def gateway(
     network: NetworkArgument,
-    points: Annotated[Path, typer.Argument(metavar="POINTS", help="The point list, a CSV file.")],
+    points: PointsArgument,
     broker: BrokerOption = None,
     config: ConfigOption = None,
     overlay: OverlayOption = None,
 ) -> None:
-    """Link DNP3 outstations to the broker: reports one way, commands the other."""
-    import_extra("dnp3", "dnp3")
+    """Link DNP3 and IEC 60870-5-104 devices to the broker: reports one way, commands the other."""
     from restorer.logs import configure_logs
     from restorer.settings import load_settings
-    from restorer.wire.dnp3.gateway import Gateway, GatewayProgramSettings
-    from restorer.wire.dnp3.points import read_points
+    from restorer.wire.gateway.points import read_points
+    from restorer.wire.gateway.service import Gateway
+    from restorer.wire.gateway.settings import GatewayProgramSettings
 
     settings = load_settings(GatewayProgramSettings, config, broker={"url": broker})
     configure_logs(settings.log)

@@ -3,7 +3,16 @@ from typing import Annotated
 import typer
 
 from restorer.cli.common import NetworkArgument, OverlayOption, open_network
-from restorer.cli.scenarios import Dnp3Option, PointsOption, RealOption, Rig, SpeedOption, clock_time, find_scenario
+from restorer.cli.scenarios import (
+    Dnp3Option,
+    Iec104Option,
+    PointsOption,
+    RealOption,
+    Rig,
+    SpeedOption,
+    clock_time,
+    find_scenario,
+)
 from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
 
 
@@ -16,6 +25,7 @@ def simulate(
         bool, typer.Option("--keep-running", help="Go on after the scenario, until stopped.")
     ] = False,
     dnp3: Dnp3Option = None,
+    iec104: Iec104Option = None,
     points: PointsOption = None,
     real: RealOption = None,
     overlay: OverlayOption = None,
@@ -31,7 +41,7 @@ def simulate(
     from simulator.history import Entry
     from simulator.scenario import read_scenario
 
-    rig = Rig(speed, dnp3, points, frozenset(real or ()))
+    rig = Rig(speed, dnp3, points, frozenset(real or ()), iec104)
     settings = load_settings(Settings, config, broker={"url": broker})
     configure_logs(settings.log)
     script = read_scenario(find_scenario(scenario))

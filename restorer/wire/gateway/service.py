@@ -1,0 +1,88 @@
+"""The gateway: devices' points go out as reports, and the agent's commands go in as controls."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from restorer.errors import InputError
+from restorer.logs import get_logger
+from restorer.settings import BrokerSettings
+from restorer.wire import messages as m
+from restorer.wire import topics as t
+from restorer.wire.gateway.device import Device
+from restorer.wire.gateway.points import Point, by_device, miswired_latches
+from restorer.wire.gateway.ports import Ports
+from restorer.wire.gateway.readings import Report
+from restorer.wire.gateway.settings import GatewaySettings
+from restorer.wire.link import Link
+
+_log = get_logger(__name__)
+_MAX_WILL_BYTES = 65_535
+_CONNECTIONS_PER_S = 500  # at the start, so that the first answers are not timed out behind the others
+
+
+class Gateway:
+    def __init__(
+        self, network_name: str, points: Sequence[Point], broker: BrokerSettings, settings: GatewaySettings
+    ) -> None:
+        self._topics, self._ports = t.Topics(network_name), Ports(settings)
+        grouped = by_device(points)
+        self.poll_s = max(settings.poll_s, sum(own[0].protocol == "dnp3" for own in grouped) / settings.max_polls_per_s)
+        self._devices = {own[0].device: Device(own, self._ports, self.poll_s, self._send) for own in grouped}
+        self._readers = {point.id: self._devices[point.device] for point in points if point.signal != "available"}
+        self._positions = dict.fromkeys(point.id for point in points if point.signal == "position")
+        for switch, reason in miswired_latches(points):
+            _log.warning("this switch will take no commands", switch=switch, cause=reason)
+        filters = self._topics.filters(t.COMMAND, t.RESYNC)
+        will = self._will(points)
+        self._link = Link(
+            broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._scan, will=lambda: will
+        )
+
+    async def run(self) -> None:
+        """Until cancelled. On the way out, its switches are reported unknown."""
+        async with self._link:
+            await self._link.wait_connected()
+            _log.info("starting", devices=len(self._devices), poll_s=self.poll_s)
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for device in self._devices.values():
+                        tasks.create_task(device.run())
+                        await asyncio.sleep(1 / _CONNECTIONS_PER_S)
+            finally:
+                self._ports.close()
+
+    def _will(self, points: Sequence[Point]) -> t.Message:
+        indicators = tuple(point.id for point in points if point.signal == "indicator")
+        will = self._topics.encode(t.LINK_LOST, m.LinkLost(positions=tuple(self._positions), indicators=indicators))
+        if len(will.payload) > _MAX_WILL_BYTES:
+            raise InputError(
+                f"the point list's ids take more than the {_MAX_WILL_BYTES:,} bytes of an MQTT will;"
+                " split it between gateways"
+            )
+        return will
+
+    def _send(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            self._link.publish(*self._topics.encode(*report))
+
+    def _scan(self, scan: str | None = None, switches: Iterable[str] | None = None) -> None:
+        asked: dict[Device, list[str]] = defaultdict(list)
+        for switch in dict.fromkeys(switches or ()):
+            if switch in self._readers:
+                asked[self._readers[switch]].append(switch)
+        for device in asked if switches else self._devices.values():
+            device.scan(scan, asked.get(device) or device.ids)
+
+    def _receive(self, message: t.Message) -> None:
+        try:
+            if message.retain:
+                raise InputError("it was retained")
+            topic, switch, body = self._topics.decode(message)
+        except InputError as error:
+            _log.warning("message ignored", topic=message.topic, cause=str(error))
+            return
+        if topic is t.RESYNC:
+            self._scan(body.id, body.switches)
+        elif switch in self._positions:  # any other switch is another gateway's
+            self._readers[switch].command(switch, body)

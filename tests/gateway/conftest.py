@@ -1,0 +1,1 @@
+from tests.gateway.rig import rig  # noqa: F401 (fixture)
