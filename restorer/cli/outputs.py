@@ -16,7 +16,7 @@ def network_files(source: str, overlay: Path | None) -> list[Path | None]:
     """What a NETWORK argument may stand for: a file, or the tables in a folder."""
     from restorer.network.model import TABLES
 
-    return [Path(source), *(Path(source, f"{table}.csv") for table in TABLES), overlay]
+    return [Path(source), *(Path(source, f"{table}.csv") for table in (*TABLES, "profiles")), overlay]
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, new_folders: bool = False) -> None:

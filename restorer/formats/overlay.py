@@ -13,7 +13,7 @@ from restorer.formats.draft import BRANCH_TABLES, Row
 from restorer.formats.terminals import far_ends, terminal_bus, terminals_in
 from restorer.formats.text import read_json
 from restorer.limits import MAX_FINDINGS, MAX_PATTERNS
-from restorer.network.model import TABLES, ColdLoad, Frozen, Id, NonNegative, Note, Positive
+from restorer.network.model import TABLES, ColdLoad, Frozen, Id, NonNegative, Note, Positive, Profile
 
 _FOLLOWED_BY_TERMINALS = ("kv", "v_min_pu", "v_max_pu", "x", "y", "area")
 # An unbalanced model is solved from its own script, which would not see these.
@@ -34,6 +34,8 @@ class _Header(Frozen):
     name: Id | None = None
     limits: _Voltages = _Voltages()
     cold_load: ColdLoad | None = None
+    time_zone: Id = "UTC"
+    profiles: tuple[Profile, ...] = ()
 
 
 def _changes_to(model: type[BaseModel]) -> Any:
@@ -76,8 +78,15 @@ class Overlay:
     def apply(self, data: dict[str, Any]) -> None:
         """Change the elements that were read, and add the overlay's own."""
         before = _as_terminals_would_be(data) if self._entries["buses"] or "limits" in self._given else {}
-        for key in self._given.keys() - {*TABLES, "add", "name", "limits"}:
+        for key in self._given.keys() - {*TABLES, "add", "name", "limits", "profiles"}:
             data[key] = self._given[key]
+        if given := self._given.get("profiles"):
+            ids, own = {row["id"] for row in given}, data.get("profiles", [])
+            if isinstance(own, list):  # if not, the checks say so
+                data["profiles"] = [
+                    *(row for row in own if not (isinstance(row, dict) and str(row.get("id")) in ids)),
+                    *given,
+                ]
         data["name"] = self._given.get("name") or data.get("name")
         data["limits"] = data["limits"] | {k: v for k, v in self._given.get("limits", {}).items() if v is not None}
         for table, rows in self._given.get("add", {}).items():

@@ -7,6 +7,7 @@ from typing import Any
 from restorer.formats import progress
 from restorer.formats.inputs import Inputs, watching
 from restorer.formats.opendss.circuit import Circuit
+from restorer.formats.opendss.shapes import add_profiles
 from restorer.formats.opendss.translation import Translation
 from restorer.network.model import Note
 
@@ -21,7 +22,8 @@ def read_opendss(master: Path) -> tuple[dict[str, Any], list[Note]]:
         circuit = Circuit(master)
     progress.report("translating the circuit")
     translation = Translation(circuit)
-    reading = translation.take_data(), circuit.notes.all(circuit.names.own)
+    add_profiles(translation, data := translation.take_data())
+    reading = data, circuit.notes.all(circuit.names.own)
     _unused[:] = [(master.resolve(), inputs, translation)]
     return reading
 

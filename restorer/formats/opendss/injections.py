@@ -8,7 +8,6 @@ from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.circuit import HOLDS_VOLTAGE, Circuit, Element
 from restorer.formats.opendss.engine import number, numbers, words
 from restorer.formats.opendss.levels import Level, source_kv
-from restorer.formats.opendss.time_of_day import in_time_mode
 from restorer.formats.opendss.windings import SQRT3
 
 _CONSTANT_POWER = 1  # a load's model
@@ -29,15 +28,12 @@ def source_fields(circuit: Circuit, source: Element, level: Level) -> tuple[Row,
 def load_fields(circuit: Circuit) -> dict[Element, Row]:
     batch, fields = circuit.batches["load"], {}
     models, statuses, customers = map(batch.integers, ("model", "status", "numcust"))
-    shaped = list(map(any, zip(*map(batch.texts, ("yearly", "daily", "duty")), strict=True)))
     p_kw, q_kvar = batch.numbers("kw"), batch.numbers("kvar")
-    multiplier, follows_shapes = circuit.dss.Solution.LoadMult(), in_time_mode(circuit.dss)
+    multiplier = circuit.dss.Solution.LoadMult()
     for load in circuit.elements("load"):
         at = load.index
         if models[at] != _CONSTANT_POWER:
             circuit.notes.cannot_hold("loads that vary with voltage, and gives them constant power", load.name)
-        if shaped[at] and not follows_shapes:
-            circuit.notes.add("ignored", "load shapes, since plans are made for the load of one snapshot", load.name)
         scale = multiplier if statuses[at] == _VARIABLE else 1.0
         fields[load] = {"p_kw": p_kw[at] * scale, "q_kvar": q_kvar[at] * scale, "customers": max(customers[at], 0)}
     return fields

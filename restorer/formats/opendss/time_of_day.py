@@ -7,10 +7,15 @@ from restorer.formats.opendss.engine import WHOLE_MATRIX, Engine, each, protecti
 from restorer.formats.opendss.notes import Notes
 
 _MODES = {1: "daily", 2: "yearly", 6: "duty"}
+_FLAT = "restorer-flat"
 
 
 def is_time_mode(word: str) -> bool:
     return word.lower().startswith(("da", "y", "du"))
+
+
+def time_mode(dss: Engine) -> str | None:
+    return _MODES.get(dss.Solution.Mode())
 
 
 def in_time_mode(dss: Engine) -> bool:
@@ -36,6 +41,10 @@ def stop_the_clock(dss: Engine, notes: Notes) -> None:
     solve_last_step(dss)
     solution.Number(1)
     solution.StepSize(0.0)
+    # All loads are about to be fixed, so those that the script has fixed get a shape that says so.
+    dss.Text.Command(f"new loadshape.{_FLAT} npts=1 interval=1 mult=[1]")
+    for name in [name for name in each(dss, "load") if dss.Properties.Value("status").lower() == "fixed"]:
+        dss.Text.Command(f'edit "load.{name}" yearly={_FLAT} daily={_FLAT} duty={_FLAT}')
     shaped = _admittances(dss, "")
     written = _admittances(dss, "status=fixed")  # such a load follows neither its shape nor the load multiplier
     for name, now, base in zip(list(each(dss, "load")), shaped, written, strict=True):

@@ -7,6 +7,7 @@ from typing import Any
 from restorer.errors import Finding
 from restorer.formats.draft import Draft, Row, unique
 from restorer.formats.pandapower.net import Net, Record, Refused
+from restorer.formats.pandapower.profiles import SimBenchProfiles
 
 
 class OutOfService(Exception):
@@ -16,6 +17,7 @@ class OutOfService(Exception):
 class Builder:
     def __init__(self, net: Net, draft: Draft) -> None:
         self.net, self.draft = net, draft
+        self.profiles = SimBenchProfiles(net, draft)
         options = net.setting("user_pf_options")
         given = options if isinstance(options, dict) else {}
         self.settings = Record("user_pf_options", 0, "", given | {"f_hz": net.setting("f_hz") or 50})

@@ -46,7 +46,7 @@ def read_pandapower(net: Net, name: str, origin: str) -> Reading:
     if switches := [switch["id"] for switch in draft.tables["switches"]]:
         draft.note("assumed", "switches are manual, since pandapower does not say; an overlay can", *switches)
     data, notes = draft.finish()
-    return data, notes + assume_breakers(data)
+    return data | builder.profiles.fields(), notes + assume_breakers(data)
 
 
 def _add_bus(builder: Builder, bus: Record, place: Record | None) -> None:

@@ -51,6 +51,8 @@ class Units:
         self._add(_OUR_TABLES.get(record.table, "shunts"), record, refused=finding)
 
     def _add(self, table: str, record: Record, **fields: object) -> Row:
+        if table in ("loads", "generators"):
+            fields["profile"] = self.builder.profiles.of(record)
         return self.builder.add(table, record, bus=self.builder.bus(record)["id"], **fields)
 
     def _cost(self, record: Record) -> None:

@@ -12,7 +12,7 @@ from restorer.formats.tables.sheet import Sheet, plain
 from restorer.formats.tables.table import Table
 from restorer.formats.tables.vocabulary import KIND_BY_TITLE, TABLE_BY_TITLE, key
 from restorer.formats.text import list_folder
-from restorer.network.model import TABLES
+from restorer.network.model import TABLES, Profile
 
 CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -66,6 +66,12 @@ class Book:
         tables = [table for part in parts if (table := self._attempt(part, columns)) and table.fields]
         self._used |= {table.sheet.name for table in tables}
         return tables
+
+    def profiles(self) -> list[Sheet]:
+        """Those whose names begin with "profiles", since each may have times of its own."""
+        parts = [part for part in self._readable() if re.match(r"(load)?profile(s|$)", plain(self._title(part)))]
+        self._used.update(parts)
+        return [self._sheet(part, Columns(Profile)) for part in parts]
 
     def has_empty(self, table: str) -> bool:
         return any(_OWN_TITLES.get(title) == table for title in self._empty)

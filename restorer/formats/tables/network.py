@@ -11,6 +11,7 @@ from restorer.formats.tables.cells import Spelling
 from restorer.formats.tables.columns import Columns
 from restorer.formats.tables.figures import Figures, Unworkable, buses_named_in
 from restorer.formats.tables.mapping import MAPPING_FORMAT, MappingFile, mapping_advice
+from restorer.formats.tables.profiles import read_profiles
 from restorer.formats.tables.sheet import Sheet
 from restorer.formats.tables.table import Table
 from restorer.formats.tables.vocabulary import key
@@ -35,6 +36,7 @@ class _Settings(Frozen):
     v_max_pu: Positive | None = None
     cold_load_max_factor: Positive | None = None
     cold_load_time_constant_min: Positive | None = None
+    time_zone: str | None = None
 
 
 def read_tables(path: Path, sheets: list[Sheet] | None = None) -> Reading:
@@ -59,7 +61,7 @@ class _Reader:
     def __init__(self, path: Path, book: Book) -> None:
         self.path, self.book, self.draft = path, book, Draft("", str(path))
         self.settings = book.settings(Columns(_Settings))
-        self.tables = book.tables()
+        self.tables, self.profiles = book.tables(), book.profiles()
         self.all = [*self.settings, *(table for tables in self.tables.values() for table in tables)]
 
     def read(self) -> Reading:
@@ -85,6 +87,8 @@ class _Reader:
             self._note_switches(rows)
         self._note_unread()
         data = self._unflattened(settings) | {name: rows[name] for name in TABLES if rows[name] or self.tables[name]}
+        zone = settings.get("time_zone", "UTC")
+        data["profiles"] = [row for sheet in self.profiles for row in read_profiles(sheet, zone, str(self.path))]
         notes = self.draft.notes()
         kinds_unsaid = "format" not in settings and not any("kind" in row for row in rows["switches"])
         return {"buses": [], "sources": []} | data, notes + (assume_breakers(rows) if kinds_unsaid else [])
@@ -179,7 +183,7 @@ class _Reader:
         unread, others = self.book.unread()
         if unread:
             note("warning", "sheets and files that are not read", *unread, affects_plans=True)
-            known = f"the tables are network, {', '.join(TABLES)}{', each a CSV file' * self.path.is_dir()}"
+            known = f"the tables are network, {', '.join(TABLES)}, profiles{', each a CSV file' * self.path.is_dir()}"
             note("warning", f"{known}; a mapping ({MAPPING_FORMAT}) in {self.book.place} can name or ignore others")
         if others:
             note("ignored", "other files in the folder", *others)

@@ -12,9 +12,9 @@ from pydantic import BeforeValidator, Field
 
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.text import read_json_lines
-from restorer.network.model import Frozen, Id
+from restorer.network.model import Frozen, Id, Time
 from restorer.network.sections import Sections
-from restorer.plans import Position, Situation
+from restorer.plans import HoldHours, Position, Situation
 
 
 def _tidy(position: object) -> object:
@@ -26,10 +26,18 @@ class Case(Frozen):
     faults: Annotated[tuple[Id, ...], Field(min_length=1)]
     switches: dict[str, Annotated[Position, BeforeValidator(_tidy)]] = {}
     locked: tuple[str, ...] = ()
+    at: Time | None = None
+    hold_hours: HoldHours | None = None
 
     @property
     def situation(self) -> Situation:
-        return Situation(faults=self.faults, switches=self.switches, locked=frozenset(self.locked))
+        return Situation(
+            faults=self.faults,
+            switches=self.switches,
+            locked=frozenset(self.locked),
+            at=self.at,
+            hold_hours=self.hold_hours,
+        )
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,11 @@ def _unknown_ids(case: Case, sections: Sections) -> Iterator[Finding]:
             sections.locate(location)
         except InputError as error:
             yield Finding(f"case {case.id!r}", "faults", str(error))
+    try:
+        if case.at:
+            sections.profiles.instant(case.at)
+    except InputError as error:
+        yield Finding(f"case {case.id!r}", "at", str(error))
     for field, switches in (("switches", case.switches), ("locked", case.locked)):
         for switch in switches:
             try:
