@@ -49,7 +49,8 @@ def finish_network(
     if changes:
         notes.append(changes.finish())
     network = build_network(data, origin, radial=radial, notes=notes, opendss_master=opendss_master)
-    return network.model_copy(update={"notes": (*network.notes, *_missing_ratings(network))})
+    edits = changes.opendss_edits if changes else ()
+    return network.model_copy(update={"notes": (*network.notes, *_missing_ratings(network)), "opendss_edits": edits})
 
 
 def _is_well_formed(data: dict[str, Any]) -> bool:

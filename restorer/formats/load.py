@@ -11,6 +11,7 @@ from restorer.formats.draft import Reading
 from restorer.formats.finish import finish_network
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
+from restorer.formats.overlay import Overlay
 from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.formats.pandapower.workbook import from_workbook, is_pandapower_workbook
@@ -48,8 +49,13 @@ def _load(source: str | Path, overlay: Path | None, radial: bool) -> Network:
         from restorer.formats.cim.reader import read_cim
 
         reading, master = read_cim(path)
+    elif os.path.isfile(source) and path.suffix.lower() == ".dss":  # noqa: PTH113, likewise
+        from restorer.formats.opendss import read_opendss
+
+        master = path.resolve()
+        reading = read_opendss(path, Overlay(overlay, master).opendss_edits if overlay else ())
     else:
-        reading, master = _read(str(source)), path.resolve() if path.suffix.lower() == ".dss" else None
+        reading, master = _read(str(source)), None
     progress.report("checking the network")
     return finish_network(reading, str(source), overlay=overlay, radial=radial, opendss_master=master)
 
@@ -78,10 +84,6 @@ def _read(source: str) -> Reading:
         if is_pandapower_workbook(sheets):
             return read_pandapower(from_workbook(sheets, source), path.stem, source)
         return read_tables(path, sheets)
-    if suffix == ".dss":
-        from restorer.formats.opendss import read_opendss
-
-        return read_opendss(path)
     return _read_json(path)
 
 

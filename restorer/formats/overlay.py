@@ -22,6 +22,7 @@ _IN_THE_SCRIPT = {
     *("v_pu", "angle_deg", "ratio", "shift_deg", "tap", "tap_min", "tap_max", "tap_step_pu", "v_set_pu", "band_pu"),
     *("step", "max_step"),
 }
+_CLASSES = {"lines": "line", "switches": "line", "transformers": "transformer", "loads": "load"}
 
 
 class _Voltages(Frozen):
@@ -36,6 +37,7 @@ class _Header(Frozen):
     cold_load: ColdLoad | None = None
     time_zone: Id = "UTC"
     profiles: tuple[Profile, ...] = ()
+    opendss: list[Id] = []  # commands to run after the master file
 
 
 def _changes_to(model: type[BaseModel]) -> Any:
@@ -72,13 +74,18 @@ class Overlay:
         for table in TABLES.keys() & self._given.keys():
             self._entries[table] = {key.lower() if lower_case else key: row for key, row in self._given[table].items()}
         self._matched: set[tuple[str, str]] = set()
+        self.opendss_edits: tuple[str, ...] = ()
+        if lower_case:
+            self.opendss_edits = (*self._take_enablings(), *self._given.get("opendss", ()))
+        elif self._given.get("opendss"):
+            self._stop_for([Finding("opendss", "", "these commands need a model in OpenDSS's own format")])
         if master:
             self._stop_for(self._beyond_the_script())
 
     def apply(self, data: dict[str, Any]) -> None:
         """Change the elements that were read, and add the overlay's own."""
         before = _as_terminals_would_be(data) if self._entries["buses"] or "limits" in self._given else {}
-        for key in self._given.keys() - {*TABLES, "add", "name", "limits", "profiles"}:
+        for key in self._given.keys() - {*TABLES, "add", "name", "limits", "profiles", "opendss"}:
             data[key] = self._given[key]
         if given := self._given.get("profiles"):
             ids, own = {row["id"] for row in given}, data.get("profiles", [])
@@ -121,8 +128,18 @@ class Overlay:
         if found := list(findings):
             raise FindingsError(str(self.path), found[:MAX_FINDINGS])
 
+    def _take_enablings(self) -> Iterable[str]:
+        """As commands, which fail if there is no such element."""
+        for table, kind in _CLASSES.items():
+            for key, row in self._entries[table].items():
+                if row.get("in_service") and not {"*", "?"} & {*key}:
+                    del row["in_service"]
+                    if not row:
+                        self._matched.add((table, key))
+                    yield f'Edit "{kind}.{key}" enabled=yes'
+
     def _beyond_the_script(self) -> Iterable[Finding]:
-        problem = "is part of the unbalanced circuit; change it in a script that redirects to the master file"
+        problem = "is part of the unbalanced circuit; for a .dss model, give commands under 'opendss' to change it"
         if self._given.get("add"):
             yield Finding("add", "", f"a new element {problem}")
         for table, entries in self._entries.items():

@@ -241,9 +241,10 @@ class Network(Frozen):
     time_zone: Id = "UTC"  # a name such as Europe/Berlin
     profiles: tuple[Profile, ...] = ()
 
-    # Readers set these two. They are no part of the file.
+    # Readers set these. They are no part of the file.
     notes: tuple[Note, ...] = Field(default=(), exclude=True)
     opendss_master: Path | None = Field(default=None, exclude=True)
+    opendss_edits: tuple[str, ...] = Field(default=(), exclude=True)  # an overlay's commands, run after the master
 
     @cached_property
     def bus_index(self) -> dict[str, int]:

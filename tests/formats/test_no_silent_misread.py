@@ -214,3 +214,22 @@ def test_an_unknown_format_gets_the_list_of_known_ones(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=r"is in no format.*MATPOWER"):
         load_network(tmp_path / name)
+
+
+def test_an_overlay_changes_the_circuit_that_opendss_solves(tmp_path):
+    (master := tmp_path / "master.dss").write_text(
+        "New Circuit.c basekv=10 bus1=s\nNew Line.k bus1=s bus2=a switch=yes\nNew Line.Spur bus1=a bus2=b enabled=no\n"
+        "New Load.a bus1=a kv=10 kw=100\nNew Load.b bus1=b kv=10 kw=200\nNew Isource.odd bus1=a amps=1"
+    )
+    with pytest.raises(InputError, match="cannot be modelled"):
+        load_network(master)
+    commands = ["Disable Isource.odd", "Edit Load.a kw=150"]
+    network = load_network(master, overlay=overlay_of(tmp_path, opendss=commands, lines={"Spur": {"in_service": True}}))
+    # The second power flow builds the circuit again.
+    assert [flow_of(network).load_kw for _ in range(2)] == pytest.approx([350, 350], rel=1e-3)
+    for entries, cause in (
+        ({"loads": {"a": {"p_kw": 1}}}, "p_kw: is part of the unbalanced circuit"),
+        ({"lines": {"typo": {"in_service": True}}}, "the overlay's command.*line.typo"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            load_network(master, overlay=overlay_of(tmp_path, opendss=commands, **entries))

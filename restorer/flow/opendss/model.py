@@ -30,7 +30,7 @@ class OpenDssModel:
         if network.opendss_master is None:
             raise InputError(f"{network.name} was not read from an OpenDSS model")
         self._sections, self.grid = sections, Grid(sections)
-        self._translation = translation = solved_circuit(network.opendss_master)
+        self._translation = translation = solved_circuit(network.opendss_master, network.opendss_edits)
         self._circuit = translation.circuit
         if any(translation.ids[table] != [row.id for row in getattr(network, table)] for table in TABLES):
             raise InputError(f"{network.opendss_master}: has changed since it was read")

@@ -15,11 +15,11 @@ from restorer.network.model import Note
 _unused: list[tuple[Path, Inputs, Translation]] = []
 
 
-def read_opendss(master: Path) -> tuple[dict[str, Any], list[Note]]:
+def read_opendss(master: Path, edits: tuple[str, ...] = ()) -> tuple[dict[str, Any], list[Note]]:
     """Data in the shape of a network file, and what the user should know of it."""
     _unused.clear()
     with watching() as inputs:
-        circuit = Circuit(master)
+        circuit = Circuit(master, edits)
     progress.report("translating the circuit")
     translation = Translation(circuit)
     add_profiles(translation, data := translation.take_data())
@@ -28,10 +28,10 @@ def read_opendss(master: Path) -> tuple[dict[str, Any], list[Note]]:
     return reading
 
 
-def solved_circuit(master: Path) -> Translation:
+def solved_circuit(master: Path, edits: tuple[str, ...]) -> Translation:
     """A model in its normal state, in an engine that is the caller's alone."""
     with suppress(IndexError):
         place, inputs, translation = _unused.pop()
-        if place == master and inputs.are_unchanged():
+        if (place, translation.circuit.edits) == (master, edits) and inputs.are_unchanged():
             return translation
-    return Translation(Circuit(master), figures=False)
+    return Translation(Circuit(master, edits), figures=False)

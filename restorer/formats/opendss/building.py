@@ -11,9 +11,9 @@ from restorer.formats.opendss.notes import Notes
 from restorer.formats.opendss.script import run_script
 
 
-def build_circuit(dss: Engine, master: Path, notes: Notes) -> Names:
+def build_circuit(dss: Engine, master: Path, edits: tuple[str, ...], notes: Notes) -> Names:
     if not is_cim(master):
-        run_script(dss, master, notes)
+        run_script(dss, master, edits, notes)
         return Names()
     script = read_model(master)
     if isinstance(script, Cgmes):

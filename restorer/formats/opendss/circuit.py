@@ -62,11 +62,11 @@ class Element:
 
 
 class Circuit:
-    def __init__(self, master: Path) -> None:
-        self.master = master
+    def __init__(self, master: Path, edits: tuple[str, ...] = ()) -> None:
+        self.master, self.edits = master, edits
         self.notes = Notes()
         self.dss = new_engine(self)
-        self.names = build_circuit(self.dss, master, self.notes)
+        self.names = build_circuit(self.dss, master, edits, self.notes)
         progress.report("solving the normal state")
         try:
             self.devices = self._put_in_normal_state()

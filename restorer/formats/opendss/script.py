@@ -41,16 +41,19 @@ _DATA_FILE = re.compile(
 # Most lines of a large model define one of these, and name no file or library. They need no closer look.
 _PLAIN = re.compile(r"new\s++(?:object=)?\"?((?:line|transformer|load|linecode|xfmrcode)\.[^\s,\"]*)")
 _NAMES_A_FILE = re.compile(r"\b(?:fil|csv|sng|dbl|pqc|use|sha|dyn)\w*+\s*+=")
+_CHANGES_ONE = re.compile(r"""(?i)(?:edit|enable|disable)\s+("[^"*]+"|[^\s"*]+)(?:\s|$)""")
 _LINES_A_REPORT = 5_000
 
 Parameters = list[tuple[str, str]]  # (name, or "" if given by position; value)
 
 
-def run_script(dss: Engine, master: Path, notes: Notes) -> None:
+def run_script(dss: Engine, master: Path, edits: tuple[str, ...], notes: Notes) -> None:
+    """`edits` are an overlay's commands, which follow the script's own."""
     # Whatever the engine writes of its own accord, such as a trace or a saved load shape, lands in this folder.
     with TemporaryDirectory(prefix="restorer-", ignore_cleanup_errors=True) as scratch:
         dss.Basic.DataPath(scratch)
-        _Runner(dss, notes, Path(scratch)).run_file(master)
+        (runner := _Runner(dss, notes, Path(scratch))).run_file(master)
+        runner.run_edits(master, edits)
     if not dss.Basic.NumCircuits():
         raise InputError(f"{master}: defines no circuit; give the master file, which has the line 'New Circuit...'")
     if in_time_mode(dss):
@@ -93,6 +96,16 @@ class _Runner:
             except (_LineError, self._dss.DSSException) as error:
                 raise InputError(f"{path}: line {line_number}: {reason(error)}") from error
         self._open_files.pop()
+
+    def run_edits(self, master: Path, edits: tuple[str, ...]) -> None:
+        self._folder = master.parent
+        for _, line in _code_lines("\n".join(edits).replace("\r", "\n")):
+            try:
+                if named := _CHANGES_ONE.match(line):  # the engine would pass over a misspelt name in silence
+                    self._dss.Text.Command(f"select {named[1]}")
+                self._run_line(with_todays_classes(line, self._notes))
+            except (_LineError, self._dss.DSSException) as error:
+                raise InputError(f"{master}: the overlay's command {line!r:.100}: {reason(error)}") from error
 
     def _run_line(self, line: str) -> None:
         parameters: Parameters = _PARAMETER.findall(line)

@@ -44,7 +44,7 @@ def read_pandapower(net: Net, name: str, origin: str) -> Reading:
         builder.each(table, _refuse, (branches if table in ("dcline", "tcsc") else units).stand_in, in_service=True)
     _account_for_the_rest(builder)
     if switches := [switch["id"] for switch in draft.tables["switches"]]:
-        draft.note("assumed", "switches are manual, since pandapower does not say; an overlay can", *switches)
+        draft.note("assumed", "pandapower does not say which switches are remote, so all are manual", *switches)
     data, notes = draft.finish()
     return data | builder.profiles.fields(), notes + assume_breakers(data)
 

@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,14 @@ def workbook_sheets(path: Path) -> list[Sheet]:
     openpyxl = import_extra("openpyxl", "excel")
     content = read_bytes(path)
     try:
-        _check_size(content, path)
+        has_formulas = _inspect(content, path)
         with warnings.catch_warnings(action="ignore"):
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=stored, keep_links=False)
-                for stored in (True, False)
-            )
+            opened = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+            values = opened(io.BytesIO(content), data_only=True)
+            formulas = opened(io.BytesIO(content)) if has_formulas else None  # this doubles the time
             budget = iter(range(MAX_VALUES))
             return [
-                Sheet.of(path, f"sheet {sheet.title}", _rows(sheet, formulas[sheet.title], budget, path))
+                Sheet.of(path, f"sheet {sheet.title}", _rows(sheet, formulas and formulas[sheet.title], budget, path))
                 for sheet in values.worksheets
             ]
     except RestorerError:
@@ -40,28 +40,36 @@ def workbook_sheets(path: Path) -> list[Sheet]:
         raise InputError(f"{path}: is not a readable .xlsx workbook ({error!s:.200})") from error
 
 
-def _check_size(content: bytes, path: Path) -> None:
-    """A small file can unpack to any size. Python's zip reader gives no more of a part than its stated size."""
+def _inspect(content: bytes, path: Path) -> bool:
+    """Check the size, and say whether any cell holds a formula.
+
+    A small file can unpack to any size. Python's zip reader gives no more of a part than its stated size.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = archive.infolist()
         if len(parts) > _MOST_PARTS or sum(part.file_size for part in parts) > MAX_FILE_MB * 1e6:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_FILE_MB} MB, or {_MOST_PARTS:,} parts")
-        tags = {True: 0, False: 0}
+        tags, has_formulas = {True: 0, False: 0}, False
         for part in parts:
             with archive.open(part) as file:
                 xml = file.read(part.file_size).replace(b"\0", b"")
             if b"<!DOCTYPE" in xml:
                 raise InputError(f"{path}: {part.filename!r:.60} declares XML entities, which no spreadsheet writes")
             tags[b"sheetData" in xml] += xml.count(b"<") - xml.count(b"</")
+            has_formulas = has_formulas or bool(re.search(rb"[<:]f[\s/>]", xml))
         if tags[True] > MAX_VALUES or tags[False] > _MOST_TAGS_OUTSIDE_SHEETS:
             raise InputError(f"{path}: holds more than the limit of {MAX_VALUES:,} values and styles")
+    return has_formulas
 
 
 def _rows(values: Any, formulas: Any, budget: Iterator[int], path: Path) -> Iterator[list[object]]:
     # The size that a sheet states can be wrong, and would cut its rows short.
     values.reset_dimensions()
-    formulas.reset_dimensions()
-    for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+    if formulas:
+        formulas.reset_dimensions()
+    as_written = formulas and formulas.iter_rows()
+    for cells in values.iter_rows():
+        written = next(as_written) if as_written else cells
         if next(islice(budget, max(len(cells), 8), None), None) is None:
             raise InputError(f"{path}: has more than the limit of {MAX_VALUES:,} cells")
         for cell, formula in zip(cells, written, strict=True):
