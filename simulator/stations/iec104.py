@@ -16,6 +16,7 @@ from simulator.stations.station import Change, OnCommand, Station
 
 _Data, _Result = iec104.DataResCause, iec104.CommandResCause
 _EVENTS_KEPT = 10_000
+_EVERY_ADDRESS = 65535
 _SELECT_S = 5.0
 
 
@@ -91,6 +92,8 @@ class ControlledStation(Station):
             return [self._data(self._objects[request.io_address], _Data.REQUEST)]
         if not isinstance(request, iec104.InterrogationMsg | iec104.CommandMsg | iec104.ClockSyncMsg):
             return []
+        if request.asdu_address == _EVERY_ADDRESS and not isinstance(request, iec104.CommandMsg):
+            request = request._replace(asdu_address=self._address)
         if request.asdu_address != self._address:
             return [_reply(request, _Result.UNKNOWN_ASDU_ADDRESS, ok=False)]
         if isinstance(request, iec104.CommandMsg):

@@ -1,6 +1,9 @@
 """Whole drills between real processes: over TLS with the access list, and through each field protocol."""
 
 import json
+import re
+
+import pytest
 
 from tests.deploy.site import Site
 from tests.gateway.cable import Cable
@@ -55,7 +58,8 @@ def test_a_wrong_password_ends_the_agent_with_its_cause(tmp_path, start):
     assert "Traceback" not in agent.stderr
 
 
-def test_a_drill_passes_through_dnp3_with_the_link_cut_in_mid_plan(tmp_path, start, record):
+@pytest.mark.parametrize("protocol", ["dnp3", pytest.param("iec104", marks=pytest.mark.long)])
+def test_a_drill_passes_through_a_gateway_with_the_link_cut_in_mid_plan(tmp_path, start, record, protocol):
     """The simulator's log-in loses its right to report, so whatever the agent learns has come through the gateway."""
     site, port = Site(tmp_path, "--test-system"), free_port()
     acl = tmp_path / "broker/acl"
@@ -65,7 +69,10 @@ def test_a_drill_passes_through_dnp3_with_the_link_cut_in_mid_plan(tmp_path, sta
         watcher, points = record(site.login("agent")), tmp_path / "points.csv"
         start("serve", "tutorial", "--config", site.file("agent"))
         watcher.wait_for(f"{PREFIX}agent/status", is_ready)
-        scenario, rig = write_drill(tmp_path, located_after_s=None), ["--dnp3", f"127.0.0.1:{port}", "--points", points]
+        scenario, rig = (
+            write_drill(tmp_path, located_after_s=None),
+            [f"--{protocol}", f"127.0.0.1:{port}", "--points", points],
+        )
         drill = start("drill", scenario, "--config", site.file("simulator"), "--json", *rig)
         listed = wait_until(lambda: points.exists() and points.read_text(), "the point list")
         points.write_text(listed.replace(f"127.0.0.1:{port}", cable.address))
@@ -80,6 +87,8 @@ def test_a_drill_passes_through_dnp3_with_the_link_cut_in_mid_plan(tmp_path, sta
         drill.wait_for_output('"passed"')
     assert json.loads(drill.stdout).items() >= {"passed": True, "operations": 4}.items()
     assert sum(answer.data["accepted"] for answer in watcher.heard(f"{PREFIX}switch/+/answer")) >= 4
+    moves = re.findall(r"a command (?:open|close)s (.*)", drill.stderr)
+    assert sorted(moves) == ["CB-A", "S-A3", "S-A4", "T1"]
 
 
 def test_the_positions_of_a_killed_gateway_become_unknown(tmp_path, start, record):

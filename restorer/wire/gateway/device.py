@@ -94,10 +94,11 @@ class Device:
 
     # The loop
 
-    async def run(self) -> None:
+    async def run(self, after_s: float) -> None:
         """Until cancelled. Its switches are then reported unknown."""
         pause_s, told = _FIRST_PAUSE_S, None
         try:
+            await asyncio.sleep(after_s)
             while True:
                 try:
                     await self._connect()

@@ -18,7 +18,7 @@ from restorer.wire.link import Link
 
 _log = get_logger(__name__)
 _MAX_WILL_BYTES = 65_535
-_CONNECTIONS_PER_S = 500  # at the start, so that the first answers are not timed out behind the others
+_CONNECTIONS_PER_S = 200  # at the start, so that the first answers are not timed out behind the others
 
 
 class Gateway:
@@ -46,9 +46,8 @@ class Gateway:
             _log.info("starting", devices=len(self._devices), poll_s=self.poll_s)
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    for device in self._devices.values():
-                        tasks.create_task(device.run())
-                        await asyncio.sleep(1 / _CONNECTIONS_PER_S)
+                    for number, device in enumerate(self._devices.values()):
+                        tasks.create_task(device.run(after_s=number / _CONNECTIONS_PER_S))
             finally:
                 self._ports.close()
 
