@@ -38,7 +38,7 @@ class Inspector:
         self._sections, self._model, self._options = sections, model, options
 
     def harms(self, world: World, order: Order, earlier: Sequence[State]) -> list[Harm]:
-        """A limit that was broken just before, or in an `earlier` state, may stay broken by as much."""
+        """A limit that was broken just before, or in an `earlier` state, may be worse by the allowance."""
         before, after = world.state, self._after(world.state, order)
         if isinstance(order, SetPoint):
             return [*self._limits(before, after, range(len(self._sections)), earlier)]
@@ -47,7 +47,11 @@ class Inspector:
             return []
         harms = [Harm("tag", "operates a tagged switch")] if switch in world.tags else []
         harms += self._closing(world, after, switch) if after.closed[switch] else self._opening(before, after, switch)
-        return harms or [*self._limits(before, after, self._sections.switch_ends[switch].tolist(), earlier)]
+        # The poles of a gang move one by one, so limits are judged on the states before the first and after the last.
+        gang = list(self._sections.gang(switch))
+        first, last = (replace(state, closed=state.closed.copy()) for state in (before, after))
+        first.closed[gang], last.closed[gang] = before.closed[switch], after.closed[switch]
+        return harms or [*self._limits(first, last, self._sections.switch_ends[switch].tolist(), earlier)]
 
     def _after(self, state: State, order: Order) -> State:
         if isinstance(order, SetPoint):
@@ -86,6 +90,10 @@ class Inspector:
             yield Harm("limit", "collapses the voltage")
             return
         low, high = gauges.low, gauges.emergency_high if self._options.emergency_ratings else gauges.high
+        rated_low, rated_high, options = low, high, self._options
+        room = np.where(
+            gauges.is_voltage, options.allowance_pu, options.allowance_share * np.nan_to_num(high, posinf=0)
+        )
         limits_then = iter((before, *earlier))
         while (broken := self._outside(values, low, high)).size:
             if (state := next(limits_then, None)) is None:
@@ -97,7 +105,8 @@ class Inspector:
                 then = self._read(state, gauges.section[broken].tolist())
             except DivergedError:
                 continue
-            low, high = np.fmin(low, then), np.fmax(high, then)
+            low = np.where(then < rated_low, np.fmin(low, then - room), low)
+            high = np.where(then > rated_high, np.fmax(high, then + room), high)
 
     def _outside(self, values: Floats, low: Floats, high: Floats) -> Ints:
         top = np.where(self._model.gauges.is_voltage, high + _SLACK_PU, high * (1 + _SLACK_OF_RATING))
