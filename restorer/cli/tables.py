@@ -81,7 +81,7 @@ def why_dark(area: DarkArea) -> str:
         "no tie": "no tie reaches it",
         "locked": f"its tie {area.tie} may not be operated",
         "phases": f"its tie {area.tie} lacks a phase",
-        "limit": f"closing {area.tie} " + (f"would put {area.limit}" if area.limit else f"is refused: {area.reason}"),
+        "limit": f"closing {area.tie} " + (f"is refused: {area.reason}" if area.reason else f"would put {area.limit}"),
         "more operations": f"it would take more operations, through {area.tie}",
     }[area.cause]
 

@@ -1,7 +1,7 @@
 """All that is worked out once for a network, and shared by every plan."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -51,6 +51,14 @@ class Basis:
         self.controls = {control: at for flow in self.flows for control, at in flow.controls.items()}
         self.usual_range = lru_cache(2)(self._usual_range)
         self._equivalent = lru_cache(8)(self._build_equivalent)
+
+    @cached_property
+    def only_absorbs(self) -> bool:
+        """Whether less load never breaks a limit that more load keeps."""
+        grid = self.grid
+        ceiling_pu = grid.gauges.high[: len(grid.buses)].min()
+        monotone = self.equivalent(self.sections.closed_now, self.usual.loops, False, {}).monotone
+        return not self.model.slow and monotone and bool(np.abs(grid.source_v).max() <= ceiling_pu)
 
     def equivalent(self, closed: Bools, loops: int, emergency: bool, setpoints: Mapping[str, float]) -> Equivalent:
         """The equivalent for a state that has this many loops of parallel elements."""

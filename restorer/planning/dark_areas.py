@@ -76,7 +76,7 @@ def _nearest_tie(replay: Replay, ties: list[int]) -> dict[str, object]:
     ids, refusals = replay.devices.ids, dict[int, Refusal]()
     for tie in ties:
         trial = replay.fork()
-        if refusal := trial.operate(tie):
+        if refusal := trial.operate(tie) or trial.hold_refusal():
             refusals[tie] = refusal
         elif replay.outage.weighted_kw[trial.live & ~replay.live].any():
             return {"tie": ids[tie]}
@@ -87,4 +87,5 @@ def _nearest_tie(replay: Replay, ties: list[int]) -> dict[str, object]:
         return {"cause": "limit", "tie": ids[tie], "reason": str(refusal)}
     if refusal.strain.value == 0:
         return {"cause": "phases", "tie": ids[tie]}
-    return {"cause": "limit", "tie": ids[tie], "limit": replay.gate.allowed.reading(refusal.strain)}
+    limit, later = replay.gate.allowed.reading(refusal.strain), str(refusal) if refusal.moment else None
+    return {"cause": "limit", "tie": ids[tie], "limit": limit, "reason": later}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
+from restorer.planning.lookahead.report import with_holding_time
 from restorer.planning.obvious import obvious_steps
 from restorer.planning.ordering import order
 from restorer.planning.plan_set import ranked
@@ -69,7 +70,8 @@ class Front:
         """Those on offer, by rank."""
         replays = {plan.id: replay for plan, replay in self.passed.values()}
         plans, isolation = [each.plan for each in self.passed.values()], self.passed[frozenset()].plan
-        first, *rest = ranked(plans, isolation, self._options, bool(self.gate.outage.zone))
+        offered = ranked(plans, isolation, self._options, bool(self.gate.outage.zone))
+        first, *rest = (with_holding_time(plan, replays[plan.id]) for plan in offered)
         first = explained(first, replays[first.id])
         return (first, *(explained(plan, replays[plan.id], first) for plan in rest))
 
@@ -81,6 +83,8 @@ class Front:
             return Refusal("it sheds load, and restores no priority load")
         if options.max_operations is not None and len(replay.taken) > len(outage.isolation) + options.max_operations:
             return Refusal("it takes too many operations")
+        if refusal := replay.hold_refusal():
+            return refusal
         plan = describe(replay, options, self._probe if self._probe.can_stand_at(replay.closed) else None)
         if operated and options.least_margin and not self._probe.has_margin(replay.closed):
             return Refusal("it leaves too little margin")

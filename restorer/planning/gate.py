@@ -13,6 +13,7 @@ from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow, Positions
 from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.limits import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
+from restorer.planning.lookahead.holding import LookAhead
 from restorer.planning.outage import Outage
 from restorer.planning.topology import Island, marks_of
 from restorer.plans import Options
@@ -23,6 +24,7 @@ class Refusal:
     reason: str
     strain: Strain | None = None  # if a limit is the cause
     diverged: bool = False
+    moment: int | None = None  # of the hold time, if the steps themselves are safe
 
     def __str__(self) -> str:
         return self.reason
@@ -51,10 +53,10 @@ class Gate:
         self.never_live[[*outage.zone, *outage.kept_dark]] = True
 
         everywhere, setpoints = basis.conditions.generating, outage.situation.setpoints
-        self.settled = self.case(Conditions(outage.load_scale, everywhere, outage.sources_on, setpoints))
-        self.peak = self.settled
+        settled = Conditions(outage.load_scale, everywhere, outage.sources_on, setpoints, factors=outage.factors)
+        self.peak = self.settled = self.case(settled)
         if outage.peak_scale is not outage.load_scale or basis.sections.network.generators:
-            self.peak = self.case(Conditions(outage.peak_scale, ~outage.lost_supply, outage.sources_on, setpoints))
+            self.peak = self.case(replace(settled, load_scale=outage.peak_scale, generating=~outage.lost_supply))
 
         at_start = dict(self._unusual_flows(outage.closed, self.settled))
         self.losses_kw, self.v_min_pu = basis.losses_kw.copy(), basis.v_min_pu.copy()
@@ -68,10 +70,12 @@ class Gate:
         if (outage.closed & ~outage.before).any():
             after_the_trip = outage.closed & outage.before
         self._inherit(after_the_trip, self._allowance, *cases)
+        self.allowed_after_the_trip = self.allowed
         if after_the_trip is not outage.closed:  # restoring has begun, and must not earn an allowance at each step
             self._inherit(outage.closed, NO_ALLOWANCE, *cases)
         if outage.live_once_isolated is not outage.live:  # isolating it moves load, and must be done whatever follows
             self._inherit(outage.isolated, NO_ALLOWANCE, *cases)
+        self.ahead = LookAhead(self, outage.timeline, self._allowance) if outage.timeline else None
 
     @property
     def solves(self) -> int:
@@ -80,6 +84,8 @@ class Gate:
     def case(self, conditions: Conditions) -> Case:
         basis = self.basis
         marks = (conditions.load_scale - 1).view(np.int64) ^ (basis.has_generator & ~conditions.generating)
+        if conditions.factors:  # they are those of moment 0 in every case
+            marks ^= 2
         if not marks.any():
             return Case(conditions, None)
         # Fold the high bits down, since a product only carries them upward.

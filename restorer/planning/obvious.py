@@ -23,7 +23,7 @@ def obvious_steps(start: Replay) -> Iterator[Replay]:
     while waiting := [pickup.switch for pickup in pickups(replay) if pickup.switch not in refused]:
         for switch in waiting:
             trial = replay.fork()
-            if _feeds_a_dark_area(replay, switch) and not trial.operate(switch):
+            if _feeds_a_dark_area(replay, switch) and not (trial.operate(switch) or trial.hold_refusal()):
                 yield (replay := trial)
             else:
                 refused.add(switch)

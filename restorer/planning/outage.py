@@ -8,6 +8,7 @@ from restorer.arrays import Bools, Floats
 from restorer.errors import InputError
 from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
+from restorer.planning.lookahead.timeline import Timeline
 from restorer.planning.topology import Topology
 from restorer.plans import Options, Position, Situation
 
@@ -67,9 +68,6 @@ class Outage:
             self._lock_far_manual_switches(options.manual_radius)
 
         self.load_scale = self._by_section(situation.load_scale, 1.0)
-        self.load_kw: Floats = sections.load_kw * self.load_scale * self.counted
-        priority_kw = sections.priority_kw * self.load_scale * self.counted
-        self.weighted_kw: Floats = self.load_kw + (options.priority_weight - 1) * priority_kw
         # Where generators have tripped, and load comes back cold.
         self.lost_supply = ~self.live
         self.lost_supply[[self._section(name) for name in situation.dark_minutes]] = True
@@ -77,6 +75,13 @@ class Outage:
         if cold := sections.network.cold_load:
             warmed_off = 1 - np.exp(-self._by_section(situation.dark_minutes, 0.0) / cold.time_constant_min)
             self.peak_scale = self.load_scale * (1 + (cold.max_factor - 1) * warmed_off)
+        self.timeline = situation.at and Timeline(sections, situation, situation.at, (self.load_scale, self.peak_scale))
+        self.factors = self.timeline.loading(0, 1).factors if self.timeline else None
+        load_kw, priority_kw = sections.load_kw * self.load_scale, sections.priority_kw * self.load_scale
+        if self.timeline:
+            load_kw, priority_kw = self.timeline.mean_kw(0, self.timeline.hold_s)
+        self.load_kw: Floats = load_kw * self.counted
+        self.weighted_kw: Floats = self.load_kw + (options.priority_weight - 1) * (priority_kw * self.counted)
 
     def require_radial(self) -> None:
         if self.supply.loops and (findings := radial_findings(self.sections, self.closed, self.sources_on)):

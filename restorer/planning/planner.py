@@ -15,6 +15,7 @@ from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.incidents import split
+from restorer.planning.lookahead.report import with_holding_time
 from restorer.planning.ordering import order
 from restorer.planning.outage import Outage
 from restorer.planning.replay import Replay
@@ -92,6 +93,8 @@ class Planner:
         replay = order(Replay(gate), differing, options.close_before_open)
         if isinstance(replay, Refusal):
             raise InputError(f"there is no safe way to that state: {replay}")
+        if refusal := replay.hold_refusal():
+            raise InputError(f"that state would not hold: {refusal}")
         return self._describe(replay, options)
 
     def check(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS) -> str | None:
@@ -120,7 +123,11 @@ class Planner:
             else:
                 closed[self.sections.switch(step.switch)] = step.action == "close"
         return closed, Conditions(
-            outage.load_scale, np.ones(len(self.sections), np.bool_), outage.sources_on, setpoints
+            outage.load_scale,
+            np.ones(len(self.sections), np.bool_),
+            outage.sources_on,
+            setpoints,
+            factors=outage.factors,
         )
 
     def zone(self, situation: Situation, options: Options = _DEFAULTS) -> frozenset[str]:
@@ -140,7 +147,8 @@ class Planner:
         if setpoints != situation.setpoints:
             gate = self.gate(situation.model_copy(update={"setpoints": dict(setpoints)}), options)
         probe = Probe(gate, options)
-        return explained(describe(replay, options, probe if probe.can_stand_at(replay.closed) else None), replay)
+        plan = describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
+        return explained(with_holding_time(plan, replay), replay)
 
     def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
         replay = Replay(self.gate(situation, options))
@@ -157,7 +165,7 @@ class Planner:
             if refusal:
                 return Refusal(f"step {taken + 1} ({step.action} {name}): {refusal}")
             taken += max(len(run), 1)
-        return replay if replay.loop_open else Refusal("the steps leave a loop closed")
+        return replay.hold_refusal() or replay if replay.loop_open else Refusal("the steps leave a loop closed")
 
     def _gang_at(self, steps: Sequence[Step | SetPoint], first: int) -> list[int]:
         """The switches of the steps from this one on that move one gang the same way."""

@@ -12,6 +12,7 @@ from restorer.errors import DivergedError, InputError
 from restorer.network.radial import radial_findings
 from restorer.planning.gate import Case, Gate, Refusal
 from restorer.planning.limits import Strain
+from restorer.planning.lookahead.holding import Fed, LookAhead
 from restorer.planning.topology import Island
 from restorer.plans import SetPoint
 
@@ -83,6 +84,20 @@ class Replay:
         self.peak, self.settled = (gate.with_setpoints(case, setpoints) for case in (self.peak, self.settled))
         island = gate.island(self.closed, sections.of_device(setpoint.device))
         return self._limits_refusal(island) if island.source >= 0 else None
+
+    def hold_refusal(self) -> Refusal | None:
+        """Why the state that these steps end in would not last the hold time. Isolation alone is never refused."""
+        ahead, isolation = self.gate.ahead, self.outage.isolation
+        if not ahead or all(step in isolation for step, _ in self.taken):
+            return None
+        if not (breach := ahead.breach_in_hold(self.fed(ahead, self.touched))):
+            return None
+        cause = self.gate.allowed.reading(breach.strain) if breach.strain else "the power flow diverges"
+        reason = f"from {ahead.timeline.time(breach.moment):%Y-%m-%d %H:%M %Z}, {cause}"
+        return Refusal(reason, breach.strain, diverged=not breach.strain, moment=breach.moment)
+
+    def fed(self, ahead: LookAhead, sources: Iterable[int]) -> list[Fed]:
+        return ahead.fed(self.closed, sources, replace(self.peak.conditions, controls=self.controls))
 
     def _open(self, switches: list[int]) -> Refusal | None:
         ends = self.devices.ends[switches[0]]

@@ -1,0 +1,1 @@
+"""Whether a plan holds as load and generation follow their profiles, and for how long."""
