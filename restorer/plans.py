@@ -25,6 +25,7 @@ class Situation(Frozen):
     """What is known of the network now. Sections go by their names (`Sections.names`)."""
 
     faults: tuple[str, ...] = ()  # locations; an uncertain fault gives one for each section that may hold it
+    work: tuple[str, ...] = ()  # locations to take out for planned work, with no trip
     suspected: frozenset[str] = frozenset()  # those of `faults` that only may hold it, and need no parting
     switches: dict[str, Position] = {}  # positions that differ from the network's own
     locked: frozenset[str] = frozenset()
@@ -64,6 +65,7 @@ class Options(Frozen):
     close_before_open: bool = False
     shed_for_priority: bool = False
     least_margin: Annotated[float, Field(ge=1)] | None = None  # the least `loading_margin` of a plan that restores
+    islands: bool = False  # let grid-forming units carry what no tie can
     voltage_support: bool = False  # honoured by `restorer.studies`, which may add `SetPoint` steps
 
 
@@ -82,6 +84,25 @@ class SetPoint(Frozen):
     action: Literal["set"] = "set"
     value: float
     remote: bool = True
+
+
+class UnitStep(Frozen):
+    """Start a grid-forming unit on a dead island, or stop it."""
+
+    unit: str
+    action: Literal["start", "stop"]
+
+
+class Island(Frozen):
+    """Dark sections that one grid-forming unit carries for the hold time."""
+
+    unit: str
+    sections: tuple[str, ...]
+    load_kw: float
+    peak_kva: float  # on the unit
+    energy_kwh: float  # from the unit
+    steps: tuple[Step | SetPoint | UnitStep, ...]  # but for the start, these are among the plan's steps too
+    return_steps: tuple[Step | UnitStep, ...]  # they leave the sections dark, and as they were
 
 
 class Reading(Frozen):
@@ -135,11 +156,37 @@ class Plan(Frozen):
     holds_until: datetime | None = None  # the same, by the network's local clock
     ended_by: Reading | None = None  # the limit that it breaks then; none if the power flow diverges
     follow_up: tuple[Step | SetPoint, ...] = ()  # of a part-time plan: steps to complete before `holds_until`
+    islands: tuple[Island, ...] = ()
+    tags: tuple[str, ...] = ()  # for planned work: the switches round it, to tag open
+    return_steps: tuple[Step | SetPoint, ...] = ()  # for planned work: the way back
+
+
+class WorkWindow(Frozen):
+    """Planned work that starts between these times leaves nobody outside it dark."""
+
+    earliest_start: datetime
+    latest_start: datetime
+    plan: Plan  # as at the earliest start
+
+
+class Verdict(Frozen):
+    """What the gate says of a person's own order."""
+
+    safe: bool
+    step: int | None = None  # the first unsafe one, from 1
+    reason: str | None = None
+    isolates: bool | None = None  # whether it leaves every switch round the fault or the work open
+    plan: Plan | None = None  # what a safe order does
+    best: Plan | None = None  # rank 1
+    more_unserved_kw: float | None = None  # than rank 1
+    more_operations: int | None = None
+    notes: tuple[str, ...] = ()
 
 
 class PlanSet(Frozen):
     case: str | None = None
     faults: tuple[str, ...]
+    work: tuple[str, ...] = ()
     compute_ms: float
     status: Literal["proven", "converged", "budget"]
     proven_up_to: int | None = None  # no better plan has this many operations or fewer
@@ -147,6 +194,7 @@ class PlanSet(Frozen):
     faulted_zone: tuple[str, ...] = ()  # sections
     tripped: tuple[str, ...] = ()  # switches taken to have tripped, though not reported open
     lost_sources: tuple[str, ...] = ()
+    windows: tuple[WorkWindow, ...] | None = None  # for planned work, if they were asked for
     inherited: tuple[Reading, ...] = ()
     at: datetime | None = None
     hold_hours: float | None = None  # with `at`, figures of load are means over this time

@@ -10,9 +10,10 @@ from threading import Thread
 
 from restorer.cli.bench import Bench, agent_settings
 from restorer.cli.common import open_network
+from restorer.cli.order_text import plain
 from restorer.cli.outputs import network_files
 from restorer.cli.scenarios import Rig, bundled, clock_time, find_scenario
-from restorer.cli.tables import plain, ready_planner
+from restorer.cli.tables import ready_planner
 from restorer.errors import InputError
 from restorer.flow.models import full_model
 from restorer.network.model import Network

@@ -10,7 +10,7 @@ import typer
 from restorer.cli import commands
 from restorer.errors import RestorerError
 
-_TAKE_SEVERAL = ("--fault", "--open", "--close", "--lock", "--energise")
+_TAKE_SEVERAL = ("--fault", "--work", "--open", "--close", "--lock", "--energise")
 
 app = typer.Typer(
     help="Safe, ranked switching plans that restore a distribution network after a fault.",

@@ -10,17 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 from restorer.cli.loading import stages_shown
+from restorer.cli.order_text import plain, steps_text, work_and_island_lines
 from restorer.network.model import Network
 from restorer.planning.planner import Planner
-from restorer.plans import DarkArea, Options, Plan, PlanSet, SetPoint, Step
+from restorer.plans import DarkArea, Options, Plan, PlanSet
 
 _STATUS = {"proven": "proven best", "converged": "converged", "budget": "cut off by the budget"}
 _MOST_NAMES = 6
 _PATIENCE_S = 4.0
-
-
-def plain(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -58,6 +55,8 @@ def print_plan_set(plan_set: PlanSet) -> None:
     if plan_set.status != "proven" and plan_set.proven_up_to is not None:
         status += f", proven best up to {plan_set.proven_up_to} operations"
     cause = f"Fault at {', '.join(plan_set.faults)}" if plan_set.faults else "No fault"
+    if plan_set.work:
+        cause = f"Work at {', '.join(plan_set.work)}" + f". {cause}" * bool(plan_set.faults)
     tripped = [*(f"{switch} tripped" for switch in plan_set.tripped), *(f"{s} lost" for s in plan_set.lost_sources)]
     cause += f" ({_some(tripped)})" if tripped else ""
     count = f"{len(plan_set.plans)} plan{'s' * (len(plan_set.plans) != 1)}"
@@ -71,7 +70,7 @@ def print_plan_set(plan_set: PlanSet) -> None:
         lines.append(f"Beyond a limit already: {_some([str(r) for r in plan_set.inherited], 2)}.")
     if used := best.uses_allowance:
         lines.append(f"Rank 1 uses the allowance for that: {str(used).replace(', limit ', ', from ')}.")
-    print(plain("\n".join([*lines, *plan_set.notes])), end="\n\n", flush=True)
+    print(plain("\n".join([*lines, *work_and_island_lines(plan_set), *plan_set.notes])), end="\n\n", flush=True)
 
 
 def why_dark(area: DarkArea) -> str:
@@ -86,15 +85,10 @@ def why_dark(area: DarkArea) -> str:
     }[area.cause]
 
 
-def step_text(step: Step | SetPoint) -> str:
-    action = f"{step.action} {step.switch}" if isinstance(step, Step) else f"set {step.device} to {step.value:g}"
-    return action if step.remote else f"{action} (crew)"
-
-
 def _row(plan: Plan) -> tuple[str, ...]:
     margin = "" if plan.loading_margin is None else f"{plan.loading_margin:.2f}"
     figures = f"{plan.restored_kw:,.0f}", f"{plan.unserved_kw:,.0f}", f"{plan.v_min_pu:.3f}", margin
-    return str(plan.rank), str(plan.operations), *figures, ", ".join(map(step_text, plan.steps)) or "none"
+    return str(plan.rank), str(plan.operations), *figures, steps_text(plan.steps)
 
 
 def _some(names: Sequence[str], most: int = _MOST_NAMES) -> str:

@@ -31,7 +31,7 @@ class Front:
         outage, devices = gate.outage, gate.basis.devices
         self._start = Replay(gate)
         # A dark switch that needs a crew is opened when the order has use for it.
-        self._start.isolate(s for s in outage.isolation if devices.remote[s] or outage.live[devices.ends[s][0]])
+        self._start.isolate(s for s in outage.urgent_isolation if devices.remote[s] or outage.live[devices.ends[s][0]])
         self.passed: dict[Operated, Checked] = {}
         self.refused: dict[Operated, Refusal] = {}
         self._extended: set[Operated] = set()

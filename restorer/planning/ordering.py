@@ -108,7 +108,7 @@ class _Ordering:
         return refusal
 
     def _finish_isolation(self) -> None:
-        self.replay.isolate(self.outage.isolation)
+        self.replay.isolate(self.outage.urgent_isolation)
 
     def _sequences(self, group: _Group) -> list[list[int]]:
         """The opening that takes the block's supply away stands next to the closing."""

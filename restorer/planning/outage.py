@@ -42,6 +42,8 @@ class Outage:
         self.tripped: list[int] = []
         self.perhaps_tripped: set[int] = set()  # the fault reaches these only through a switch of unknown position
         self._trip()
+        self.work = {sections.locate(place) for place in situation.work}
+        self.faulted |= self.work  # isolated like a fault, but live until then
         self.live: Bools = self.supply.source >= 0
 
         self.locked = ~devices.operable | (options.remote_only & ~devices.remote)
@@ -49,6 +51,8 @@ class Outage:
         self._lock_whole_gangs()
         self.zone = self._grow_zone()
         self.isolation = self._isolation()
+        # Round planned work there is no hurry, and load is moved first.
+        self.urgent_isolation = [switch for switch in self.isolation if not self._only_for_work(switch)]
         self.isolated = self.closed.copy()
         self.isolated[self.isolation] = False
         self.live_once_isolated = self.live
@@ -82,6 +86,11 @@ class Outage:
             load_kw, priority_kw = self.timeline.mean_kw(0, self.timeline.hold_s)
         self.load_kw: Floats = load_kw * self.counted
         self.weighted_kw: Floats = self.load_kw + (options.priority_weight - 1) * (priority_kw * self.counted)
+
+    def zone_boundary(self) -> list[int]:
+        """The switches between the zone and the rest, open or closed."""
+        boundary = self.sections.boundary
+        return sorted(switch for section in self.zone for switch, other in boundary[section] if other not in self.zone)
 
     def require_radial(self) -> None:
         if self.supply.loops and (findings := radial_findings(self.sections, self.closed, self.sources_on)):
@@ -189,6 +198,7 @@ class Outage:
         """The closed switches round the zone, and, where they can be opened, round each fault inside it."""
         sections = self.sections
         located = {sections.locate(fault) for fault in self.situation.faults if fault not in self.situation.suspected}
+        located |= self.work
         switches = {
             switch
             for section in self.zone
@@ -196,6 +206,12 @@ class Outage:
             if self.closed[switch] and not self.locked[switch] and (other not in self.zone or section in located)
         }
         return sorted(switches)
+
+    def _only_for_work(self, switch: int) -> bool:
+        if not self.work:
+            return False
+        faults = {self.sections.locate(fault) for fault in self.situation.faults}
+        return not faults or self.zone.intersection(self.devices.ends[switch]) <= self.work - faults
 
     def _keep_to(self, territory: Iterable[str]) -> None:
         ours = np.zeros_like(self.locked)

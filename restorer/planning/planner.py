@@ -4,17 +4,21 @@ import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 
 import numpy as np
 
 from restorer.arrays import Bools
 from restorer.errors import InputError
 from restorer.flow.full_model import Conditions
+from restorer.flow.islanded import BalancedIslands, IslandModel
 from restorer.network.model import Network
 from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
+from restorer.planning.given_steps import UnsafeStep, take_steps
 from restorer.planning.incidents import split
+from restorer.planning.islands.plans import with_islands
 from restorer.planning.lookahead.report import with_holding_time
 from restorer.planning.ordering import order
 from restorer.planning.outage import Outage
@@ -25,7 +29,9 @@ from restorer.planning.search.probe import Probe
 from restorer.planning.search.search import Search
 from restorer.planning.slow_run import SlowRun
 from restorer.planning.topology import marks_of
-from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step
+from restorer.planning.verdict import verify
+from restorer.planning.work import with_tags_and_return, work_windows
+from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step, Verdict, WorkWindow
 
 _DEFAULTS = Options()
 
@@ -60,7 +66,32 @@ class Planner:
 
         On an OpenDSS model, where planning can take seconds, `on_first` also gets each later set with a better rank 1.
         """
-        return (SlowRun if self.model.slow else Run)(self._basis, situation, options, cancel).plan(on_first)
+        run = (SlowRun if self.model.slow else Run)(self._basis, situation, options, cancel)
+        plan_set = run.plan(None if situation.work else on_first)  # nobody waits in the dark for planned work
+        if situation.work:
+            plan_set = with_tags_and_return(self, plan_set, situation, options)
+        if options.islands:
+            plan_set = with_islands(self, self._island_model, plan_set, self.gate(situation, options), options)
+        return plan_set
+
+    @cached_property
+    def _island_model(self) -> IslandModel:
+        return self.model if isinstance(self.model, IslandModel) else BalancedIslands(self.sections)
+
+    def work_windows(self, situation: Situation, days: float, options: Options = _DEFAULTS) -> list[WorkWindow]:
+        """When, in these days from `situation.at`, the work can start and leave nobody else dark while it lasts."""
+        return work_windows(self, situation, days, options)
+
+    def verify(
+        self,
+        situation: Situation,
+        steps: Sequence[Step | SetPoint],
+        options: Options = _DEFAULTS,
+        *,
+        numbers: Sequence[int] | None = None,
+    ) -> Verdict:
+        """A person's own order: its first unsafe step, or how it compares with rank 1. `numbers` number the steps."""
+        return verify(self, situation, dict(zip(numbers or range(1, len(steps) + 1), steps, strict=True)), options)
 
     def split(self, situation: Situation) -> list[Situation]:
         """Independent incidents. Each has a territory of its own, so no two can count on the same capacity."""
@@ -95,21 +126,21 @@ class Planner:
             raise InputError(f"there is no safe way to that state: {replay}")
         if refusal := replay.hold_refusal():
             raise InputError(f"that state would not hold: {refusal}")
-        return self._describe(replay, options)
+        return self.describe(replay, options)
 
     def check(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS) -> str | None:
         """Why these steps are unsafe from this situation; None if they are safe."""
-        replay = self._replay(situation, steps, options)
-        return str(replay) if isinstance(replay, Refusal) else None
+        replay = take_steps(self.gate(situation, options), steps, options)
+        return str(replay) if isinstance(replay, UnsafeStep) else None
 
     def appraise(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
     ) -> Plan | None:
         """The plan that these steps make; None if one is unsafe, or they leave the fault not isolated."""
-        replay = self._replay(situation, steps, options)
-        if isinstance(replay, Refusal) or replay.closed[replay.outage.isolation].any():
+        replay = take_steps(self.gate(situation, options), steps, options)
+        if isinstance(replay, UnsafeStep) or replay.closed[replay.outage.isolation].any():
             return None
-        return self._describe(replay, options)
+        return self.describe(replay, options)
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
@@ -141,7 +172,7 @@ class Planner:
         """The limits and conditions that plans for this situation are held to."""
         return Gate(self._basis, self.outage(situation, options), options)
 
-    def _describe(self, replay: Replay, options: Options) -> Plan:
+    def describe(self, replay: Replay, options: Options) -> Plan:
         """For steps that did not come from the search."""
         gate, situation, setpoints = replay.gate, replay.outage.situation, replay.settled.conditions.setpoints
         if setpoints != situation.setpoints:
@@ -149,40 +180,3 @@ class Planner:
         probe = Probe(gate, options)
         plan = describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
         return explained(with_holding_time(plan, replay), replay)
-
-    def _replay(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options) -> Replay | Refusal:
-        replay = Replay(self.gate(situation, options))
-        if not situation.faults:  # on the way back, the normal state is good enough
-            replay.gate.inherit_normal_state()
-        taken = 0
-        while taken < len(steps):
-            step, run = steps[taken], self._gang_at(steps, taken)
-            if isinstance(step, SetPoint):
-                name, refusal = step.device, replay.set(step)
-            else:
-                may_parallel = options.close_before_open and taken + len(run) < len(steps)
-                name, refusal = step.switch, self._operate(replay, run, step.action == "close", may_parallel)
-            if refusal:
-                return Refusal(f"step {taken + 1} ({step.action} {name}): {refusal}")
-            taken += max(len(run), 1)
-        return replay.hold_refusal() or replay if replay.loop_open else Refusal("the steps leave a loop closed")
-
-    def _gang_at(self, steps: Sequence[Step | SetPoint], first: int) -> list[int]:
-        """The switches of the steps from this one on that move one gang the same way."""
-        run: list[int] = []
-        for step in steps[first:]:
-            if isinstance(step, SetPoint) or step.action != steps[first].action:
-                break
-            switch = self.sections.switch(step.switch)
-            if run and (switch in run or switch not in self.sections.gang(run[0])):
-                break
-            run.append(switch)
-        return run
-
-    def _operate(self, replay: Replay, switches: list[int], close: bool, may_parallel: bool) -> Refusal | None:
-        if (replay.closed[switches] == close).any():
-            return Refusal("it is in that position already")
-        left = [replay.devices.ids[switch] for switch in replay.moving_with(switches[0]) if switch not in switches]
-        if left and any(gang.is_bank and switches[0] in gang.switches for gang in self.sections.gangs):
-            return Refusal(f"it is one bank with {' and '.join(left)}, which must move with it")
-        return replay.operate_together(switches, may_parallel)

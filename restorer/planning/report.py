@@ -2,7 +2,7 @@
 
 import hashlib
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -29,7 +29,7 @@ def describe(replay: Replay, options: Options, probe: Probe | None = None) -> Pl
     if probe:
         probe.stand_at(replay.closed)
     return Plan(
-        id=hashlib.sha256(repr([_wording(step) for step in steps]).encode()).hexdigest()[:10],
+        id=plan_id(steps),
         rank=1,
         operations=len(steps),
         unserved_kw=round(float(outage.load_kw[dark].sum()), 3),
@@ -50,6 +50,10 @@ def describe(replay: Replay, options: Options, probe: Probe | None = None) -> Pl
         minutes=sum(minutes),
         customer_minutes=round(sum(map(operator.mul, minutes, customers)), 1),
     )
+
+
+def plan_id(steps: Iterable[Step | SetPoint], units: Iterable[str] = ()) -> str:
+    return hashlib.sha256(repr([*map(_wording, steps), *units]).encode()).hexdigest()[:10]
 
 
 def _wording(step: Step | SetPoint) -> tuple[str, str | float]:

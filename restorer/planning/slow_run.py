@@ -1,20 +1,21 @@
 """One run of the planner on a model whose power flows are slow, and so are counted rather than timed.
 
 The order of work is the same for any budget: the obvious steps, what the equivalent proposes, then trials on the full
-model. Only the last stops by the clock.
+model. The clock stops it only after some flows, so a busy machine gives the same plans as an idle one.
 """
 
 import threading
 from collections.abc import Callable
 
 from restorer.planning.basis import Basis
-from restorer.planning.run import Run, Status
+from restorer.planning.run import Run
 from restorer.planning.trials import Trials
 from restorer.plans import Options, PlanSet, Situation
 
 _MOST_REFUSALS = 8  # of the equivalent's proposals
 _PROPOSING_ITERATIONS = 200
-_LEAST_FLOWS = 40  # while load that a tie could reach is dark, trials go on until this many, whatever the clock says
+# While a better plan is in sight, each stage goes on until the run has solved this many flows, whatever the clock says.
+_FLOWS_FOR_PROPOSALS, _FLOWS_FOR_TRIALS = 150, 40
 _STATES_PER_FLOW = 100  # listing this many takes about as long as a flow of a large model
 
 
@@ -37,11 +38,11 @@ class SlowRun(Run):
         if not self._cancelled():
             self._front.take_obvious_steps()
             publish()
-        if self._options.objectives == "load":
-            trials = Trials(self._front, self._options)
-            finished = trials.run(lambda: self._may_try(trials), publish) or trials.restores_all
-        status: Status = "converged" if finished and not self._cancelled() else "budget"
-        return self._plan_set(status)
+        if not finished or self._options.objectives != "load":
+            return self._plan_set("converged" if finished else "budget")
+        trials = Trials(self._front, self._options)
+        trials.run(lambda: self._may_solve(_FLOWS_FOR_TRIALS * trials.promising, trials.states_listed), publish)
+        return self._plan_set("budget" if trials.promising or self._cancelled() else "converged")
 
     @staticmethod
     def _search_options(options: Options) -> Options:
@@ -50,13 +51,13 @@ class SlowRun(Run):
         return options.model_copy(update={"budget_ms": Options().budget_ms, "max_iterations": _PROPOSING_ITERATIONS})
 
     def _check_proposals(self, on_gain: Callable[[], None]) -> bool:
-        """True if the equivalent has nothing more to offer."""
+        """False if that was cut off."""
         for _ in range(_MOST_REFUSALS):
             self._search.run(self._may_search)
             waiting = [found for found in self._search.front() if self._unchecked(found.switches)]
             # The smallest plan that gains is a safe start, and shares its flows. After it, the best are checked first.
             for found in waiting[-1:] + waiting[:-1]:
-                if self._cancelled():
+                if not self._may_solve(_FLOWS_FOR_PROPOSALS):
                     return False
                 if refusal := self._front.check(found.switches):
                     rest = [each for each in waiting if each is not found and self._unchecked(each.switches)]
@@ -64,8 +65,8 @@ class SlowRun(Run):
                     break
                 on_gain()
             else:
-                return True
-        return False
+                break
+        return True
 
     def _unchecked(self, switches: list[int]) -> bool:
         return frozenset(switches) not in self._front.passed
@@ -74,11 +75,11 @@ class SlowRun(Run):
         by_the_clock = self._timed and self._options.objectives != "load"
         return not self._cancelled() and not (by_the_clock and self._spent_s() - self._gate.solving_s > self._budget_s)
 
-    def _may_try(self, trials: Trials) -> bool:
+    def _may_solve(self, least_flows: int, states_listed: int = 0) -> bool:
         if self._cancelled():
             return False
-        flows = self._gate.solves + trials.states_listed / _STATES_PER_FLOW
-        if flows < _LEAST_FLOWS and not trials.restores_all:
+        flows = self._gate.solves + states_listed / _STATES_PER_FLOW
+        if flows < least_flows:
             return True
         if self._options.max_iterations is not None:
             return flows < self._options.max_iterations

@@ -77,14 +77,19 @@ class Trials:
         return len(self._seen)
 
     @property
+    def promising(self) -> bool:
+        """Whether a state waits that could beat rank 1, and that no refusal speaks against."""
+        best_kw = self._front.passed[self._front.best].plan.weighted_unserved_kw - _GAIN_KW
+        return not self.restores_all and (not self._seen or any(each.dark_kw < best_kw for each in self._likely))
+
+    @property
     def restores_all(self) -> bool:
         """Whether rank 1 brings back all that any switching could reach."""
         return self._front.passed[self._front.best].plan.weighted_unserved_kw <= self._least_dark_kw + _GAIN_KW
 
-    def run(self, may_go_on: Callable[[], bool], on_gain: Callable[[], None]) -> bool:
-        """True if nothing is left to try."""
+    def run(self, may_go_on: Callable[[], bool], on_gain: Callable[[], None]) -> None:
         if not may_go_on():
-            return False
+            return
         known = [*self._front.passed, *self._front.refused]
         for candidate in [candidate for operated in known if (candidate := self._add(operated))]:
             self._try(candidate)
@@ -96,8 +101,7 @@ class Trials:
                 start = self._unexplored.popleft()
                 self._add_all(start, self._pickups(start), self._reliefs(start, None))
             else:
-                return True
-        return False
+                return
 
     def _try(self, candidate: _Candidate) -> bool:
         refusal = Refusal("barred") if candidate.barred else self._front.check(candidate.operated)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import contextmanager
+from tempfile import TemporaryDirectory
 
 import networkx as nx
 import numpy as np
@@ -57,6 +58,8 @@ class Judge:
         library = import_opendss().dss
         library.Basic.AllowChangeDir(False)
         self.dss = library.NewContext()
+        self._scratch = TemporaryDirectory()  # a script may ask for a trace file
+        self.dss.Basic.DataPath(self._scratch.name)
         self.run(f'redirect "{master}"', "set maxiterations=300 maxcontroliter=300", *commands)
 
     def __del__(self):

@@ -72,7 +72,8 @@ def certify(
 
 
 def _print(result: "Certificate") -> None:
-    from restorer.cli.tables import print_table, step_text
+    from restorer.cli.order_text import step_text
+    from restorer.cli.tables import print_table
 
     rows, last_steps = [], None
     for point in result.points:

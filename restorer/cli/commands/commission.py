@@ -34,7 +34,8 @@ def commission(
 
 
 def _print(result: "Commissioning") -> None:
-    from restorer.cli.tables import plain, print_table
+    from restorer.cli.order_text import plain
+    from restorer.cli.tables import print_table
 
     problems = []
     for device in result.devices:

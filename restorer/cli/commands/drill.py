@@ -38,7 +38,7 @@ def drill(
     With --broker or --config, the agent is one that is already running and is marked as a test system.
     """
     from restorer.cli import drills
-    from restorer.cli.tables import plain
+    from restorer.cli.order_text import plain
     from restorer.formats.text import write_bytes
     from restorer.logs import configure_logs
     from restorer.settings import LogSettings, Settings, load_settings
@@ -96,7 +96,8 @@ def _list_drills() -> None:
 
 
 def _print_scores(scores: "list[Score]") -> None:
-    from restorer.cli.tables import plain, print_table
+    from restorer.cli.order_text import plain
+    from restorer.cli.tables import print_table
 
     def longest(times: list[float | None]) -> str:
         known = [time for time in times if time is not None]

@@ -21,7 +21,8 @@ def reconfigure(
     """Find the radial state of least losses, and the steps that reach it."""
     from json import dumps
 
-    from restorer.cli.tables import plain, print_table, ready_planner, step_text
+    from restorer.cli.order_text import plain, step_text
+    from restorer.cli.tables import print_table, ready_planner
     from restorer.plans import Situation
 
     options = options_of(budget_ms=budget_ms, seed=seed, max_iterations=max_iterations)

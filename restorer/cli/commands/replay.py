@@ -24,7 +24,7 @@ def replay(
 
     from restorer.agent import history
     from restorer.agent.journal import reading
-    from restorer.cli.tables import plain
+    from restorer.cli.order_text import plain
 
     with reading(state_dir) as journal:
         if network is None:

@@ -50,7 +50,8 @@ def study(
     json: JsonOption = False,
 ) -> None:
     """Plan for a fault in every section, or for each case of a file, and sum up the weak spots."""
-    from restorer.cli.tables import plain, ready_planner
+    from restorer.cli.order_text import plain
+    from restorer.cli.tables import ready_planner
     from restorer.network.sections import Sections
     from restorer.studies.contingency import report
     from restorer.studies.contingency.cases import Sweep, read_cases

@@ -49,12 +49,15 @@ class Generators:
             self._normal_settings(unit, row.profile is not None)
             for unit, row in zip(self._units, network.generators, strict=True)
         ]
+        self._forming = np.array([unit.grid_forming for unit in network.generators], np.bool_)
         self._last = [""] * len(self._units)
         self._on: list[Element] = []
 
-    def set(self, generating: Bools, setpoints: Mapping[Element, float], factors: Factors | None = None) -> None:
-        """`generating` is by section. A unit that is off holds no island up."""
-        on = generating[self._section].tolist()
+    def set(
+        self, generating: Bools, setpoints: Mapping[Element, float], factors: Factors | None, in_island: bool
+    ) -> None:
+        """`generating` is by section. In an island, a source of ours stands for the grid-forming unit."""
+        on = (generating[self._section] & ~(self._forming & in_island)).tolist()
         for index, unit in enumerate(self._units):
             settings, moves_itself = self._normal[index]
             if factors:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from restorer.arrays import Bools
 from restorer.errors import DivergedError, InputError
 from restorer.flow.full_model import Conditions, Flow
 from restorer.flow.grid import Grid
+from restorer.flow.islanded import IslandFlow
 from restorer.flow.opendss.controls import Controls
+from restorer.flow.opendss.forming import FormingUnits
 from restorer.flow.opendss.injections import Generators, Loads
 from restorer.flow.opendss.meters import Meters
 from restorer.formats.opendss import solved_circuit
@@ -41,34 +44,54 @@ class OpenDssModel:
         self._loads, self._generators = Loads(translation, sections), Generators(translation, sections)
         self._devices = list(self._circuit.devices.values())
         self._closed = np.array([device.normally_closed for device in self._devices], np.bool_)
+        self._forming = FormingUnits(translation)
         self._lock = threading.Lock()
 
     def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
         sections, wiring = self._sections, self._translation.wiring
-        live = np.zeros(len(sections), np.bool_)
-        live[[section for section, _, _ in sections.walk(closed, [int(sections.of_source[source])])]] = True
+        live = self._joined_to(closed, int(sections.of_source[source]))
         feeding = conditions.sources_on & live[sections.of_source]
         feeding[source] = True
-        reach = wiring.reach(closed, (node for i in np.flatnonzero(feeding) for node in wiring.source_nodes[i]))
-        supplied = reach > 0
-        setpoints = self._by_element(conditions.setpoints)
-
+        starts = [node for i in np.flatnonzero(feeding) for node in wiring.source_nodes[i]]
         with self._lock:
-            self._controls.forget()
-            self._set_switches(closed, feeding)
-            self._loads.scale(conditions.load_scale, live, conditions.factors)
-            self._generators.set(conditions.generating & live, setpoints, conditions.factors)
-            self._controls.reset(supplied, setpoints, conditions.controls)
-            v = self._circuit.voltages()
-            v[:] = self._translation.normal_v * supplied
-            self._circuit.dss.YMatrix.SystemYChanged(True)
-            failure = self._controls.settle() or self._controls.run_away(reach, setpoints)
-            if failure or not np.isfinite(v).all():
-                name = sections.network.sources[source].id
-                raise DivergedError(f"the power flow from source {name!r} diverges: {failure or 'no finite voltage'}")
-            values, losses_kw, sources_kw = self._meters.read(v)
-            generation_kw, controls = self._generators.output_kw(), self._controls.positions()
+            self._prepare(closed, feeding, None)
+            return self._flow(closed, conditions, live, starts, f"source {sections.network.sources[source].id!r}")
 
+    def solve_island(self, closed: Bools, conditions: Conditions, unit: int) -> IslandFlow:
+        network = self._sections.network
+        own = network.generators[unit]
+        element = self._translation.origins["generators"][own.id].element
+        live = self._joined_to(closed, int(self._sections.of_bus[network.bus_index[own.bus]]))
+        with self._lock:
+            self._prepare(closed, np.zeros_like(conditions.sources_on), element)
+            flow = self._flow(closed, conditions, live, self._translation.wiring.live(element, 0), f"unit {own.id!r}")
+            unit_kva, unit_kw = self._forming.output()
+        return IslandFlow(replace(flow, load_kw=flow.load_kw + unit_kw), unit_kva, unit_kw)
+
+    def _joined_to(self, closed: Bools, section: int) -> Bools:
+        live = np.zeros(len(self._sections), np.bool_)
+        live[[reached for reached, _, _ in self._sections.walk(closed, [section])]] = True
+        return live
+
+    def _prepare(self, closed: Bools, feeding: Bools, forming: Element | None) -> None:
+        self._controls.forget()
+        self._set_switches(closed, feeding)
+        self._forming.connect(forming)
+
+    def _flow(self, closed: Bools, conditions: Conditions, live: Bools, starts: list[int], feeder: str) -> Flow:
+        reach = self._translation.wiring.reach(closed, starts)
+        supplied, setpoints = reach > 0, self._by_element(conditions.setpoints)
+        self._loads.scale(conditions.load_scale, live, conditions.factors)
+        self._generators.set(conditions.generating & live, setpoints, conditions.factors, self._forming.in_use)
+        self._controls.reset(supplied, setpoints, conditions.controls)
+        v = self._circuit.voltages()
+        v[:] = self._translation.normal_v * supplied
+        self._circuit.dss.YMatrix.SystemYChanged(True)
+        failure = self._controls.settle() or self._controls.run_away(reach, setpoints)
+        if failure or not np.isfinite(v).all():
+            raise DivergedError(f"the power flow from {feeder} diverges: {failure or 'no finite voltage'}")
+        values, losses_kw, sources_kw = self._meters.read(v)
+        generation_kw, controls = self._generators.output_kw(), self._controls.positions()
         # Coupling, or a delta winding, can hold up the voltage of a phase that has no supply.
         values[self.gauges.is_voltage & ~supplied[self._meters.node]] = 0
         gauges = np.flatnonzero(live[self.gauges.section])

@@ -47,7 +47,14 @@ def generator_fields(circuit: Circuit, unit: Element, supplied: bool) -> Row:
         output = complex(p_kw, number(dss, "kvar"))
     row: Row = {"p_kw": round(output.real, 3), "q_kvar": round(output.imag, 3)}
     if unit.kind == "storage":
-        row["kind"] = "storage"
+        reserve_kwh = number(dss, "kwhrated") * number(dss, "%reserve") / 100
+        row |= {"kind": "storage", "energy_kwh": max(number(dss, "kwhstored") - reserve_kwh, 0.0)}
+    # Only an inverter's model can say whether it forms a grid.
+    if unit.kind != "pvsystem" or dss.Properties.Value("controlmode").lower() == "gfm":
+        text = "with --islands, each generator and storage unit can form a grid; an overlay can say otherwise"
+        circuit.notes.add("assumed", text, unit.name)
+        kva = min(number(dss, name) for name in ("kva", *["kwrated"] * (unit.kind == "storage")))
+        row |= {"grid_forming": kva > 0, "rating_kva": kva or None}
     if unit.kind == "generator" and number(dss, "model") == HOLDS_VOLTAGE:
         circuit.notes.cannot_hold("OpenDSS's voltage control of generators, and gives their normal kvar", unit.name)
         row |= {"q_min_kvar": number(dss, "minkvar"), "q_max_kvar": number(dss, "maxkvar")}

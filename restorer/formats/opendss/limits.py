@@ -6,6 +6,7 @@ from restorer.arrays import Complexes
 from restorer.formats.opendss.branches import Row
 from restorer.formats.opendss.circuit import Circuit, Element
 from restorer.formats.opendss.levels import Level
+from restorer.formats.opendss.windings import LOW_VOLTAGE_KV
 from restorer.formats.opendss.wiring import Wiring
 
 _DEFAULT_V_MIN_PU, _DEFAULT_V_MAX_PU, _DEFAULT_RATING_A = 0.95, 1.05, 400.0
@@ -42,7 +43,7 @@ def voltage_limits(
 
 
 def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -> bool:
-    """No plan may add to an overload, and any dip in voltage adds to it. So one that means nothing must not count."""
+    """Any dip in voltage adds to a current. So a rating that means nothing, and is nearly reached, must not count."""
     notes, rating_a = circuit.notes, circuit.number(element, "normamps")
     if rating_a <= 0:
         return False
@@ -56,6 +57,10 @@ def rating_holds(circuit: Circuit, element: Element, levels: dict[str, Level]) -
             notes.add(
                 "ignored", "OpenDSS's default of 400 A, on unrated lines that normally carry as much", element.name
             )
+            return False
+        ends = {terminal.bus for terminal in element.terminals if levels[terminal.bus].base_kv < LOW_VOLTAGE_KV}
+        if ends and any(unit.terminals[0].bus in ends for unit in circuit.elements("generator", "storage")):
+            notes.add("ignored", "OpenDSS's default of 400 A, on a generator's unrated low-voltage leads", element.name)
             return False
         notes.add("assumed", "lines with no rating have OpenDSS's default of 400 A", element.name)
     return True
