@@ -24,9 +24,11 @@ def split(basis: Basis, situation: Situation) -> list[Situation]:
     lost = sorted(situation.lost_sources)
     seeds = [sections.locate(fault) for fault in situation.faults]
     seeds += [int(sections.of_source[sections.network.source_index[source]]) for source in lost]
+    seeds += [sections.locate(place) for place in situation.work]
     incident_of_seed, incident_of_switch = _share_out(basis, outage, seeds)
     of_fault = list(zip(situation.faults, incident_of_seed, strict=False))
-    of_lost = list(zip(lost, incident_of_seed[len(of_fault) :], strict=True))
+    of_lost = list(zip(lost, incident_of_seed[len(of_fault) :], strict=False))
+    of_work = list(zip(situation.work, incident_of_seed[len(of_fault) + len(lost) :], strict=True))
 
     incidents = []
     for incident in dict.fromkeys(incident_of_seed):
@@ -34,6 +36,7 @@ def split(basis: Basis, situation: Situation) -> list[Situation]:
         others_trips = {ids[switch]: "open" for switch in outage.tripped if incident_of_switch[switch] != incident}
         update = {
             "faults": tuple(fault for fault, owner in of_fault if owner == incident),
+            "work": tuple(place for place, owner in of_work if owner == incident),
             "lost_sources": frozenset(source for source, owner in of_lost if owner == incident),
             "keep_dark": (*situation.keep_dark, *(fault for fault, owner in of_fault if owner != incident)),
             "territory": territory if situation.territory is None else territory & situation.territory,

@@ -29,7 +29,7 @@ from restorer.planning.search.probe import Probe
 from restorer.planning.search.search import Search
 from restorer.planning.slow_run import SlowRun
 from restorer.planning.topology import marks_of
-from restorer.planning.verdict import verify
+from restorer.planning.verdict import compared, judged
 from restorer.planning.work import with_tags_and_return, work_windows
 from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step, Verdict, WorkWindow
 
@@ -91,7 +91,11 @@ class Planner:
         numbers: Sequence[int] | None = None,
     ) -> Verdict:
         """A person's own order: its first unsafe step, or how it compares with rank 1. `numbers` number the steps."""
-        return verify(self, situation, dict(zip(numbers or range(1, len(steps) + 1), steps, strict=True)), options)
+        numbered = dict(zip(numbers or range(1, len(steps) + 1), steps, strict=True))
+        verdict = judged(self, situation, numbered, options)
+        if verdict.safe and (situation.faults or situation.work or situation.lost_sources):
+            return compared(verdict, self.plan(situation, options.model_copy(update={"islands": False})).plans[0])
+        return verdict
 
     def split(self, situation: Situation) -> list[Situation]:
         """Independent incidents. Each has a territory of its own, so no two can count on the same capacity."""

@@ -106,7 +106,7 @@ class Trials:
     def _try(self, candidate: _Candidate) -> bool:
         refusal = Refusal("barred") if candidate.barred else self._front.check(candidate.operated)
         if not refusal:
-            self._add_all(candidate, self._pickups(candidate))
+            self._add_all(candidate, self._pickups(candidate), self._other_cuts(candidate))
             return True
         bottleneck = self._bottleneck(candidate, refusal)
         if bottleneck:
@@ -190,12 +190,21 @@ class Trials:
         ends = self._outage.devices.ends
         return ({s} for s in self._free if not start.closed[s] and start.live[ends[s][0]] != start.live[ends[s][1]])
 
+    def _other_cuts(self, start: _Candidate) -> Iterator[set[int]]:
+        """Take back load that was shed, and shed other load in its place."""
+        for pickup in self._pickups(start):
+            if pickup <= start.operated:
+                yield from (pickup | cut for cut in self._sheds(start))
+
+    def _sheds(self, start: _Candidate) -> Iterator[set[int]]:
+        restored = np.flatnonzero(start.live & ~self._outage.live_once_isolated)
+        cuts = (self._outage.sections.gang(switch)[0] for switch in start.via[restored].tolist())
+        return ({cut} for cut in cuts if cut in self._free)
+
     def _reliefs(self, start: _Candidate, bottleneck: _Bottleneck | None) -> Iterator[set[int]]:
         """Shed restored load, or move load from one side of a tie to the other. The second only off the bottleneck."""
         outage, free, gang = self._outage, set(self._free), self._outage.sections.gang
-        for section in np.flatnonzero(start.live & ~outage.live_once_isolated).tolist():
-            if (switch := gang(int(start.via[section]))[0]) in free:
-                yield {switch}
+        yield from self._sheds(start)
         for tie in self._free:
             if not start.closed[tie] and start.live[outage.devices.ends[tie]].all():
                 one, other = (set(start.path(end)) for end in outage.devices.ends[tie])

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from restorer.planning.given_steps import UnsafeStep, take_steps
 from restorer.planning.outage import Outage
 from restorer.planning.replay import Replay
-from restorer.plans import Options, SetPoint, Situation, Step, Verdict
+from restorer.plans import Options, Plan, SetPoint, Situation, Step, Verdict
 
 if TYPE_CHECKING:
     from restorer.planning.planner import Planner
 
 
-def verify(planner: "Planner", situation: Situation, steps: Mapping[int, Step | SetPoint], options: Options) -> Verdict:
+def judged(planner: "Planner", situation: Situation, steps: Mapping[int, Step | SetPoint], options: Options) -> Verdict:
     gate = planner.gate(situation, options)
     numbers = list(_moving(gate.outage, steps))
     idle = [str(number) for number in steps if number not in numbers]
@@ -30,10 +30,12 @@ def verify(planner: "Planner", situation: Situation, steps: Mapping[int, Step | 
     plan = planner.describe(replay, options)
     if lost := [name for area in plan.dark for name in area.sections if name in plan.interrupted]:
         notes.append(f"The order leaves dark what has supply now: {', '.join(lost)}.")
-    verdict = Verdict(safe=True, isolates=not still_closed, plan=plan, notes=tuple(notes))
-    if not (situation.faults or situation.work or situation.lost_sources):
+    return Verdict(safe=True, isolates=not still_closed, plan=plan, notes=tuple(notes))
+
+
+def compared(verdict: Verdict, best: Plan) -> Verdict:
+    if (plan := verdict.plan) is None:
         return verdict
-    best = planner.plan(situation, options.model_copy(update={"islands": False})).plans[0]
     comparison = {
         "best": best,
         "more_unserved_kw": round(plan.unserved_kw - best.unserved_kw, 3),
