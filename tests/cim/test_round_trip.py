@@ -48,6 +48,8 @@ def test_switches_ratings_and_places_come_back(every_kind):
     ratings = {line.id: line.max_a for line in network.lines}
     assert [ratings[line] for line in ("trunk", "cable", "coded", "crossed")] == [530, 260, 310, 140]
     assert {unit.id: unit.rating_kva for unit in network.transformers}["pad"] == pytest.approx(1100)
+    in_file = re.findall(r"<cim:ConnectivityNode .*?name>(\w+)<", every_kind[0].read_text(), re.DOTALL)
+    assert [bus.id for bus in network.buses if bus.id in in_file] == in_file
     assert [(bus.id, bus.x, bus.y) for bus in network.buses if bus.x is not None] == [("n5", 12, 34)]
     assert [(unit.id, round(unit.p_kw)) for unit in network.generators if unit.kind == "storage"] == [("battery", -100)]
 
@@ -83,16 +85,19 @@ def faults(network, count):
     return [f"bus:{chance.choice(buses[order[i % len(order)]])}" for i in range(count)]
 
 
-@pytest.mark.parametrize("name", ["ieee123", pytest.param("ieee9500", marks=pytest.mark.long)])
-def test_a_public_model_has_its_losses_and_restores_the_same_load(name, tmp_path):
+# So that the clock decides nothing: the small search runs to its end, and the large one does only its counted work.
+@pytest.mark.parametrize(
+    ("name", "budget_ms"), [("ieee123", 60_000), pytest.param("ieee9500", 250, marks=pytest.mark.long)]
+)
+def test_a_public_model_has_its_losses_and_restores_the_same_load(name, budget_ms, tmp_path):
     master = shared(PUBLIC_MODELS[name])
     solved = export(master, tmp_path / "model.xml")
     script, cim = load_network(master), load_network(tmp_path / "model.xml")
     assert normal_flow(cim).losses_kw == pytest.approx(solved["losses_kw"], rel=0.02)
-    restored = []
+    restored, locations = [], faults(script, 10)
     for network in (script, cim):
         planner = Planner(network)
-        best = [planner.plan(Situation(faults=(at,)), Options(budget_ms=60_000)).plans[0] for at in faults(script, 10)]
+        best = [planner.plan(Situation(faults=(at,)), Options(budget_ms=budget_ms)).plans[0] for at in locations]
         restored.append([kw for plan in best for kw in (plan.restored_kw, plan.unserved_kw)])
     assert restored[1] == pytest.approx(restored[0], abs=0.1)
     assert any(restored[0][::2])

@@ -16,3 +16,8 @@ class Names:
 
     def own_row(self, row: dict[str, Any]) -> dict[str, Any]:
         return row | {field: self.own(row[field]) for field in _ID_FIELDS if field in row} if self._own else row
+
+    def in_own_order(self, buses: list[str]) -> list[str]:
+        """The search breaks ties by order, so a model's plans should not depend on how it was given to the engine."""
+        place = {name: index for index, name in enumerate(self._own)}
+        return sorted(buses, key=lambda bus: place.get(bus, len(place)))

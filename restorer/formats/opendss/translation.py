@@ -92,6 +92,7 @@ class Translation:
         for (bus, level), (placed, x, y) in zip(self.levels.items(), places, strict=True):
             place = {"x": x, "y": y} if placed else {}
             self._rows["buses"][bus] = {"id": bus, "kv": level.kv, **place, **self._bus_limits.get(bus, {})}
+        self._rows["buses"] = {bus: self._rows["buses"][bus] for bus in self.circuit.names.in_own_order([*self.levels])}
 
     def _add_bus_beside(self, bus: str, element: Element) -> str:
         """A bus that lies inside an element. OpenDSS's own bus names hold no dot, so this one is free."""

@@ -50,6 +50,8 @@ def write_script(document: Document, origin: str) -> Script:
         raise InputError(f"{origin}: has no {lacking}; if the model is in several files, name their folder or zip")
     for table in (nodes, *(document.all(*kinds) for kinds in (SOURCES, LINES, SWITCHES, LOADS, GENERATORS, SHUNTS))):
         script.give_ids(table)
+    for node in nodes:  # the network lists its buses in this order
+        script.engine_name(script.id(node))
     if len(feeders := document.all("Feeder")) == 1:
         script.name = feeders[0].name
     if names := reconnect_behind_open_switches(document):

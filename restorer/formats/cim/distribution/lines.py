@@ -18,13 +18,12 @@ class Lines:
     def __init__(self, feeder: Feeder) -> None:
         self._feeder, self._document, self._script = feeder, feeder.document, feeder.script
         self._impedances = Impedances(feeder)
-        self._unphased: list[Object] = []
 
     def write(self) -> None:
         """After the transformers, since a switch that names no phases has those of the branches that it meets."""
         self._feeder.each(LINES, self._line)
-        self._script.each(self._document.all(*SWITCHES), self._switch_with_phases)
-        self._script.each(self._unphased, self._switch_without_phases)
+        switches = set(self._document.all(*SWITCHES))
+        self._script.each((each for each in self._document.objects.values() if each in switches), self._switch)
 
     def _line(self, line: Object) -> None:
         feeder, ends = self._feeder, self._feeder.ends(line, 2)
@@ -94,7 +93,7 @@ class Lines:
         geometry = self._impedances.geometry(line, spacing, phases + neutrals, len(phases))
         return min(wire.number("ratedCurrent", 0) for _, wire in phases), {"geometry": geometry, **_length(line)}
 
-    def _switch_with_phases(self, switch: Object) -> None:
+    def _switch(self, switch: Object) -> None:
         ends = self._feeder.ends(switch, 2)
         parts = self._document.parts(switch, "SwitchPhase", "Switch")
         sides = [
@@ -107,21 +106,20 @@ class Lines:
             nodes = [nodes[0] or nodes[1], nodes[1] or nodes[0]]
         if len(nodes[0]) != len(nodes[1]):
             raise Faulty(switch, "SwitchPhase", "has more phases on one side than on the other")
-        if nodes[0]:
-            self._switch(switch, ends, nodes, _positions(switch, parts))
-        else:
-            self._unphased.append(switch)
+        if not nodes[0]:
+            nodes = [self._phases_met(switch, ends)] * 2
+        self._add_switch(switch, ends, nodes, _positions(switch, parts))
 
-    def _switch_without_phases(self, switch: Object) -> None:
-        feeder, nodes = self._feeder, THREE
-        ends = feeder.ends(switch, 2)
-        met = sorted({node for end in ends for node in feeder.conductors[feeder.bus(end)]})
-        if all(feeder.conductors[feeder.bus(end)] for end in ends) and met != THREE:
-            self._script.note("assumed", "equipment that names no phases has those of its bus", switch.name)
-            nodes = met
-        self._switch(switch, ends, [nodes, nodes], positions(switch))
+    def _phases_met(self, switch: Object, ends: list[Object]) -> list[int]:
+        sides = [self._feeder.conductors[self._feeder.bus(end)] for end in ends]
+        if not all(sides) or (met := sorted(sides[0] | sides[1])) == THREE:
+            return THREE
+        self._script.note("assumed", "equipment that names no phases has those of its bus", switch.name)
+        return met
 
-    def _switch(self, switch: Object, ends: list[Object], nodes: list[list[int]], closed: tuple[bool, bool]) -> None:
+    def _add_switch(
+        self, switch: Object, ends: list[Object], nodes: list[list[int]], closed: tuple[bool, bool]
+    ) -> None:
         feeder, script, kind = self._feeder, self._script, SWITCHES[switch.kind]
         if feeder.bus(ends[0]) == feeder.bus(ends[1]):
             script.note("ignored", "switches with both ends at one node", switch.name)
