@@ -3,7 +3,7 @@
 One outstation takes the connection and never answers. It prints the gateway's share of a core, and how long a change
 at another outstation takes to reach the broker.
 
-    python -m benchmarks.gateway [--outstations 2000] [--seconds 30] [--unsolicited]
+    python -m benchmarks.gateway [--outstations 2000] [--seconds 40] [--unsolicited]
 """
 
 import argparse
@@ -42,7 +42,7 @@ def start_outstations(manager, folder, count, silent_port, unsolicited):
 
 
 def measure(folder: Path, count: int, seconds: float, unsolicited: bool) -> dict[str, object]:
-    with Mosquitto(folder) as broker, socket.create_server(("127.0.0.1", 0)) as silent:
+    with Mosquitto(folder, "max_queued_messages 100000") as broker, socket.create_server(("127.0.0.1", 0)) as silent:
         recorder = Recorder(broker.settings, "restorer/v1/test/switch/+/indicator")  # first: it needs a low file number
         manager = opendnp3.DNP3Manager(1)
         devices = start_outstations(manager, folder, count, silent.getsockname()[1], unsolicited)
@@ -65,11 +65,12 @@ def measure(folder: Path, count: int, seconds: float, unsolicited: bool) -> dict
                 delays.append(time.monotonic() - changed)
                 time.sleep(0.1)
             cores = (sum(process.cpu_times()[:2]) - cpu_s) / (time.monotonic() - began)
-            settings = GatewaySettings()
+            settings = GatewaySettings().paced(count, count)
             return {
                 "outstations": count,
                 "unsolicited": unsolicited,
-                "poll_period_s": max(settings.poll_s, count / settings.max_polls_per_s),
+                "poll_period_s": settings.poll_s,
+                "integrity_period_s": settings.integrity_s,
                 "cores": round(cores, 2),
                 "memory_mb": round(process.memory_info().rss / 1e6),
                 "changes": len(delays),
@@ -87,7 +88,7 @@ def measure(folder: Path, count: int, seconds: float, unsolicited: bool) -> dict
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--outstations", type=int, default=2000)
-    parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("--seconds", type=float, default=40)
     parser.add_argument("--unsolicited", action="store_true")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)

@@ -84,6 +84,11 @@ class Link:
     def connected(self) -> bool:
         return self._outbox is not None
 
+    @property
+    def backlog(self) -> int:
+        """How many messages wait for their turn to be sent."""
+        return self._outbox.qsize() if self._outbox else 0
+
     async def wait_connected(self, patience_s: float | None = None) -> None:
         """Raises InputError if the log-in or the broker's certificate is refused, or when patience runs out."""
         with contextlib.suppress(TimeoutError):

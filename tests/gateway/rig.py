@@ -22,7 +22,7 @@ PATIENCE_S = 60
 
 class Rig:
     def __init__(self, broker, recorder, stack):
-        self._broker, self.recorder, self._stack, self._ids = broker, recorder, stack, itertools.count(1)
+        self.broker, self.recorder, self._stack, self._ids = broker, recorder, stack, itertools.count(1)
         self.task = None
 
     def port(self, protocol, baud=None, **options):
@@ -34,7 +34,7 @@ class Rig:
     def start(self, points, **settings):
         patient = {"poll_s": 0.02, "integrity_s": 1000, "timeout_s": PATIENCE_S, "travel_s": 1000}
         self.task = asyncio.create_task(
-            Gateway("test", points, self._broker, GatewaySettings(**patient | settings)).run()
+            Gateway("test", points, self.broker, GatewaySettings(**patient | settings)).run()
         )
 
     async def one_device(self, protocol, settings=None, **options):

@@ -49,9 +49,10 @@ async def test_it_shows_each_point_and_names_what_is_wrong(rig, protocol):
     assert not device.controls
 
 
-async def test_it_leaves_a_dnp3_device_its_events_and_its_restart(rig):
+@pytest.mark.parametrize("unsolicited", [False, True])
+async def test_it_leaves_a_dnp3_device_its_events_and_its_restart(rig, unsolicited):
     port = rig.port("dnp3")
-    device = port.add()
+    device = port.add(unsolicited=unsolicited)
     device.iin.needTime = True
     device.set("s0", "indicator", 1)
     device.set("s0", "indicator", 0)

@@ -1,14 +1,17 @@
 """What holds in both protocols, against opendnp3 and c104, over TCP and a real broker."""
 
+import asyncio
 import time
 
 import pytest
 
 from restorer.errors import InputError
+from restorer.settings import BrokerSettings
 from restorer.wire.gateway.points import Point
 from restorer.wire.gateway.service import Gateway
 from restorer.wire.gateway.settings import GatewaySettings
 from tests.deploy.site import make_site
+from tests.gateway.cable import Cable
 from tests.gateway.peers import CLOSED, INDETERMINATE, INTERMEDIATE, OPEN
 from tests.gateway.rig import PREFIX, both
 
@@ -149,6 +152,25 @@ async def test_a_lost_link_makes_all_unknown_until_it_is_back(rig, protocol, how
     assert await rig.command("s0", "open", "again") is None
     await rig.stop()
     await rig.shows("switch/s1/status", position="unknown")
+
+
+@both
+async def test_a_change_while_the_broker_is_away_is_not_lost(rig, protocol, mosquitto):
+    port = rig.port(protocol)
+    device = port.add()
+    with Cable(mosquitto.port) as to_broker:
+        rig.broker = BrokerSettings(url=f"mqtt://{to_broker.address}")
+        rig.start(device.points(port.cable.address))
+        await rig.shows("switch/s0/indicator", state="clear")
+        to_broker.cut()
+        await rig.until(lambda: to_broker.connections > 1)  # so the gateway has noticed
+        device.set("s0", "indicator", 1)
+        device.set("s0", "indicator", 0)
+        await asyncio.sleep(0.3)
+        to_broker.mend()
+        await rig.until(lambda: "fault" in [each["state"] for each in rig.heard("switch/s0/indicator")])
+        await rig.shows("switch/s0/indicator", state="clear", history=False)
+        await rig.stop()
 
 
 @both

@@ -32,10 +32,15 @@ class _Travel(NamedTuple):
 
 class Device:
     def __init__(
-        self, points: Sequence[Point], ports: Ports, poll_s: float, send: Callable[[Iterable[Report]], None]
+        self,
+        points: Sequence[Point],
+        ports: Ports,
+        send: Callable[[Iterable[Report]], None],
+        may_ask: Callable[[], bool],
     ) -> None:
-        self._session, self._poll_s, self._send = ports.session(points, self), poll_s, send
+        self._session, self._send = ports.session(points, self), send
         self._settings, self._log = self._session.settings, _log.bind(device=points[0].device)
+        self._may_ask = may_ask  # of its own accord
         self._readings = Readings(points)
         self._controls = {(point.id, point.signal): point for point in points if point.is_control}
         self._switches = tuple(dict.fromkeys(point.id for point in points if point.signal != "available"))
@@ -100,6 +105,8 @@ class Device:
         try:
             await asyncio.sleep(after_s)
             while True:
+                while not self._may_ask():
+                    await self._work.wait(self._settings.poll_s * random.random())
                 try:
                     await self._connect()
                     pause_s, told = _FIRST_PAUSE_S, None
@@ -123,7 +130,7 @@ class Device:
         self._log.info("connected to the device")
         self._send(self._readings.tell(self.ids))
         # At random, so that many devices are not all read at once.
-        self._integrity_due = time.monotonic() + self._settings.integrity_s * random.uniform(0.5, 1)
+        self._integrity_due = time.monotonic() + self._settings.integrity_s * random.uniform(0.1, 1)
         await self._session.keep_up()
 
     def _lose(self) -> None:
@@ -136,7 +143,7 @@ class Device:
             self.command(*self._commands.popleft())
 
     async def _serve(self) -> None:
-        session, poll_due = self._session, time.monotonic() + self._poll_s * random.random()
+        session, poll_due = self._session, time.monotonic() + self._settings.poll_s * random.random()
         while True:
             session.check()
             self._end_travels()
@@ -145,10 +152,12 @@ class Device:
                 await self._operate(*self._commands.popleft())
             elif self._scans:
                 await self._answer_scans()
+            elif not self._may_ask():
+                await self._work.wait(self._settings.poll_s * random.random())
             elif now >= self._integrity_due:
                 await self._read_all()
             elif session.events_wait or (session.needs_polling and now >= poll_due):
-                poll_due = now + self._poll_s
+                poll_due = now + self._settings.poll_s
                 await session.poll()
             else:
                 ends = [travel.until for travel in self._travels.values()]

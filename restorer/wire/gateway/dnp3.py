@@ -176,7 +176,7 @@ class Dnp3Session(Session):
             self._confirm(fragment)
 
     def _take_unsolicited(self, fragment: bytes) -> None:
-        if self.only_looking:
+        if self.only_looking and fragment[_HEADER_BYTES:]:
             return
         repeat = fragment[_HEADER_BYTES:] and (fragment[:1] + fragment[_HEADER_BYTES:]) == self._last_unsolicited
         self._last_unsolicited = fragment[:1] + fragment[_HEADER_BYTES:]

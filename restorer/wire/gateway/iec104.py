@@ -225,8 +225,8 @@ class Iec104Session(Session):
         if messages[0].cause == answers.get(self._asked):
             self._samples += samples
             self._progress.ring()
-        elif not self.answering and self._asked is None:
-            self._progress.ring()
+        elif self._asked is None and any(each.event and each.type != "analog" for each in samples):
+            self._progress.ring()  # for `take_backlog`
 
 
 def _refusal(reply: Any) -> str | None:

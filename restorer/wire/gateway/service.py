@@ -1,8 +1,9 @@
 """The gateway: devices' points go out as reports, and the agent's commands go in as controls."""
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 
 from restorer.errors import InputError
 from restorer.logs import get_logger
@@ -18,6 +19,8 @@ from restorer.wire.link import Link
 
 _log = get_logger(__name__)
 _MAX_WILL_BYTES = 65_535
+_MOST_UNSENT = 10_000  # reports
+_MOST_BACKLOG = 200  # messages
 _CONNECTIONS_PER_S = 200  # at the start, so that the first answers are not timed out behind the others
 
 
@@ -25,25 +28,32 @@ class Gateway:
     def __init__(
         self, network_name: str, points: Sequence[Point], broker: BrokerSettings, settings: GatewaySettings
     ) -> None:
-        self._topics, self._ports = t.Topics(network_name), Ports(settings)
         grouped = by_device(points)
-        self.poll_s = max(settings.poll_s, sum(own[0].protocol == "dnp3" for own in grouped) / settings.max_polls_per_s)
-        self._devices = {own[0].device: Device(own, self._ports, self.poll_s, self._send) for own in grouped}
+        self._settings = settings.paced(len(grouped), sum(own[0].protocol == "dnp3" for own in grouped))
+        self._topics, self._ports = t.Topics(network_name), Ports(self._settings)
+        self._devices = {own[0].device: Device(own, self._ports, self._send, self._may_ask) for own in grouped}
         self._readers = {point.id: self._devices[point.device] for point in points if point.signal != "available"}
         self._positions = dict.fromkeys(point.id for point in points if point.signal == "position")
+        self._unsent: deque[Report] = deque()
+        self._lost_events: dict[str, None] = {}  # by switch
         for switch, reason in miswired_latches(points):
             _log.warning("this switch will take no commands", switch=switch, cause=reason)
         filters = self._topics.filters(t.COMMAND, t.RESYNC)
         will = self._will(points)
         self._link = Link(
-            broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._scan, will=lambda: will
+            broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._catch_up, will=lambda: will
         )
 
     async def run(self) -> None:
         """Until cancelled. On the way out, its switches are reported unknown."""
         async with self._link:
             await self._link.wait_connected()
-            _log.info("starting", devices=len(self._devices), poll_s=self.poll_s)
+            _log.info(
+                "starting",
+                devices=len(self._devices),
+                poll_s=self._settings.poll_s,
+                integrity_s=self._settings.integrity_s,
+            )
             try:
                 async with asyncio.TaskGroup() as tasks:
                     for number, device in enumerate(self._devices.values()):
@@ -61,9 +71,30 @@ class Gateway:
             )
         return will
 
+    def _may_ask(self) -> bool:
+        """While reports queue up, polling would only lengthen the queue. The devices keep their events meanwhile."""
+        return self._link.connected and self._link.backlog < _MOST_BACKLOG
+
     def _send(self, reports: Iterable[Report]) -> None:
         for report in reports:
-            self._link.publish(*self._topics.encode(*report))
+            if not self._link.publish(*self._topics.encode(*report)):
+                self._keep(report)
+
+    def _keep(self, report: Report) -> None:
+        """A device does not repeat what it has sent, so changes of state wait here for the broker."""
+        if isinstance(report.body, m.LinkLost):
+            self._lost_events |= dict.fromkeys(report.body.events)
+        elif isinstance(report.body, m.SwitchStatus | m.Indicator) and report.body.scan is None:
+            if len(self._unsent) == _MOST_UNSENT:
+                self._lost_events[self._unsent.popleft().id] = None
+            past = {"history": True, "time": report.body.time or (None if report.body.history else datetime.now(UTC))}
+            self._unsent.append(report._replace(body=report.body.model_copy(update=past)))
+
+    def _catch_up(self) -> None:
+        lost, unsent, self._lost_events, self._unsent = tuple(self._lost_events), self._unsent, {}, deque()
+        self._send([Report(t.LINK_LOST, m.LinkLost(events=lost), "")] if lost else ())
+        self._send(unsent)
+        self._scan()
 
     def _scan(self, scan: str | None = None, switches: Iterable[str] | None = None) -> None:
         asked: dict[Device, list[str]] = defaultdict(list)

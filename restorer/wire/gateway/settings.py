@@ -11,6 +11,7 @@ from restorer.settings import Section, Settings
 
 class GatewaySettings(Section):
     integrity_s: float = Field(10.0, gt=0)  # between readings of every value
+    max_readings_per_s: float = Field(50.0, gt=0)  # of those, over all devices; it lengthens `integrity_s`
     timeout_s: float = Field(3.0, gt=0)  # for a connection, and for each frame of an answer
     travel_s: float = Field(10.0, ge=0)  # how long a commanded switch may stand between its positions
     set_clocks: bool = True
@@ -44,6 +45,12 @@ class GatewaySettings(Section):
         except (KeyError, ValueError, OSError):
             raise ValueError("must be a time zone, such as UTC or Europe/Berlin") from None
         return name
+
+    def paced(self, devices: int, outstations: int) -> Self:
+        """With the periods that so many devices need. `outstations` are those of them that speak DNP3."""
+        integrity_s = max(self.integrity_s, devices / self.max_readings_per_s)
+        poll_s = max(self.poll_s, outstations / self.max_polls_per_s)
+        return self.model_copy(update={"integrity_s": integrity_s, "poll_s": poll_s})
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
