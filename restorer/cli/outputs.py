@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from restorer.errors import InputError
@@ -14,9 +15,13 @@ def real_path(path: Path) -> Path:
 
 def network_files(source: str, overlay: Path | None) -> list[Path | None]:
     """What a NETWORK argument may stand for: a file, or the tables in a folder."""
+    from restorer.formats.tables.book import table_titled
     from restorer.network.model import TABLES
 
-    return [Path(source), *(Path(source, f"{table}.csv") for table in (*TABLES, "profiles")), overlay]
+    names = {"mapping.json", *(f"{table}.csv" for table in (*TABLES, "profiles"))}
+    with suppress(OSError, ValueError):
+        names |= {path.name for path in Path(source).iterdir() if table_titled(path.stem)}
+    return [Path(source), *(Path(source, name) for name in names), overlay]
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, new_folders: bool = False) -> None:

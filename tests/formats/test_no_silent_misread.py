@@ -1,5 +1,6 @@
 import json
 
+import openpyxl
 import pandapower as pp
 import pytest
 
@@ -194,6 +195,12 @@ def test_a_workbook_of_pandapower_is_the_same_as_its_json(tmp_path):
             table.to_excel(book, sheet_name=name)
     network = load_network(tmp_path / "test.xlsx")
     assert network == imported(net)
+    book = openpyxl.load_workbook(tmp_path / "test.xlsx")
+    for cell in book["line"][1][1:]:
+        cell.value = f" {cell.value.replace('_', ' ').title()}"
+    book["bus"]["C2"] = "10"
+    book.save(tmp_path / "test.xlsx")
+    assert load_network(tmp_path / "test.xlsx") == network
     [unit] = network.generators
     assert (unit.p_kw, unit.v_pu, unit.q_min_kvar, unit.q_max_kvar) == (50, 1.001, -300, 400)
 

@@ -165,6 +165,7 @@ def test_the_mapping_in_the_message_for_an_unknown_column_works_as_shown(tmp_pat
         ({"Switches": "From,To,State\nS,A,Zu"}, 'row 2: column State.*"words": {"State": {"zu"'),
         ({"Switches": "From,To,State\nS,A,In service"}, "row 2: column State"),
         ({"Switches": "From,To,Normally open\nS,A,NC\nB,C,NO"}, "may mean either no or normally open"),
+        ({"load": USUAL["Loads"]}, "load.csv holds the loads, and so does Loads.csv"),
         ({"Substations": None}, 'no table of sources.*"rows"'),
         ({"mapping": {"tables": {"loads": {"columns": {"Leistung": "kW"}}}}}, "there is no column 'Leistung'"),
         ({"mapping": {"tables": {"loads": {"columns": {"kW": "P"}}}}}, "'P' gives no unit"),
@@ -174,6 +175,11 @@ def test_the_mapping_in_the_message_for_an_unknown_column_works_as_shown(tmp_pat
 def test_what_could_be_misread_is_refused_with_the_way_out(tmp_path, changes, cause):
     with pytest.raises(InputError, match=f"(?s){cause}"):
         load_network(folder_of(tmp_path, **changes))
+
+
+def test_a_second_sheet_of_loads_is_not_counted_twice(tmp_path):
+    network = load_network(folder_of(tmp_path, Customers=USUAL["Loads"]))
+    assert (len(network.loads), doubts(network)) == (1, "sheets and files that are not read: Customers.csv")
 
 
 def test_a_guess_about_power_is_repeated_in_plans(tmp_path):

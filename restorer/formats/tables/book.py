@@ -7,7 +7,14 @@ from pathlib import Path
 from restorer.errors import InputError
 from restorer.formats.tables.columns import Columns
 from restorer.formats.tables.csv_file import csv_sheet
-from restorer.formats.tables.mapping import MappingFile, TableMapping, UsualColumns, inline_sheet, with_lookup
+from restorer.formats.tables.mapping import (
+    MappingFile,
+    TableMapping,
+    UsualColumns,
+    inline_sheet,
+    mapping_advice,
+    with_lookup,
+)
 from restorer.formats.tables.sheet import Sheet, plain
 from restorer.formats.tables.table import Table
 from restorer.formats.tables.vocabulary import KIND_BY_TITLE, TABLE_BY_TITLE, key
@@ -18,13 +25,20 @@ CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _OWN_TITLES = {name: name for name in TABLES} | {model.__name__.lower(): name for name, model in TABLES.items()}
 _ESSENTIAL = ("buses", "sources", "lines", "switches", "loads")
+_IN_SEVERAL_SHEETS = ("lines", "switches")  # two sheets of loads may well list the same ones
+
+
+def table_titled(title: str) -> str | None:
+    """The table that a sheet or a file of this name usually holds."""
+    name = re.sub(r"(?<=.)(data|list|table)$", "", plain(title))
+    return _OWN_TITLES.get(name) or TABLE_BY_TITLE.get(name)
 
 
 class Book:
     """`place` is where the mapping is, or would belong. A file is read only once it is asked for."""
 
     def __init__(self, path: Path, sheets: list[Sheet] | None, mapping: MappingFile, place: Path) -> None:
-        self.mapping, self.place = mapping, place
+        self.mapping, self.place, self._path = mapping, place, path
         self._parts: dict[str, Sheet | Path] = {sheet.name: sheet for sheet in sheets or () if sheet.rows}
         self._empty = {plain(sheet.title) for sheet in sheets or () if not sheet.rows}
         if sheets is None:
@@ -42,17 +56,13 @@ class Book:
             tables[name] = [self._table(name, self._named(title)) for title in given.sheets]
             self._used |= {table.sheet.name for table in tables[name]}
         by_hand = {name for name in TABLES if tables[name]}
-        for titles in (_OWN_TITLES, TABLE_BY_TITLE):
-            for part in self._readable():
-                title = re.sub(r"(?<=.)(data|list|table)$", "", plain(self._title(part)))
-                if (found := titles.get(title)) and found not in by_hand:
-                    tables[found] += self._candidate(found, part, own=titles is _OWN_TITLES, others=tables[found])
+        for name in (name for name in TABLES if name not in by_hand):
+            tables[name] = self._with_own_name(name)
+        for part in self._readable():
+            found = None if plain(self._title(part)) in _OWN_TITLES else table_titled(self._title(part))
+            if found and found not in by_hand and (found in _IN_SEVERAL_SHEETS or not tables[found]):
+                tables[found] += self._candidate(found, part, own=False, others=tables[found])
         for name in TABLES:
-            sound = [table for table in tables[name] if table.is_complete]
-            for table in tables[name] if sound and name not in by_hand else ():
-                if len(table.fields) < 2 and not table.is_complete:  # such as a sheet Source that credits the data
-                    self._used.remove(table.sheet.name)
-                    tables[name] = [other for other in tables[name] if other is not table]
             if rows := self._mapping_of(name).rows:
                 sheet = inline_sheet(f"{self.place.name}: {name}", rows)
                 tables[name].append(Table(sheet, UsualColumns(name, TableMapping(), self.place)))
@@ -141,6 +151,18 @@ class Book:
             self._prose.add(part)
             return None
         return table
+
+    def _with_own_name(self, name: str) -> list[Table]:
+        parts = [part for part in self._readable() if _OWN_TITLES.get(plain(self._title(part))) == name]
+        tables = [table for part in parts for table in self._candidate(name, part, own=True, others=[])]
+        if len(tables) > 1:  # a sheet Source may only credit the data
+            self._used -= set(parts)
+            tables = [table for table in tables if table.is_complete or len(table.fields) > 1] or tables[:1]
+            self._used |= {table.sheet.name for table in tables}
+        if len(tables) > 1:
+            problem = f"{tables[1].sheet.name} holds the {name}, and so does {tables[0].sheet.name}"
+            raise InputError(f"{self._path}: {problem}{mapping_advice(self.place, name, sheet=parts[0])}")
+        return tables
 
     def _candidate(self, name: str, part: str, *, own: bool, others: list[Table]) -> list[Table]:
         """A sheet with a usual name, such as Cables, may be something else, such as a list of cable types."""
