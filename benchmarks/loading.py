@@ -52,6 +52,7 @@ def ours(model):
 
 def in_this_process(what, tiny, model):
     run = {"own": own_tool, "ours": ours}[what]
+    os.chdir(Path(tiny).parent)  # plain OpenDSS writes the traces that a script asks for
     run(Path(tiny))
     started = time.process_time()
     print(json.dumps({"start_up_s": started} | {name: at - started for name, at in run(Path(model)).items()}))
