@@ -13,6 +13,7 @@ from restorer.errors import Finding, FindingsError, model_findings
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Bus, Element, Limits, Line, Load, Network, Note, Source, Switch
 from restorer.network.profiles import profile_findings
+from restorer.network.phases import loads_on_dead_legs
 from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
@@ -45,7 +46,7 @@ def build_network(
         findings += radial_findings(sections, sections.normally_closed)
     if findings or not network:
         raise FindingsError(origin, findings)
-    return network.model_copy(update={"notes": (*notes, *_unfed_load(sections))})
+    return network.model_copy(update={"notes": (*notes, *_unfed_load(sections), *_dead_legs(sections))})
 
 
 def _rows(data: Mapping[str, Any], table: str) -> list[dict[str, Any]]:
@@ -145,6 +146,14 @@ def _skeleton(rows: Mapping[str, list[dict[str, Any]]]) -> Network:
             Load.model_construct(id=row["id"], bus=row["bus"], p_kw=0, q_kvar=0) for row in connected("loads", "bus")
         ),
     )
+
+
+def _dead_legs(sections: Sections) -> Iterator[Note]:
+    network = sections.network
+    # OpenDSS's reader knows the conductors, and says so itself.
+    if not network.opendss_master and (dead := loads_on_dead_legs(sections).nonzero()[0].tolist()):
+        text = "loads need a phase that does not reach their bus in the normal state, and are taken to have it"
+        yield Note.about("warning", text, (network.loads[load].id for load in dead))
 
 
 def _unfed_load(sections: Sections) -> Iterator[Note]:

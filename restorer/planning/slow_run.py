@@ -14,8 +14,8 @@ from restorer.plans import Options, PlanSet, Situation
 
 _MOST_REFUSALS = 8  # of the equivalent's proposals
 _PROPOSING_ITERATIONS = 200
-# While a better plan is in sight, each stage goes on until the run has solved this many flows, whatever the clock says.
-_FLOWS_FOR_PROPOSALS, _FLOWS_FOR_TRIALS = 150, 40
+# While a better plan is in sight, each stage goes on for about this many flows, whatever the clock says.
+_FLOWS_FOR_PROPOSALS, _FLOWS_FOR_TRIALS = 150, 30
 _STATES_PER_FLOW = 100  # listing this many takes about as long as a flow of a large model
 
 
@@ -40,8 +40,8 @@ class SlowRun(Run):
             publish()
         if not finished or self._options.objectives != "load":
             return self._plan_set("converged" if finished else "budget")
-        trials = Trials(self._front, self._options)
-        trials.run(lambda: self._may_solve(_FLOWS_FOR_TRIALS * trials.promising, trials.states_listed), publish)
+        trials, least_flows = Trials(self._front, self._options), self._gate.solves + _FLOWS_FOR_TRIALS
+        trials.run(lambda: self._may_solve(least_flows * trials.promising, trials.states_listed), publish)
         return self._plan_set("budget" if trials.promising or self._cancelled() else "converged")
 
     @staticmethod

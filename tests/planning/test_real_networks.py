@@ -139,3 +139,12 @@ def test_a_spare_cable_is_named_as_the_way_that_was_not_taken():
     (area,) = plan(network, "f").plans[0].dark
     assert (area.cause, area.tie, "spare" in area.reason) == ("kept dark", "t", True)
     assert plan(network, "f", energise=["spare"]).plans[0].unserved_kw == 0
+
+
+def test_a_load_on_a_leg_that_never_has_supply_is_a_finding_and_no_voltage():
+    network = grid(
+        "S1 -B1- a -s- f, a =l= d", {"a": 100, "d": 1}, change={"l": {"phases": "a"}, "d.load": {"phases": "b"}}
+    )
+    assert [note.text.rpartition(": ")[2] for note in network.notes] == ["d.load"]
+    result = plan(network, "f")
+    assert (result.inherited, result.plans[0].restored_kw, result.plans[0].v_min_pu > 0.99) == ((), 101, True)
