@@ -14,8 +14,8 @@ from restorer.errors import InputError
 from restorer.flow.banks import find_banks, ganged
 from restorer.flow.full_model import Gauges, Kind
 from restorer.network.model import AtBus, BetweenBuses, Phases, Switch, Transformer
+from restorer.network.phases import dead_phases
 from restorer.network.profiles import Factors
-from restorer.network.phases import loads_on_dead_legs
 from restorer.network.sections import Sections, buses_of
 
 BASE_KVA = 1000.0
@@ -144,7 +144,7 @@ class Grid:
             np.add.at(buses[field], places, [complex(e.p_kw, e.q_kvar) / BASE_KVA for e in elements])
         admittances = [shunt.step * complex(shunt.p_kw, shunt.q_kvar) / BASE_KVA for shunt in network.shunts]
         np.add.at(buses["shunt"], buses_of(network, network.shunts), admittances)
-        needed = np.array([phase_bits(load) for load in network.loads], np.int32) * ~loads_on_dead_legs(self.sections)
+        needed = np.array([phase_bits(load) for load in network.loads], np.int32) & ~dead_phases(self.sections)
         np.bitwise_or.at(buses["phases"], self.sections.load_buses, needed)
         return buses
 

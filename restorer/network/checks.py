@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from restorer.errors import Finding, FindingsError, model_findings
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Bus, Element, Limits, Line, Load, Network, Note, Source, Switch
+from restorer.network.phases import dead_phases
 from restorer.network.profiles import profile_findings
-from restorer.network.phases import loads_on_dead_legs
 from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
@@ -151,7 +151,7 @@ def _skeleton(rows: Mapping[str, list[dict[str, Any]]]) -> Network:
 def _dead_legs(sections: Sections) -> Iterator[Note]:
     network = sections.network
     # OpenDSS's reader knows the conductors, and says so itself.
-    if not network.opendss_master and (dead := loads_on_dead_legs(sections).nonzero()[0].tolist()):
+    if not network.opendss_master and (dead := dead_phases(sections).nonzero()[0].tolist()):
         text = "loads need a phase that does not reach their bus in the normal state, and are taken to have it"
         yield Note.about("warning", text, (network.loads[load].id for load in dead))
 

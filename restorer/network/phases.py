@@ -4,24 +4,23 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from restorer.arrays import Bools
+from restorer.arrays import Ints
 from restorer.network.sections import Sections, buses_of
 
 
-def loads_on_dead_legs(sections: Sections) -> Bools:
-    """By load: its bus is connected, and no conductor of one of its phases leads there from a source."""
+def dead_phases(sections: Sections) -> Ints:
+    """By load, as bits: those of its phases that no conductor brings to its bus, though the bus is connected."""
     network, closed = sections.network, sections.normally_closed
     links = (*network.branches, *(switch for switch in network.switches if switch.normally_closed))
-    dead = np.zeros(len(network.loads), np.bool_)
+    dead = np.zeros(len(network.loads), np.int64)
     if all(element.phases == "abc" for element in (*links, *network.sources)):
         return dead
     ends, count = np.vstack([sections.branch_buses, sections.switch_buses[closed]]), len(network.buses)
-    for phase in "abc":
+    for bit, phase in enumerate("abc"):
         carrying = ends[np.array([phase in link.phases for link in links], np.bool_)]
         _, part = connected_components(coo_array((np.ones(len(carrying)), carrying.T), shape=(count, count)))
         fed = part[buses_of(network, [source for source in network.sources if phase in source.phases])]
-        dead |= np.array([phase in load.phases for load in network.loads], np.bool_) & ~np.isin(
-            part[sections.load_buses], fed
-        )
-    dead &= (sections.supply(closed) >= 0)[sections.of_load]
+        needed = np.array([phase in load.phases for load in network.loads], np.bool_)
+        dead[needed & ~np.isin(part[sections.load_buses], fed)] |= 1 << bit
+    dead[(sections.supply(closed) < 0)[sections.of_load]] = 0
     return dead

@@ -18,8 +18,9 @@ from restorer.plans import Options
 
 _GAIN_KW = 0.005
 _MOST_OPERATIONS = 10  # beyond those of the best plan so far
-_LEAST_RELIEF = 5.0  # a limit broken by 0.01 pu, or by a tenth, needs at least 5 % less flow somewhere on the way to it
-_RELIEF_IF_UNKNOWN = 0.1
+# An overload by a tenth, or 0.01 pu, needs at least 2.5 % less flow: what is shed may all be on one phase.
+_LEAST_RELIEF = 2.5
+_RELIEF_IF_UNKNOWN, _MOST_RELIEF = 0.1, 0.6
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Trials:
         gone = {*outage.out_of_reach(free | outage.isolated), *outage.zone, *outage.kept_dark}
         self._least_dark_kw = float(outage.weighted_kw[[s for s in gone if not outage.live_once_isolated[s]]].sum())
         self._seen: set[Operated] = set()
+        self._passed: list[_Candidate] = []
         self._likely: list[_Candidate] = []
         self._unlikely: list[_Candidate] = []
         self._unexplored: deque[_Candidate] = deque()  # not every move from these has been listed
@@ -105,17 +107,25 @@ class Trials:
 
     def _try(self, candidate: _Candidate) -> bool:
         refusal = Refusal("barred") if candidate.barred else self._front.check(candidate.operated)
-        if not refusal:
-            self._add_all(candidate, self._pickups(candidate), self._other_cuts(candidate))
-            return True
-        bottleneck = self._bottleneck(candidate, refusal)
+        bottleneck = self._bottleneck(candidate, refusal) if refusal else None
         if bottleneck:
             self._bottlenecks.append(bottleneck)
-            held = [bottleneck.holds_back(each) for each in self._likely]
-            self._unlikely += [each for each, is_held in zip(self._likely, held, strict=True) if is_held]
-            self._likely = [each for each, is_held in zip(self._likely, held, strict=True) if not is_held]
-        self._add_all(candidate, self._reliefs(candidate, bottleneck))
-        return False
+        if not refusal:
+            self._passed.append(candidate)
+        # One that would hold back a state that has passed was a wrong guess at the cause.
+        self._bottlenecks = [each for each in self._bottlenecks if not any(map(each.holds_back, self._passed))]
+        waiting, self._likely, self._unlikely = [*self._likely, *self._unlikely], [], []
+        for each in waiting:
+            self._queue(each)
+        if refusal:
+            self._add_all(candidate, self._reliefs(candidate, bottleneck))
+        else:
+            self._add_all(candidate, self._pickups(candidate), self._other_cuts(candidate))
+        return not refusal
+
+    def _queue(self, candidate: _Candidate) -> None:
+        unlikely = any(bottleneck.holds_back(candidate) for bottleneck in self._bottlenecks)
+        (self._unlikely if unlikely else self._likely).append(candidate)
 
     def _next(self, waiting: list[_Candidate]) -> _Candidate | None:
         """One that would beat rank 1, if any. Of those with fewest operations, the middle one: its fate tells most."""
@@ -143,8 +153,7 @@ class Trials:
         for move in (move for kind in moves for move in kind):
             operated = start.operated ^ move
             if len(operated) + len(self._outage.isolation) <= most and (candidate := self._add(operated)):
-                unlikely = any(bottleneck.holds_back(candidate) for bottleneck in self._bottlenecks)
-                (self._unlikely if unlikely else self._likely).append(candidate)
+                self._queue(candidate)
 
     def _add(self, operated: Operated) -> _Candidate | None:
         """None for a state that has been listed, has a loop or a step in the dark, or takes away supply."""
@@ -175,16 +184,21 @@ class Trials:
         return candidate
 
     def _bottleneck(self, candidate: _Candidate, refusal: Refusal) -> _Bottleneck | None:
-        strain, gauges = refusal.strain, self._gate.allowed.gauges
-        if strain and candidate.live[section := int(gauges.section[strain.gauge])]:
+        """The way to the broken limit, or if a state that passed loads that way as much, the way through a new tie."""
+        strain, gauges, ends = refusal.strain, self._gate.allowed.gauges, self._outage.devices.ends
+        ties = sorted(switch for switch in candidate.operated if candidate.closed[switch])
+        suspects = [end for tie in ties for end in ends[tie] if candidate.via[end] == tie]
+        if strain:
+            suspects.insert(0, int(gauges.section[strain.gauge]))
             more_load_is_worse = not gauges.is_voltage[strain.gauge] or 0 < strain.value < strain.limit
-            relief = _LEAST_RELIEF * strain.excess if more_load_is_worse else 1.0
-        elif refusal.diverged and (restored := np.flatnonzero(candidate.live & ~self._outage.live)).size:
-            section, relief = int(restored[candidate.through_kw[restored].argmax()]), _RELIEF_IF_UNKNOWN
+            relief = min(_LEAST_RELIEF * strain.excess, _MOST_RELIEF) if more_load_is_worse else 1.0
+        elif refusal.diverged:
+            relief = _RELIEF_IF_UNKNOWN
         else:
             return None
-        path = candidate.path(section)
-        return _Bottleneck(path, candidate.via[path], candidate.through_kw[path] * max(1 - relief, 0))
+        paths = (candidate.path(section) for section in suspects if candidate.live[section])
+        guesses = (_Bottleneck(path, candidate.via[path], candidate.through_kw[path] * (1 - relief)) for path in paths)
+        return next((guess for guess in guesses if not any(map(guess.holds_back, self._passed))), None)
 
     def _pickups(self, start: _Candidate) -> Iterator[set[int]]:
         ends = self._outage.devices.ends

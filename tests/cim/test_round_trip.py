@@ -107,8 +107,6 @@ def test_a_public_model_has_its_losses_and_restores_the_same_load(name, budget_m
             ] == [None] * 2
             assert best[1].restored_kw == pytest.approx(best[0].restored_kw, rel=0.005)
     assert restored_kw > 0
-    if differing.keys() == {"bus:hvmv69sub2_lnb"}:
-        pytest.xfail(f"the search on IEEE 9500 is not exact, and for one fault of ten restores {differing} kW")
     assert not differing
 
 

@@ -116,9 +116,10 @@ def test_a_set_point_takes_a_generator_off_voltage_control():
 
 
 def test_a_load_that_lacks_a_phase_reads_no_voltage():
-    _, read = solved(grid("S1 =l= a -t- b", {"a": 10, "b": 10}, change={"t": {"phases": "a"}}))
-    assert read["bus", "a"] > 0.99
-    assert read["bus", "b"] == 0
+    sections = Sections(grid("S1 =l= a -s- b -/t- a", {"a": 10, "b": 10}, change={"t": {"phases": "a"}}))
+    model = NewtonModel(sections)
+    assert solve_all(model, sections, sections.normally_closed).v_min_pu > 0.99
+    assert solve_all(model, sections, ~sections.normally_closed).v_min_pu == 0
 
 
 def test_a_bank_at_unequal_taps_drives_no_current_round_itself_and_is_set_as_one():

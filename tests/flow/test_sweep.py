@@ -69,9 +69,10 @@ def test_a_regulator_fed_backwards_or_given_a_set_point_keeps_its_tap():
         solved(regulated(1500), {"transformer:T": 17})
 
 
-def test_a_load_whose_phase_does_not_arrive_reads_no_voltage():
-    assert solved(grid("S1 -s1- a", {"a": 10}, change={"s1": {"phases": "a"}}))[1]["bus", "a"] == 0
-    assert solved(grid("S1 -s1- a", {"a": 10}, change={"S1.source": {"phases": "a"}}))[1]["bus", "a"] == 0
+@pytest.mark.parametrize("narrow", ["t", "S2.source"])
+def test_a_load_whose_phase_does_not_arrive_reads_no_voltage(narrow):
+    sections = Sections(grid("S1 -s1- a -/t- S2", {"a": 10}, change={narrow: {"phases": "a"}}))
+    assert solve_all(SweepModel(sections), sections, ~sections.normally_closed).v_min_pu == 0
 
 
 @pytest.mark.parametrize("seed", range(6))
