@@ -79,7 +79,8 @@ class Outage:
         if cold := sections.network.cold_load:
             warmed_off = 1 - np.exp(-self._by_section(situation.dark_minutes, 0.0) / cold.time_constant_min)
             self.peak_scale = self.load_scale * (1 + (cold.max_factor - 1) * warmed_off)
-        self.timeline = situation.at and Timeline(sections, situation, situation.at, (self.load_scale, self.peak_scale))
+        at, scales = situation.at, (self.load_scale, self.peak_scale)
+        self.timeline: Timeline | None = Timeline(sections, situation, at, scales) if at else None
         self.factors = self.timeline.loading(0, 1).factors if self.timeline else None
         load_kw, priority_kw = sections.load_kw * self.load_scale, sections.priority_kw * self.load_scale
         if self.timeline:
