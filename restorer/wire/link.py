@@ -61,6 +61,7 @@ class Link:
         self._outbox: asyncio.Queue[Message] | None = None
         self._early: list[Message] = []
         self._changed = asyncio.Event()
+        self.unacknowledged = 0  # of the latest messages; in `on_disconnect`, those that may have been lost
         self.problem: str | None = None  # why the link is down, once that is known
         self._refused = self._leaving = False
 
@@ -104,6 +105,7 @@ class Link:
         if self._outbox is None or self._outbox.full():
             return False
         self._outbox.put_nowait(Message(topic, payload.encode() if isinstance(payload, str) else payload, retain))
+        self.unacknowledged += 1
         return True
 
     async def flush(self) -> bool:
@@ -168,7 +170,7 @@ class Link:
                 self._receive(self._early.pop(0))
             async with asyncio.TaskGroup() as senders:
                 for _ in range(_IN_FLIGHT):
-                    senders.create_task(_send(client, outbox))
+                    senders.create_task(self._send(client, outbox))
                 await anext(client.messages)  # no message comes this way: it raises when the connection ends
         finally:
             self._outbox = None
@@ -176,6 +178,17 @@ class Link:
                 while True:
                     outbox.task_done()
             _call(self._on_disconnect)
+            self.unacknowledged = 0
+
+    async def _send(self, client: "_Client", outbox: asyncio.Queue[Message]) -> None:
+        while True:
+            message = await outbox.get()
+            try:
+                await client.publish(message.topic, message.payload, qos=1, retain=message.retain)
+            except ValueError as error:
+                _log.error("cannot publish", topic=message.topic[:200], cause=str(error))
+            self.unacknowledged -= 1
+            outbox.task_done()
 
     def _receive(self, message: Message) -> None:
         if message.retain and not any(self._wanted.iter_match(message.topic)):
@@ -245,16 +258,6 @@ class _Client(aiomqtt.Client):
             with contextlib.suppress(OSError):
                 stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
                 stream.shutdown(socket.SHUT_RDWR)
-
-
-async def _send(client: _Client, outbox: asyncio.Queue[Message]) -> None:
-    while True:
-        message = await outbox.get()
-        try:
-            await client.publish(message.topic, message.payload, qos=1, retain=message.retain)
-        except ValueError as error:
-            _log.error("cannot publish", topic=message.topic[:200], cause=str(error))
-        outbox.task_done()
 
 
 def _call(hook: Callable[..., object], *arguments: object) -> None:

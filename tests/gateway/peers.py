@@ -100,7 +100,7 @@ class Outstation(Device):
         self.start_values(unset)
         self.stack.Enable()
 
-    def set(self, switch, signal, value, flaw=None, event=True):
+    def set(self, switch, signal, value, flaw=None, event=True, at=None):
         """With no `event`, it changes as a point of no event class does."""
         flags = Dnp3Port.FLAWS[flaw] if flaw else 0x01
         if signal == "position":
@@ -108,6 +108,8 @@ class Outstation(Device):
             measurement.flags = dnp3.Flags(value << 6 | flags)
         else:
             measurement = (dnp3.Analog if signal == "current_a" else dnp3.Binary)(value, dnp3.Flags(flags))
+        if at:
+            measurement.time = dnp3.DNPTime(round(1000 * at), dnp3.TimestampQuality.SYNCHRONIZED)
         updates = dnp3.UpdateBuilder()
         updates.Update(
             measurement, index_of(switch, signal), dnp3.EventMode.Detect if event else dnp3.EventMode.Suppress

@@ -2,11 +2,11 @@
 
 import asyncio
 import time
-from datetime import UTC, datetime
 
 import pytest
 from dnp3.datalink.parser import FrameParser
 
+from restorer.wire.gateway import dnp3
 from restorer.wire.gateway import dnp3_objects as objects
 from restorer.wire.gateway.points import Point
 from tests.gateway.peers import CLOSED, OPEN
@@ -191,9 +191,33 @@ def test_only_a_plain_online_point_is_good():
     assert [flags for flags in range(128) if objects.flaw("analog", flags) is None] == [1]
 
 
-def test_an_event_keeps_its_own_time():
-    """Group 2 variation 2, which opendnp3's Python binding cannot be set to send."""
-    fragment = bytes.fromhex("c0 81 00 00  02 02 28 01 00  03 00 81") + (1_700_000_000_123).to_bytes(6, "little")
-    [sample], whole = objects.decode(fragment, events=True)
-    assert (sample.number, sample.value, sample.flaw, whole) == (3, True, None, True)
-    assert sample.time == datetime(2023, 11, 14, 22, 13, 20, 123_000, UTC)
+@pytest.mark.parametrize("variation", [2, 3], ids=["absolute", "relative"])
+async def test_buffered_events_keep_their_own_times(rig, monkeypatch, variation):
+    """opendnp3's binding cannot be set to send times by default, so the polls here name the variation."""
+    monkeypatch.setattr(objects, "EVENT_CLASSES", bytes([2, variation, 6, 4, variation, 6]))
+    port = rig.port("dnp3")
+    device = port.add()
+    device.set("s0", "indicator", 1, at=1_700_000_000.125)
+    device.set("s0", "position", OPEN, at=1_700_000_001)
+    device.set("s0", "indicator", 0, at=1_700_000_100)
+    rig.start(device.points(port.cable.address))
+    await rig.shows("switch/s0/indicator", history=False)
+    assert rig.heard("switch/s0/indicator")[:2] == [
+        {"state": "fault", "history": True, "time": "2023-11-14T22:13:20.125000Z"},
+        {"state": "clear", "history": True, "time": "2023-11-14T22:15:00Z"},
+    ]
+    assert rig.heard("switch/s0/status")[0].items() >= {"position": "open", "time": "2023-11-14T22:13:21Z"}.items()
+
+
+@pytest.mark.parametrize(("group", "variation"), [(1, 1), (3, 1), *((30, each) for each in range(2, 7))])
+async def test_each_static_variation_is_read(rig, monkeypatch, group, variation):
+    """Devices differ in what they send by default: packed bits, values with no flags, short and floating ones."""
+    ask = [bytes([each, variation if each == group else 0, 6]) for each in (1, 3, 30)]
+    monkeypatch.setattr(dnp3, "_WAYS_TO_READ", [lambda _: ask])
+    device = await rig.one_device("dnp3")
+    for signal, value in [("position", OPEN), ("indicator", 1), ("current_a", 120)]:
+        device.set("s0", signal, value, event=False)
+    answers = await rig.scan("s0")
+    await rig.shows("switch/s0/measurement", current_a=120)
+    await rig.shows("switch/s0/status", position="open", blocked=None)
+    assert answers["switch/s0/indicator"]["state"] == "fault"

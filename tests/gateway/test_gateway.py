@@ -155,18 +155,21 @@ async def test_a_lost_link_makes_all_unknown_until_it_is_back(rig, protocol, how
 
 
 @both
-async def test_a_change_while_the_broker_is_away_is_not_lost(rig, protocol, mosquitto):
+@pytest.mark.parametrize("noticed", [True, False])
+async def test_a_change_while_the_broker_is_away_is_not_lost(rig, protocol, mosquitto, noticed):
     port = rig.port(protocol)
     device = port.add()
     with Cable(mosquitto.port) as to_broker:
         rig.broker = BrokerSettings(url=f"mqtt://{to_broker.address}")
         rig.start(device.points(port.cable.address))
         await rig.shows("switch/s0/indicator", state="clear")
-        to_broker.cut()
-        await rig.until(lambda: to_broker.connections > 1)  # so the gateway has noticed
+        to_broker.cut() if noticed else to_broker.mute()
+        await rig.until(lambda: not noticed or to_broker.connections > 1)
         device.set("s0", "indicator", 1)
         device.set("s0", "indicator", 0)
         await asyncio.sleep(0.3)
+        to_broker.cut()
+        await rig.until(lambda: to_broker.connections > 1)
         to_broker.mend()
         await rig.until(lambda: "fault" in [each["state"] for each in rig.heard("switch/s0/indicator")])
         await rig.shows("switch/s0/indicator", state="clear", history=False)

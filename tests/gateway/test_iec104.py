@@ -37,6 +37,36 @@ async def test_a_station_that_refuses_a_read_is_interrogated(rig):
     assert types(rig.cable).count(INTERROGATION) == 2
 
 
+async def test_a_dead_link_is_not_taken_for_a_station_that_lacks_the_read_command(rig):
+    device = await rig.one_device("iec104", {"timeout_s": 2, "t1_s": 3, "t2_s": 1})
+    rig.cable.mute()
+    await rig.scan("s0")
+    rig.cable.mend()
+    await rig.shows("switch/s0/status", position="closed")
+    before = types(rig.cable).count(READ)
+    assert await rig.command("s0", "open") is None
+    assert (types(rig.cable).count(READ) - before, len(device.controls)) == (6, 1)
+
+
+@pytest.mark.parametrize(("times", "reason"), [(1, "it is tagged"), (99, "its tag point cannot be trusted")])
+async def test_an_old_event_that_follows_a_reading_lifts_no_tag_and_answers_no_scan(rig, times, reason):
+    """A station may answer ahead of its queue. Here the event goes out between the answers for two points."""
+
+    def send_an_old_event(point: c104.Point) -> None:
+        if next(left, False):
+            device.set("s0", "tag", 0, at=1_700_000_000)
+            time.sleep(0.01)
+            device.set("s0", "tag", 1, event=False)
+
+    device, left = await rig.one_device("iec104"), iter([True] * times)
+    device.set("s0", "tag", 1, event=False)
+    device.station.get_point(5).on_before_read(send_an_old_event)
+    assert reason in await rig.command("s0", "open")
+    left = iter([True] * times)
+    assert (await rig.scan("s0")).get("switch/s0/tag", {"active": True})["active"]
+    assert not device.controls
+
+
 async def test_a_spontaneous_report_carries_its_time_tag(rig):
     device = await rig.one_device("iec104", {"time_zone": "UTC"})
     device.set("s0", "position", OPEN, at=1_700_000_000.25)

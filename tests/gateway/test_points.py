@@ -133,5 +133,5 @@ def test_a_point_that_vanishes_is_unknown():
     position = point("position", "double_bit")
     readings = current(position)
     readings.hear([Sample("double_bit", 0, 2)])
-    assert readings.drop_missing([position], []) == [position]
+    readings.forget([position])
     assert bodies(readings.tell(["B1"])) == [{"position": "unknown"}]

@@ -21,6 +21,7 @@ _log = get_logger(__name__)
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 4.0
 _REMEMBERED_COMMANDS = 1000
 _MOST_WAITING = 100  # scans, and commands
+_MOST_READINGS = 4  # in a row, of points that keep changing
 _NO_LINK = "there is no link to the device"
 
 
@@ -166,9 +167,19 @@ class Device:
                 )
 
     async def _read(self, ids: Iterable[str]) -> list[Point]:
-        """Gives the points that the device lacks."""
+        """Gives the points that the device lacks.
+
+        An event that follows a reading may be newer than it, or an old one from the device's queue. Only another
+        reading can tell.
+        """
         points = [point for id in ids for point in self._readings.inputs[id]]
-        return self._readings.drop_missing(points, await self._session.read(points))
+        for _ in range(_MOST_READINGS):
+            reading = {(sample.type, sample.number): sample for sample in await self._session.read(points)}
+            if not (unsettled := self._readings.contradicted(points, reading)):
+                break
+        missing = [point for point in points if point.key not in reading]
+        self._readings.forget([*missing, *unsettled])
+        return missing
 
     async def _read_all(self) -> None:
         self._integrity_due = math.inf

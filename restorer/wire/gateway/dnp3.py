@@ -72,6 +72,7 @@ class Dnp3Session(Session):
 
     async def take_backlog(self) -> None:
         self._forget()
+        self._iin &= ~int(IIN.EVENT_BUFFER_OVERFLOW)  # if it shows again, it may have overflowed again
         if not self.only_looking:
             await self._request(FunctionCode.DISABLE_UNSOLICITED, objects.EVENT_CLASSES)
         await self.poll()

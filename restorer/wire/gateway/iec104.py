@@ -119,7 +119,8 @@ class Iec104Session(Session):
     async def read(self, points: Sequence[Point]) -> list[Sample]:
         wanted = {point.index for point in points}
         few = len(wanted) <= _MOST_SINGLE_READS and wanted < self._inputs
-        if self._single_reads and few and wanted & self._present and await self._read_singly(wanted & self._present):
+        singly = bool(self._single_reads and few and wanted & self._present)
+        if singly and await self._read_singly(wanted & self._present):
             return self._samples
         await self._ask(iec104.InterrogationMsg(False, 0, self.address, _WHOLE_STATION, False, _ACTIVATE))
         if not await self._until(lambda: any(map(_ends, self._replies)), self.settings.t1_s):
@@ -127,11 +128,13 @@ class Iec104Session(Session):
             raise LinkLostError(f"connected, but common address {self.address} {began}; check the address column")
         if refusal := next(filter(None, map(_refusal, self._replies)), None):
             raise LinkLostError(f"common address {self.address} refuses an interrogation: {refusal}")
+        if singly:  # the link works, so it is the read command, which is optional, that the station lacks
+            self._single_reads = False
         self._asked, self._present = None, {sample.number for sample in self._samples}
         return self._samples
 
     async def _read_singly(self, indexes: set[int]) -> bool:
-        """The read command is optional. A station that refuses or ignores it is interrogated from then on."""
+        """False if the station refuses or ignores any."""
         request = iec104.ReadReqCause.REQUEST
         await self._ask(*(iec104.ReadMsg(False, 0, self.address, index, request) for index in sorted(indexes)))
 
@@ -141,8 +144,8 @@ class Iec104Session(Session):
         await self._until(
             lambda: answered() or any(reply.cause != _CONFIRMS for reply in self._replies), self.settings.timeout_s
         )
-        self._asked, self._single_reads = None, answered()
-        return self._single_reads
+        self._asked = None
+        return answered()
 
     async def keep_up(self) -> None:
         if self.settings.set_clocks and time.monotonic() >= self._clock_due:

@@ -26,6 +26,7 @@ class Report(NamedTuple):
     topic: t.Topic[Any]
     body: m.Payload
     id: str
+    is_change: bool = False  # as against the state at a reading
 
 
 class Value(NamedTuple):
@@ -83,13 +84,14 @@ class Readings:
                 reports += self.news([point.id], sample.time) if self.current else self._history(point, sample)
         return [*reports, *self.news(touched)] if self.current else reports
 
-    def drop_missing(self, asked: Iterable[Point], samples: Iterable[Sample]) -> list[Point]:
-        """Those that a reading did not give."""
-        seen: set[Key] = {(sample.type, sample.number) for sample in samples}
-        missing = [point for point in asked if point.key not in seen]
-        for point in missing:
+    def contradicted(self, asked: Iterable[Point], reading: Mapping[Key, Sample]) -> list[Point]:
+        """Those whose state an event has changed since the reading gave it."""
+        states = (point for point in asked if point.type != "analog" and point.key in reading)
+        return [p for p in states if self._values[p.id].get(p.signal) != value_of(p, reading[p.key])]
+
+    def forget(self, points: Iterable[Point]) -> None:
+        for point in points:
             self._values[point.id].pop(point.signal, None)
-        return missing
 
     def lose(self) -> None:
         """With the link gone, positions are unknown and indicators have failed. Tags stay as they were."""
@@ -109,7 +111,7 @@ class Readings:
         for topic, body, id in self._bodies(ids):
             if body != self._told.get((topic, id)):
                 self._told[topic, id] = body
-                yield Report(topic, body.model_copy(update={"time": time}) if time else body, id)
+                yield Report(topic, body.model_copy(update={"time": time}) if time else body, id, is_change=True)
 
     def position(self, switch: str) -> Position:
         return position_of(self._values[switch])
@@ -147,7 +149,9 @@ class Readings:
         topic = _TOPICS[point.signal]
         tells_nothing = value.flaw or (topic is t.STATUS and position_of(past) == "unknown")
         if not tells_nothing and (body := _body(topic, past, None)):
-            yield Report(topic, body.model_copy(update={"time": sample.time, "history": True}), point.id)
+            yield Report(
+                topic, body.model_copy(update={"time": sample.time, "history": True}), point.id, is_change=True
+            )
 
 
 def _good(values: Values, signal: Signal) -> float | None:

@@ -1,9 +1,9 @@
 """The gateway: devices' points go out as reports, and the agent's commands go in as controls."""
 
 import asyncio
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
 
 from restorer.errors import InputError
 from restorer.logs import get_logger
@@ -34,6 +34,7 @@ class Gateway:
         self._devices = {own[0].device: Device(own, self._ports, self._send, self._may_ask) for own in grouped}
         self._readers = {point.id: self._devices[point.device] for point in points if point.signal != "available"}
         self._positions = dict.fromkeys(point.id for point in points if point.signal == "position")
+        self._unacknowledged: deque[tuple[Report, float]] = deque()  # each with the time of its sending
         self._unsent: deque[Report] = deque()
         self._lost_events: dict[str, None] = {}  # by switch
         for switch, reason in miswired_latches(points):
@@ -41,7 +42,13 @@ class Gateway:
         filters = self._topics.filters(t.COMMAND, t.RESYNC)
         will = self._will(points)
         self._link = Link(
-            broker, "gateway", subscribe=filters, on_message=self._receive, on_connect=self._catch_up, will=lambda: will
+            broker,
+            "gateway",
+            subscribe=filters,
+            on_message=self._receive,
+            on_connect=self._catch_up,
+            on_disconnect=self._take_back,
+            will=lambda: will,
         )
 
     async def run(self) -> None:
@@ -77,17 +84,30 @@ class Gateway:
 
     def _send(self, reports: Iterable[Report]) -> None:
         for report in reports:
-            if not self._link.publish(*self._topics.encode(*report)):
-                self._keep(report)
+            if self._link.publish(*self._topics.encode(report.topic, report.body, report.id)):
+                self._unacknowledged.append((report, time.time()))
+                self._drop_acknowledged()
+            else:
+                self._keep(report, time.time())
 
-    def _keep(self, report: Report) -> None:
+    def _drop_acknowledged(self) -> None:
+        while len(self._unacknowledged) > self._link.unacknowledged:
+            self._unacknowledged.popleft()
+
+    def _take_back(self) -> None:
+        """A dead link swallows reports for as long as it takes to be noticed."""
+        self._drop_acknowledged()
+        while self._unacknowledged:
+            self._keep(*self._unacknowledged.popleft())
+
+    def _keep(self, report: Report, heard: float) -> None:
         """A device does not repeat what it has sent, so changes of state wait here for the broker."""
         if isinstance(report.body, m.LinkLost):
             self._lost_events |= dict.fromkeys(report.body.events)
-        elif isinstance(report.body, m.SwitchStatus | m.Indicator) and report.body.scan is None:
+        elif isinstance(report.body, m.SwitchStatus | m.Indicator) and report.is_change:
             if len(self._unsent) == _MOST_UNSENT:
                 self._lost_events[self._unsent.popleft().id] = None
-            past = {"history": True, "time": report.body.time or (None if report.body.history else datetime.now(UTC))}
+            past = {"history": True, "time": report.body.time or (None if report.body.history else m.moment(heard))}
             self._unsent.append(report._replace(body=report.body.model_copy(update=past)))
 
     def _catch_up(self) -> None:
