@@ -3,6 +3,9 @@
 One outstation takes the connection and never answers. It prints the gateway's share of a core, and how long a change
 at another outstation takes to reach the broker.
 
+On a busy machine the gateway falls behind, and so uses less. `pace` is the share of the due requests that it made,
+and `cores_at_full_pace` is its CPU time scaled to all of them. The delays mean little unless `pace` is near 1.
+
     python -m benchmarks.gateway [--outstations 2000] [--seconds 40] [--unsolicited]
 """
 
@@ -53,6 +56,7 @@ def measure(folder: Path, count: int, seconds: float, unsolicited: bool) -> dict
             time.sleep(5)
             process, delays = psutil.Process(gateway.popen.pid), []
             began, cpu_s = time.monotonic(), sum(process.cpu_times()[:2])
+            responses = sum(device.responses for _, device in devices)
             for number in random.Random(0).sample(range(1, count), count - 1):
                 if time.monotonic() > began + seconds:
                     break
@@ -64,14 +68,20 @@ def measure(folder: Path, count: int, seconds: float, unsolicited: bool) -> dict
                     time.sleep(0.005)
                 delays.append(time.monotonic() - changed)
                 time.sleep(0.1)
-            cores = (sum(process.cpu_times()[:2]) - cpu_s) / (time.monotonic() - began)
+            cpu_s, wall_s = sum(process.cpu_times()[:2]) - cpu_s, time.monotonic() - began
+            responses = sum(device.responses for _, device in devices) - responses
             settings = GatewaySettings().paced(count, count)
+            # A reading of every value is two requests: one for events, and one for the values.
+            due_per_s = (count - 1) * (2 / settings.integrity_s + (0 if unsolicited else 1 / settings.poll_s))
+            pace = min(1.0, responses / (due_per_s * wall_s))
             return {
                 "outstations": count,
                 "unsolicited": unsolicited,
                 "poll_period_s": settings.poll_s,
                 "integrity_period_s": settings.integrity_s,
-                "cores": round(cores, 2),
+                "cores": round(cpu_s / wall_s, 2),
+                "pace": round(pace, 2),
+                "cores_at_full_pace": round(cpu_s / wall_s / pace, 2),
                 "memory_mb": round(process.memory_info().rss / 1e6),
                 "changes": len(delays),
                 "median_delay_s": round(statistics.median(delays), 3),

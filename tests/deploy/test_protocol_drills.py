@@ -2,20 +2,46 @@
 
 import contextlib
 import json
+import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from restorer.cli.scenarios import bundled
+from tests.gateway.cable import Cable
 from tests.support.brokers import Mosquitto, Recorder
 from tests.support.processes import Process, free_port, wait_until
 
-WAYS = ("mqtt", "dnp3", "iec104")
-LONGEST_S = 900
+WAYS = ("mqtt", "dnp3", "iec104", "dnp3-cut", "iec104-cut")
+CUT_S = 4.0
+LONGEST_S = 900  # for one drill
 
 
-def run_drill(name, way, folder):
-    network, points = json.loads(bundled("drills")[name].read_text())["network"], folder / "points.csv"
+def drills_by_network():
+    names = defaultdict(list)
+    for name, path in bundled("drills").items():
+        names[json.loads(path.read_text())["network"]].append(name)
+    return names
+
+
+def cut_after_each_first_command(drill, cable, watcher):
+    def has_ended():
+        return not drill.running or drill.stdout.count("\n") > ended
+
+    while drill.running:
+        ended, answers = drill.stdout.count("\n"), len(watcher.heard("+/+/+/switch/+/answer"))
+        wait_until(lambda n=answers: has_ended() or watcher.heard("+/+/+/switch/+/answer")[n:], patience_s=LONGEST_S)
+        if not has_ended():
+            cable.cut()
+            time.sleep(CUT_S)
+            cable.mend()
+        wait_until(has_ended, patience_s=LONGEST_S)
+
+
+def run_drills(network, names, way, folder):
+    """One after another, with one agent and one gateway. Gives the scores by name."""
+    protocol, points, port = way.removesuffix("-cut"), folder / "points.csv", free_port()
     folder.mkdir()
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
@@ -25,26 +51,35 @@ def run_drill(name, way, folder):
             stack.callback(process.kill)
             return process
 
-        watcher = stack.enter_context(contextlib.closing(Recorder(broker.settings, "restorer/v1/+/agent/status")))
+        def watch(topic):
+            return stack.enter_context(contextlib.closing(Recorder(broker.settings, f"restorer/v1/+/{topic}")))
+
+        agent, answers = watch("agent/status"), watch("switch/+/answer")
         start("serve", network, "--test-system")
-        watcher.wait_for("#", lambda status: status["state"] == "ready", patience_s=LONGEST_S)
-        rig = [] if way == "mqtt" else [f"--{way}", f"127.0.0.1:{free_port()}", "--points", points]
-        drill = start("drill", name, "--json", *rig)
+        agent.wait_for("#", lambda status: status["state"] == "ready", patience_s=LONGEST_S)
+        rig = [] if way == "mqtt" else [f"--{protocol}", f"127.0.0.1:{port}", "--points", points]
+        drill = start("drill", *names, "--json", *rig)
         if rig:
             wait_until(lambda: not drill.running or (points.exists() and points.read_text()), "the point list")
-            start("gateway", network, points)
-        assert drill.wait(LONGEST_S) in (0, 1), drill.stderr
-        return json.loads(drill.stdout)
+            cable = stack.enter_context(Cable(port))
+            (folder / "wired.csv").write_text(points.read_text().replace(f"127.0.0.1:{port}", cable.address))
+            start("gateway", network, folder / "wired.csv")
+            if way.endswith("-cut"):
+                cut_after_each_first_command(drill, cable, answers)
+        assert drill.wait(LONGEST_S * len(names)) in (0, 1), drill.stderr[-2000:]
+        return {score["name"]: score for score in map(json.loads, drill.stdout.splitlines())}
+
+
+def ending(score):
+    """The order of the storm's events and steps depends on the machine's pace, and with it the count of operations."""
+    return score["failures"], score["losses"]["unserved_kw"], score["name"] == "storm" or score["operations"]
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", bundled("drills"))
-def test_a_drill_ends_alike_over_mqtt_and_each_protocol(name, tmp_path):
+@pytest.mark.parametrize("network", drills_by_network())
+def test_drills_end_alike_over_mqtt_and_each_protocol_even_with_the_link_cut(network, tmp_path):
+    names = drills_by_network()[network]
     with ThreadPoolExecutor(len(WAYS)) as pool:
-        scores = dict(zip(WAYS, pool.map(lambda way: run_drill(name, way, tmp_path / way), WAYS), strict=True))
-    # The order of the storm's events and steps depends on the machine's pace, and with it the count of operations.
-    endings = {
-        way: (score["failures"], score["losses"]["unserved_kw"], name == "storm" or score["operations"])
-        for way, score in scores.items()
-    }
-    assert endings == dict.fromkeys(WAYS, ([], *endings["mqtt"][1:]))
+        runs = dict(zip(WAYS, pool.map(lambda way: run_drills(network, names, way, tmp_path / way), WAYS), strict=True))
+    endings = {(name, way): ending(runs[way][name]) for name in names for way in WAYS}
+    assert endings == {(name, way): ([], *endings[name, "mqtt"][1:]) for name, way in endings}

@@ -79,6 +79,7 @@ class Outstation(Device):
     ):  # fmt: skip
         super().__init__(switches, address)
         self.iin, self.clock_set_ms, self.on_select = dnp3.ApplicationIIN(), None, lambda: None
+        self.responses = 0
         database = dnp3.DatabaseConfig(size or index_of(switches[-1], "close") + 1)
         config = dnp3.OutstationStackConfig(database)
         config.link.LocalAddr, config.link.RemoteAddr = address, master
@@ -92,7 +93,7 @@ class Outstation(Device):
                 Operate=self._operate,
             ),
             implement(
-                dnp3.IOutstationApplication, GetApplicationIIN=lambda _: self.iin,
+                dnp3.IOutstationApplication, GetApplicationIIN=self._indications,
                 SupportsWriteAbsoluteTime=lambda _: True, WriteAbsoluteTime=self._set_clock,
             ),
         )  # fmt: skip
@@ -118,6 +119,10 @@ class Outstation(Device):
 
     def restart(self):
         self.stack.SetRestartIIN()
+
+    def _indications(self):
+        self.responses += 1
+        return self.iin
 
     def _set_clock(self, stamp):
         self.clock_set_ms, self.iin.needTime = stamp.msSinceEpoch, False
