@@ -20,7 +20,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from restorer.agent.journal import reading
+from restorer.agent.storage.journal import reading
 from restorer.cli.common import open_network
 from restorer.network.sections import Sections
 from restorer.wire import topics as t

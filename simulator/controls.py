@@ -10,8 +10,8 @@ from restorer.plans import SetPoint, Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from simulator.equipment import Equipment
-from simulator.harm import Harm, Order
-from simulator.judge import Given, Judge
+from simulator.judge.harm import Harm, Order
+from simulator.judge.verdicts import Given, Judge
 from simulator.telemetry import Link
 
 
@@ -43,13 +43,12 @@ class Controls:
             answer = m.CommandAnswer(id=command.id, accepted=False, reason=reason)
             self._equipment.telemetry.send(answer_topic, subject, answer)
             return
-        lasts_s = (command.expires - self._time()).total_seconds() + self._switch_s
-        given = self._judge.witness(order, lasts_s)
+        given = self._judge.witness(order)
         if subject not in self._equipment.real:
             self._link.carry(lambda: self._arrive(subject, command, given))
         elif command.id not in self._obeyed:
             self._obeyed.add(command.id)
-            self._judge.weigh(given, self._equipment.tags)
+            self._judge.weigh(given)
             self._equipment.history.operated.append(subject)
 
     def direct(self, switch: str, action: Literal["open", "close"]) -> bool:
@@ -57,12 +56,12 @@ class Controls:
         order = Step(switch=switch, action=action)
         if self._refusal(order) or switch in self._equipment.telemetry.lost or self._is_local(switch):
             return False
-        self._obey(self._judge.witness(order, self._switch_s))
+        self._obey(self._judge.witness(order))
         return True
 
     def carry_out(self, given: Given, by: str) -> None:
         order, equipment = given.order, self._equipment
-        self._judge.weigh(given, equipment.tags)
+        self._judge.weigh(given)
         if isinstance(order, SetPoint):
             self._log("switching", f"{order.device} is set to {order.value:g}")
             equipment.history.operated.append(order.device)

@@ -61,7 +61,8 @@ def html_page(outcomes: Sequence[Outcome]) -> str:
     ]
     passed = sum(score.passed for score in scores)
     violations = sum(len(score.violations) for score in scores)
-    summary = figures({"Passed": f"{passed} of {len(scores)}", "Safety violations": violations})
+    excused = sum(len(score.unforeseeable) for score in scores)
+    summary = figures({"Passed": f"{passed} of {len(scores)}", "Safety violations": violations, "Excused": excused})
     return page("Drill report", summary, table(header, rows), *map(_drill, outcomes))
 
 
@@ -92,6 +93,7 @@ def _drill(outcome: Outcome) -> Markup:
         f"{score.name}: {_verdict(score)}",
         outcome.field.scenario.description,
         *(paragraph(f"Failed: {failure}") for failure in score.failures),
+        *(paragraph(f"Excused: {harm}") for harm in score.unforeseeable),
         table([f"Over {score.duration_s / 60:g} minutes", "This drill", "No restoration"], losses),
         table(["Fault", "At, s", "Isolated after, s", "Restored after, s"], faults),
         line_chart(curves, "Seconds from the start", "Load without supply, kW", from_zero=True),

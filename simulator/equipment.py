@@ -1,7 +1,7 @@
 """Switches, protection, fault indicators and meters: how the plant behaves by itself, and what it reports."""
 
 import contextlib
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +13,7 @@ from restorer.plans import Position
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from simulator.clock import Clock
-from simulator.history import History, Outage
+from simulator.history import History, Outage, Trip
 from simulator.plant import Plant
 from simulator.scenario import Behaviour, Fault
 from simulator.telemetry import Telemetry
@@ -39,11 +39,10 @@ class Equipment:
         clock: Clock,
         telemetry: Telemetry,
         history: History,
-        on_trip: Callable[[Outage, frozenset[int]], object],
         real: frozenset[str],
     ) -> None:
         self.plant, self.model, self.behaviour, self.clock = plant, model, behaviour, clock
-        self.telemetry, self.history, self._on_trip, self.real = telemetry, history, on_trip, real
+        self.telemetry, self.history, self.real = telemetry, history, real
         self._network = network = plant.sections.network
         self.damage: list[Damage] = []
         self.tags: set[int] = set()
@@ -53,15 +52,15 @@ class Equipment:
         self._reclosing: dict[int, object] = {}  # by switch: a token of the reclose that is due
         self._lit: set[int] = set()
         self._opened: dict[int, tuple[bool, str | None]] = {}  # by switch: whether it is locked out, and the cause
-        self._played = {i for i, switch in enumerate(network.switches) if switch.remote and switch.id not in real}
+        self.played = {i for i, switch in enumerate(network.switches) if switch.remote and switch.id not in real}
         gauges = model.gauges
-        metered = {network.switches[i].id for i in self._played if network.switches[i].kind == "breaker"}
+        metered = {network.switches[i].id for i in self.played if network.switches[i].kind == "breaker"}
         self.meters = {
             name: gauge
             for gauge, (kind, name) in enumerate(zip(gauges.kind, gauges.element, strict=True))
             if kind == "switch" and name in metered and gauges.phase[gauge] is None
         }
-        for switch in sorted(self._played):
+        for switch in sorted(self.played):
             self._report_position(switch)
             self._indicate(switch, False)
             self.tag(switch, False, None)
@@ -69,10 +68,18 @@ class Equipment:
             telemetry.read(t.SOURCE_STATUS, source.id, m.SourceStatus(available=True))
 
     def operate(self, switch: int, closed: bool, cause: str | None = None) -> None:
-        """Move a switch, and report it even if it stood so already. A close onto a fault locks out at once."""
+        """Move a switch, and report it even if it stood so already. A close onto a fault locks out at once.
+
+        With no `cause`, the agent has ordered it.
+        """
         self._reclosing.pop(switch, None)
         name = self._network.switches[switch].id
         before = self.telemetry.readings.get((t.STATUS, name))
+        if cause is None:
+            for surprise in self.history.surprises:
+                surprise.was_closed.pop(switch, None)
+        elif self.plant.closed[switch] != closed:
+            self._surprise_move(switch, closed)
         if closed:
             self.shed.pop(switch, None)
         elif self.plant.closed[switch] or self.behaviour.lockout_on_open:
@@ -92,7 +99,10 @@ class Equipment:
 
     def tag(self, switch: int, active: bool, reason: str | None) -> None:
         (self.tags.add if active else self.tags.discard)(switch)
-        report = self.telemetry.read if switch in self._played else self.telemetry.notify
+        if active:
+            point = t.TAG, self._network.switches[switch].id
+            self.history.surprise(point, True, remote=switch in self.played).tagged.add(switch)
+        report = self.telemetry.read if switch in self.played else self.telemetry.notify
         report(t.TAG, self._network.switches[switch].id, m.Tag(active=active, reason=reason if active else None))
 
     def set_local(self, switch: int, local: bool) -> None:
@@ -110,7 +120,7 @@ class Equipment:
         ends = self.plant.sections.switch_ends[switch]
         if self.shed.pop(switch, None) is not None and not self.plant.live[ends].all():
             self.history.log("people", f"someone closes {self._network.switches[switch].id}")
-            self.operate(switch, True)
+            self.operate(switch, True, "operator")
 
     def strike(self, event: Fault) -> None:
         section = self.plant.sections.locate(event.location)
@@ -188,8 +198,13 @@ class Equipment:
 
     def _trip(self, damage: Damage, recloses: int) -> None:
         path, source = self.plant.feed(damage.outage.section)
+        switches = self._network.switches
+        explained = (other.lit for other in self.damage if not other.tripped.isdisjoint(self.played))
+        lit_unexplained = frozenset(self._lit.difference(*explained))
+        blind = self._lit | {i for i in self.played if not self.telemetry.tells_truth(t.INDICATOR, switches[i].id)}
         for switch in reversed(path):
             damage.lit.add(switch)
+            self.history.surprise((t.INDICATOR, switches[switch].id), "fault", remote=False)
             self._indicate(switch, True)
         # A real device cannot be made to trip, so the next one upstream does.
         devices = [i for i in path if self._network.switches[i].protective]
@@ -205,7 +220,11 @@ class Equipment:
         self._spend(damage)
         if last:
             self._locate(damage)
-        self._on_trip(damage.outage, frozenset(path))
+        self.history.remember()
+        closed, island = self.plant.closed.copy(), damage.outage.dark_with
+        damage.outage.trips.append(
+            Trip(self.clock.now_s, device, path, closed, island, frozenset(blind), lit_unexplained)
+        )
 
     def _open(self, device: int, recloses: int) -> bool:
         """True if it stays open."""
@@ -213,6 +232,7 @@ class Equipment:
         lockout = recloses == 0 or switch.kind == "fuse" or device in self.tags
         what = "blows" if switch.kind == "fuse" else "trips and locks out" if lockout else "trips"
         self.history.log("protection", f"{switch.id} {what}")
+        self._surprise_move(device, False)
         self.plant.set_switch(device, False)
         self._opened[device] = lockout, None
         self._report_position(device)
@@ -231,6 +251,7 @@ class Equipment:
                 self._report_position(device)
             else:
                 self.history.log("protection", f"{name} recloses")
+                self._surprise_move(device, True)
                 self.plant.set_switch(device, True)
                 self._report_position(device)
                 self._settle(recloses)
@@ -253,7 +274,13 @@ class Equipment:
             damage.sought = True
             self.clock.after(damage.event.located_after_s, report)
 
+    def _surprise_move(self, switch: int, closed: bool) -> None:
+        point, says = (t.STATUS, self._network.switches[switch].id), "closed" if closed else "open"
+        self.history.surprise(point, says, remote=switch in self.played).was_closed.setdefault(switch, not closed)
+
     def _switch_source(self, source: int, on: bool) -> None:
+        point = t.SOURCE_STATUS, self._network.sources[source].id
+        self.history.surprise(point, on, remote=True).was_on.setdefault(source, not on)
         self.plant.set_source(source, on)
         self.telemetry.read(t.SOURCE_STATUS, self._network.sources[source].id, m.SourceStatus(available=on))
 
@@ -261,7 +288,7 @@ class Equipment:
         return self._opened.get(switch, (False, None))[1]
 
     def _report_position(self, switch: int) -> None:
-        if switch in self._played:
+        if switch in self.played:
             closed = self.plant.closed[switch]
             lockout, cause = (False, None) if closed else self._opened.get(switch, (False, None))
             blocked = "local control" if switch in self.local else None
@@ -270,7 +297,7 @@ class Equipment:
             self.telemetry.read(t.STATUS, self._network.switches[switch].id, status)
 
     def _indicate(self, switch: int, lit: bool) -> None:
-        if switch in self._played:
+        if switch in self.played:
             (self._lit.add if lit else self._lit.discard)(switch)
             reading = m.Indicator(state="fault" if lit else "clear")
             self.telemetry.read(t.INDICATOR, self._network.switches[switch].id, reading)

@@ -18,7 +18,7 @@ from simulator.clock import Clock
 from simulator.controls import Controls
 from simulator.equipment import Equipment
 from simulator.history import History
-from simulator.judge import Judge
+from simulator.judge.verdicts import FRESH_S, Judge
 from simulator.people import Crews, Operator, Watch
 from simulator.plant import Plant
 from simulator.telemetry import Link, Report, Telemetry
@@ -37,7 +37,8 @@ class Field:
 
     `real` switches are left to real devices: the field follows their status and says nothing for them. `time` stamps
     the messages, by default from the virtual clock. `lag_s` is how long a report may take to reach the agent;
-    with None, the caller tells the judge of each as it hands it over.
+    with None, the caller tells the judge of each as it hands it over. `speed` is the scenario's seconds for each of
+    the agent's.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Field:
         plays_operator: bool = False,
         time: Callable[[], datetime] | None = None,
         lag_s: float | None = 0.0,
+        speed: float = 1.0,
     ) -> None:
         s.check_names(scenario, sections)
         self.sections, self.model, self.scenario, self.real = sections, model, scenario, real
@@ -67,8 +69,8 @@ class Field:
         self.history = history = History(plant, clock)
         self._link = Link(scenario.field, clock)
         self._telemetry = telemetry = Telemetry(self._link, clock, time, self._deliver)
-        self.judge = judge = Judge(plant, model, scenario.control.options, clock, history, telemetry)
-        self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, judge.tripped, real)
+        self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, real)
+        self.judge = judge = Judge(self.equipment, scenario.control.options, FRESH_S * max(speed, 1))
         self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
         self.watch = Watch(sections)
         self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand, self._report_by_hand)
@@ -87,8 +89,10 @@ class Field:
 
     @property
     def subscriptions(self) -> list[str]:
-        from_agent = self.topics.filters(t.COMMAND, t.DEVICE_COMMAND, t.RESYNC, t.STATE, t.PLANS, t.AGENT_STATUS)
-        from_operator = self.topics.filters(t.RELEASE, t.INJECT_FAULT)
+        from_agent = self.topics.filters(
+            t.COMMAND, t.DEVICE_COMMAND, t.RESYNC, t.STATE, t.PLANS, t.AGENT_STATUS, t.ANSWER
+        )
+        from_operator = self.topics.filters(t.RELEASE, t.SET_TAG, t.SET_WORK_SITE, t.SET_BLOCK, t.INJECT_FAULT)
         return from_agent + from_operator + [self.topics.name(t.STATUS, name) for name in sorted(self.real)]
 
     def advance(self, to_s: float) -> None:
@@ -150,8 +154,10 @@ class Field:
                 self.controls.send(subject, body)
             case m.Resync(id=id, switches=switches):
                 self._link.carry(lambda: self.scan(id, switches))
-            case m.Release():
-                self.judge.release(self.watch.released_by(body))
+            case m.Request():
+                self._overhear(body)
+            case m.Answer():
+                self.judge.instructions.answer(body)
             case m.InjectFault(location=location, active=active):
                 self.play(s.Fault(location=location) if active else s.Repair(location=location))
             case m.SwitchStatus(position="open" | "closed") if subject in self.real:
@@ -163,7 +169,7 @@ class Field:
         equipment, log = self.equipment, self.history.log
         match event:
             case s.Fault():
-                self.judge.remember()
+                self.history.remember()
                 equipment.strike(event)
             case s.Repair(location=location):
                 equipment.repair(self.sections.locate(location))
@@ -189,13 +195,13 @@ class Field:
                 if will_after_s is not None:
                     self.clock.after(will_after_s, self._telemetry.leave_will)
             case s.Supply(do=what, source=name):
-                self.judge.remember()
+                self.history.remember()
                 source = [source.id for source in self._network.sources].index(name)
                 (equipment.lose_supply if what == "lose_source" else equipment.restore_supply)(source)
             case s.LoadLevel(factor=factor):
                 log("people", f"load is at {factor:.0%} of the model's")
                 self.plant.load_factor = factor
-                self.judge.load_changed(equipment.meters)
+                self.judge.load_changed()
         self.played.append(event.model_copy(update={"at_s": self.clock.now_s, "after_commands": 0}))
 
     def put_right(self) -> None:
@@ -251,7 +257,7 @@ class Field:
         self._schedule_events()
 
     def _by_hand(self, step: Step) -> None:
-        self.controls.carry_out(self.judge.witness(step, 0.0), "a crew")
+        self.controls.carry_out(self.judge.witness(step, self.clock.now_s - self.scenario.field.crew_s), "a crew")
 
     def _report_by_hand(self, switch: str) -> None:
         closed = self.plant.closed[self._network.switch_index[switch]]
@@ -267,5 +273,10 @@ class Field:
 
     def _request(self, topic: t.Topic[Any], request: m.Request) -> None:
         self.requests.append(self.topics.encode(topic, request))
+        self._overhear(request)
+
+    def _overhear(self, request: m.Request) -> None:
         if isinstance(request, m.Release):
             self.judge.release(self.watch.released_by(request))
+        else:
+            self.judge.instructions.request(request)

@@ -1,12 +1,18 @@
 """What truly happened, for logs and scores."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from restorer.arrays import Bools
 from simulator.clock import Clock
-from simulator.plant import Plant
+from simulator.plant import Plant, State
+from simulator.telemetry import Point
+
+_EARLIER_STATES = 20
+_SURPRISES = 500
 
 Kind = Literal["fault", "protection", "switching", "failure", "people", "violation"]
 
@@ -23,6 +29,31 @@ class Interruption(NamedTuple):
     end_s: float
 
 
+class Trip(NamedTuple):
+    """Protection clears a fault."""
+
+    at_s: float
+    device: int | None  # None where the source trips
+    path: list[int]  # the switches that carried the fault current, the nearest to the fault first
+    closed: Bools  # just after
+    island: frozenset[int]  # the sections that went dark
+    blind: frozenset[int]  # switches whose indicators were lit already, or out of order
+    lit_unexplained: frozenset[int]  # those lit by a fault that had tripped no remote device, or had gone
+
+
+@dataclass(eq=False)
+class Surprise:
+    """All that happened at one moment without the agent's order, and how to take it back."""
+
+    at_s: float
+    was_closed: dict[int, bool] = field(default_factory=dict)  # by switch, unless an order has moved it since
+    was_on: dict[int, bool] = field(default_factory=dict)  # by source
+    tagged: set[int] = field(default_factory=set)
+    shown_by: dict[Point, object] = field(default_factory=dict)  # what each point says once it has happened
+    remote: bool = False  # a scan can read one of those points
+    heard: bool = False
+
+
 @dataclass(eq=False)
 class Outage:
     """A fault or a lost source, from its start to its repair."""
@@ -33,6 +64,7 @@ class Outage:
     start_s: float
     is_source: bool = False
     transient: bool = False
+    trips: list[Trip] = field(default_factory=list)
     darkened: set[int] = field(default_factory=set)  # the healthy sections that it left without supply
     dark_with: frozenset[int] = frozenset()  # the sections that it is joined to, as of the last isolating step
     isolated_s: float | None = None
@@ -47,12 +79,27 @@ class History:
         self.entries: list[Entry] = []
         self.outages: list[Outage] = []
         self.operated: list[str] = []  # each switch or device that moved on the agent's order
+        self.surprises: deque[Surprise] = deque(maxlen=_SURPRISES)
+        self.earlier: deque[State] = deque(maxlen=_EARLIER_STATES)  # the latest first
         self._past: list[Interruption] = []
         self._dark_since: dict[int, float] = {}
         self._live = plant.live
 
     def log(self, kind: Kind, text: str) -> None:
         self.entries.append(Entry(self._clock.now_s, kind, text))
+
+    def remember(self) -> None:
+        """The agent is not to blame for a limit that is broken now."""
+        self.earlier.appendleft(self._plant.state())
+
+    def surprise(self, point: Point, says: object, *, remote: bool) -> Surprise:
+        """The record of this moment, with one more point that shows it."""
+        if not self.surprises or self.surprises[-1].at_s < self._clock.now_s or self.surprises[-1].heard:
+            self.surprises.append(Surprise(self._clock.now_s))
+        surprise = self.surprises[-1]
+        surprise.shown_by[point] = says
+        surprise.remote |= remote
+        return surprise
 
     def interruptions(self) -> list[Interruption]:
         """Those that go on end now."""

@@ -131,17 +131,20 @@ class Operator:
                     incident.id,
                 )
 
+    def ask(self, topic: t.Topic[Any], **fields: object) -> None:
+        self._send(topic, topic.model(**self._heading(), **fields))
+
     def set_mode(self, mode: m.Mode) -> None:
-        self._send(t.SET_MODE, m.SetMode(**self._heading(), mode=mode))
+        self.ask(t.SET_MODE, mode=mode)
 
     def lift_locks(self) -> None:
         """Those that failed commands have left."""
         for switch in self._watch.snapshot.locks if self._watch.snapshot else ():
-            self._send(t.SET_TAG, m.SetTag(**self._heading(), switch=switch, active=False))
+            self.ask(t.SET_TAG, switch=switch, active=False)
 
     def release_all(self) -> None:
         for incident in self._watch.incidents:
-            self._send(t.RELEASE, m.Release(**self._heading(), incident=incident))
+            self.ask(t.RELEASE, incident=incident)
 
     def _notice(self, after_s: float | None, act: Callable[[str], object], incident: str) -> None:
         def decide() -> None:
@@ -158,13 +161,13 @@ class Operator:
             return None
         idle = incident.phase != "planning" and step_in_hand(incident) is None
         released = plans.purpose == "restore" or all(cause.state != "cleared" for cause in incident.causes)
-        return plans if idle and released and plans.plans and plans.plans[0].steps else None
+        worth_it = plans.plans and plans.plans[0].steps and plans.plans[0].id not in incident.why_not_approve
+        return plans if idle and released and worth_it else None
 
     def _approve(self, incident: str) -> None:
         if plans := self._to_approve(incident):
             self._history.log("people", f"the operator approves the plan to {plans.purpose}")
-            choice = {"incident": incident, "plan": plans.plans[0].id, "revision": plans.revision}
-            self._send(t.APPROVE, m.Approve(**self._heading(), **choice))
+            self.ask(t.APPROVE, incident=incident, plan=plans.plans[0].id, revision=plans.revision)
 
     def _release(self, incident: str) -> None:
         """While some of its faults remain, only the places of the others."""
@@ -175,7 +178,7 @@ class Operator:
         places = [sections.location(sections.index[name]) for name in sorted(cleared)]
         for place in places if active or not causes else [None]:
             self._history.log("people", f"the operator releases {place or 'what was repaired'}")
-            self._send(t.RELEASE, m.Release(**self._heading(), incident=incident, location=place))
+            self.ask(t.RELEASE, incident=incident, location=place)
 
     def _heading(self) -> dict[str, Any]:
         return {"id": secrets.token_hex(8), "by": _OPERATOR, "expires": self._time() + _REQUEST_LASTS}

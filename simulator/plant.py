@@ -43,8 +43,11 @@ class Plant:
 
     def state(self) -> State:
         generating = self.live & (self._clock.now_s - self._changed_s >= GENERATOR_WAIT_S)
-        load_scale = self.load_factor * (1 + self._cold())
+        load_scale = self.load_scale(self.load_factor)
         return State(self.closed.copy(), Conditions(load_scale, generating, self.sources_on.copy(), {**self.setpoints}))
+
+    def load_scale(self, load_factor: float) -> Floats:
+        return load_factor * (1 + self._cold())
 
     def feed(self, section: int) -> tuple[list[int], int]:
         """The switches from a live section back to its source, nearest first, and that source."""

@@ -110,7 +110,7 @@ class Behaviour(Frozen):
     crew_s: Seconds = 1800.0
     reclose_s: Seconds = 2.0
     recloses: Annotated[int, Field(ge=0, le=4)] = 1
-    lockout_on_open: bool = False  # breakers and reclosers report `lockout` after any opening
+    lockout_on_open: bool = True  # breakers and reclosers report `lockout` after any opening
     scan_s: Annotated[float, Field(ge=1, le=MAX_SCENARIO_S)] = 60.0
     drop: Chance = 0.0
     repeat: Chance = 0.0

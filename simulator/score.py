@@ -39,7 +39,8 @@ class Score(Frozen):
     duration_s: float
     operations: int
     violations: tuple[str, ...]
-    unforeseeable: tuple[str, ...]  # harm that no delivered report showed
+    unforeseeable: tuple[str, ...]  # harm that no scan could have shown
+    excused: dict[str, int]  # how many of those there are of each kind
     faults: tuple[FaultTimes, ...]
     losses: Losses
     without_restoration: Losses
@@ -67,7 +68,8 @@ def assess(field: Field) -> Outcome:
         duration_s=field.clock.now_s,
         operations=len(field.history.operated),
         violations=violations,
-        unforeseeable=tuple(harm.text for harm in field.judge.mishaps),
+        unforeseeable=tuple(f"{harm.text}: {excuse}" for excuse, harm in field.judge.excused),
+        excused=field.judge.excuses,
         faults=faults,
         losses=losses,
         without_restoration=_losses(unaided),

@@ -1,6 +1,7 @@
 """The SCADA front end: a table of points, and a link that may drop, delay or repeat what it carries."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 from random import Random
@@ -13,7 +14,6 @@ from simulator.scenario import Behaviour
 
 Point = tuple[t.Topic[Any], str]
 _OF_A_SWITCH = (t.STATUS, t.INDICATOR, t.TAG)
-_NO_TAG = m.Tag(active=False)
 # What a device reports in place of its readings while it cannot be reached.
 _LOST: dict[t.Topic[Any], m.Report] = {
     t.STATUS: m.SwitchStatus(position="unknown"),
@@ -53,6 +53,9 @@ class Telemetry:
         self.bypass: Callable[[Report], bool] = lambda _: False  # takes the reports that do not cross the link
         self.readings: dict[Point, m.Report] = {}  # what each device would report if all were well
         self._false_readings: dict[Point, m.Report | None] = {}
+        self._lies: dict[
+            tuple[str, str], float
+        ] = {}  # by switch and indicator state: when it last stopped showing that
         self.lost: set[str] = set()  # switches
         self._notices: dict[Point, m.Report] = {}
         self._stamped: dict[Point, datetime] = {}
@@ -69,6 +72,8 @@ class Telemetry:
 
     def falsify(self, topic: t.Topic[Any], subject: str, reading: m.Report | None) -> None:
         """Show this whatever the device reads, or with None, the truth again."""
+        if isinstance(old := self._false_readings.get((topic, subject)), m.Indicator):
+            self._lies[subject, old.state] = self._clock.now_s
         self._false_readings[topic, subject] = reading
         self.poll(topic, subject)
 
@@ -112,9 +117,8 @@ class Telemetry:
         def is_asked(topic: t.Topic[Any], subject: str) -> bool:
             return switches is None or topic is t.FAULT or (topic in _OF_A_SWITCH and subject in switches)
 
-        for point, reading in self.readings.items():
-            never_tagged = reading == _NO_TAG and point not in self._stamped
-            if is_asked(*point) and (id or not never_tagged):
+        for point in self.readings:
+            if is_asked(*point):
                 self.send(*point, self._shown(point), id)
         for point, notice in self._notices.items():
             if is_asked(*point):
@@ -123,6 +127,11 @@ class Telemetry:
     def tells_truth(self, topic: t.Topic[Any], subject: str) -> bool:
         point = topic, subject
         return point in self.readings and self._shown(point) == self.readings[point]
+
+    def has_shown(self, switch: str, state: m.IndicatorState, since_s: float) -> bool:
+        """Whether this indicator has been stuck at that state at any time since then."""
+        stuck = self._false_readings.get((t.INDICATOR, switch)) == m.Indicator(state=state)
+        return stuck or self._lies.get((switch, state), -math.inf) >= since_s
 
     def table(self) -> list[Report]:
         return [Report(*point, self._shown(point), -1, self._clock.now_s) for point in self.readings]

@@ -1,10 +1,15 @@
-"""The core with the planner called in line: for drills and tests on a clock of their own, with no broker or thread."""
+"""The core with the planner called in line: for lock-step, drills and tests, on a clock of their own."""
 
-from restorer.agent import jobs
+from collections.abc import Sequence
+
 from restorer.agent.core import Agent
-from restorer.agent.refit import refit
+from restorer.agent.evidence.tables import Row
 from restorer.agent.settings import AgentSettings
-from restorer.agent.state import Standing
+from restorer.agent.storage.fitting import fitted
+from restorer.agent.storage.journal import Journal
+from restorer.agent.storage.recorder import Recorder
+from restorer.agent.switching import jobs
+from restorer.agent.switching.state import Standing
 from restorer.planning.planner import Planner
 from restorer.wire.messages import Snapshot
 from restorer.wire.topics import Message
@@ -13,42 +18,53 @@ from restorer.wire.topics import Message
 class InlineAgent:
     """Each call gives the messages that the agent publishes in answer. Planning takes none of the clock's time."""
 
-    def __init__(self, planner: Planner, settings: AgentSettings) -> None:
-        self._planner, self._settings = planner, settings
-        self.agent = Agent(planner, settings, refit([], planner.sections))
+    def __init__(self, planner: Planner, settings: AgentSettings, journal: Journal | None = None) -> None:
+        self._planner, self._settings, self._journal = planner, settings, journal
+        self.standing = Standing()
+        self._recorder: Recorder | None = None  # made at the first input, whose time its checkpoint takes
+        self._begin(journal.memory() if journal else [])
 
-    def connect(self, now: float) -> list[Message]:
-        self.agent.stand(Standing(connected=True, role="holder"), now)
-        return self.advance(now)
+    def connect(self, now: float, messages: Sequence[Message] = ()) -> list[Message]:
+        self.standing = Standing(connected=True, role="holder")
+        return self.advance(now, messages)
 
     def disconnect(self, now: float) -> None:
-        self.agent.stand(Standing(), now)
+        self.standing = Standing()
         self.advance(now)
 
-    def restart(self, now: float) -> list[Message]:
-        """As after `kill -9`: only what the journal would hold survives."""
-        self.agent = Agent(self._planner, self._settings, refit(self.agent.memory.all_rows(), self._planner.sections))
-        return self.connect(now)
+    def restart(self, now: float, messages: Sequence[Message] = ()) -> list[Message]:
+        """As after `kill -9`: only what the journal holds, or would hold, survives."""
+        self._begin(self._journal.memory() if self._journal else self.agent.memory.all_rows())
+        return self.connect(now, messages)
+
+    def reset(self, now: float, messages: Sequence[Message] = ()) -> list[Message]:
+        """Begin again, knowing nothing."""
+        self._begin([])
+        return self.connect(now, messages)
 
     def receive(self, message: Message, now: float) -> list[Message]:
-        self.agent.receive(message, now)
-        return self.advance(now)
+        return self.advance(now, [message])
 
-    def advance(self, now: float) -> list[Message]:
-        output = self.agent.advance(now)
-        messages, requests = output.messages, output.requests
+    def advance(self, now: float, messages: Sequence[Message] = ()) -> list[Message]:
+        recorder = self._recorder = self._recorder or Recorder(self.agent, self._journal, now)
+        output = recorder.round(now, self.standing, messages, ())
+        sent, requests = output.messages, output.requests
         while requests:
             request = requests.pop(0)
             if all(later.incident != request.incident for later in requests):
-                jobs.answer(self._planner, request, lambda result: self.agent.planned(result, now))
-                output = self.agent.advance(now)
-                messages += output.messages
+                results: list[jobs.PlanResult] = []
+                jobs.answer(self._planner, request, results.append)
+                output = recorder.round(now, self.standing, (), results)
+                sent += output.messages
                 requests += output.requests
-        self.agent.memory.forget_changes()
-        return messages if self.agent.state.standing.connected else []
+        return sent if self.standing.connected else []
 
     def deadline(self) -> float | None:
         return self.agent.deadline()
 
     def snapshot(self, now: float) -> Snapshot:
         return self.agent.snapshot(now)
+
+    def _begin(self, rows: list[Row]) -> None:
+        self.agent = Agent(self._planner, self._settings, fitted(rows, self._planner.sections))
+        self._recorder = None

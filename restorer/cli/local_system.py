@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from restorer.agent.service import serve
+from restorer.agent.runtime.service import serve
 from restorer.agent.settings import AgentSettings
 from restorer.console.server import running_console
 from restorer.planning.planner import Planner

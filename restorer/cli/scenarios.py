@@ -89,9 +89,15 @@ class Rig:
         from simulator.runner import LAG_S, Runner, wall_time
         from simulator.stations.station import station
 
-        lag_s = LAG_S * self.speed
         field = Field(
-            sections, model, scenario, real=self.real, plays_operator=plays_operator, time=wall_time, lag_s=lag_s
+            sections,
+            model,
+            scenario,
+            real=self.real,
+            plays_operator=plays_operator,
+            time=wall_time,
+            lag_s=LAG_S * self.speed,
+            speed=self.speed,
         )
         async with contextlib.AsyncExitStack() as stack:
             runner = await stack.enter_async_context(Runner(field, broker, speed=self.speed, on_entry=on_entry))

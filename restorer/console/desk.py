@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 from pydantic_core import to_json
 
-from restorer.agent.refit import layout_digest
+from restorer.agent.storage.fitting import layout_digest
 from restorer.arrays import Bools
 from restorer.console.drawing import drawing
 from restorer.console.pictures import Painter, State

@@ -208,6 +208,13 @@ class Release(Request):
     location: Name | None = None
 
 
+class Note(Request):
+    """A line for the log. It changes nothing else."""
+
+    text: Text
+    incident: Name | None = None
+
+
 # To the simulator
 
 
@@ -297,6 +304,11 @@ class Answer(Payload):
     reason: str | None = None
 
 
+class StepTaken(Payload):
+    time: AwareDatetime
+    by: str | None = Field(None, description="The operator who recorded it. Absent if the field reported it.")
+
+
 class Progress(Payload):
     """The plan that is running, or that ran last."""
 
@@ -306,6 +318,8 @@ class Progress(Payload):
     done: int = Field(0, description="How many steps the field has confirmed.")
     state: Literal["running", "finished", "stopped"] = "running"
     reason: str | None = Field(None, description="Why it stopped.")
+    started: AwareDatetime | None = None
+    taken: tuple[StepTaken, ...] = Field((), description="One for each step that is done.")
 
 
 class Cause(Payload):
@@ -315,6 +329,7 @@ class Cause(Payload):
     id: str
     sections: tuple[str, ...] = Field((), description="Where the fault is, or may be.")
     state: Literal["active", "cleared", "released"] = "active"
+    location: str | None = Field(None, description="Of a located fault, as it was reported.")
 
 
 class IncidentState(Payload):
@@ -322,10 +337,13 @@ class IncidentState(Payload):
     started: AwareDatetime
     phase: Phase
     reason: str = Field(description="What it is doing or waiting for, as a sentence.")
+    remedy: str | None = Field(None, description="What an operator can do about the wait.")
+    why_not_approve: dict[str, str] = Field({}, description="By plan: the refusal that an approval would get now.")
     causes: tuple[Cause, ...]
     certain: bool
     doubts: tuple[str, ...] = Field((), description="Why the location is not certain.")
     revision: int = Field(description="Of its latest plan set.")
+    dark: tuple[str, ...] = Field((), description="The sections that it has left without supply.")
     dark_kw: float
     dark_priority_kw: float
     dark_customers: int
@@ -342,6 +360,7 @@ class Event(Payload):
     by: str | None = None
     dark_kw: float | None = Field(None, description="Given when the incident's outage has changed.")
     dark_customers: int | None = None
+    order: Progress | None = Field(None, description="Given when a plan is complete or has stopped.")
 
 
 class Block(Payload):
@@ -350,6 +369,15 @@ class Block(Payload):
     feeder: str | None = Field(None, description="Absent if it holds for every feeder.")
     kind: BlockKind
     reason: str = ""
+
+
+class Placed(Payload):
+    """Who placed a tag, a work site or a block, and when."""
+
+    kind: Literal["tag", "work_site", "block"]
+    id: str = Field(description="The switch, the section or the feeder. Empty for a block on every feeder.")
+    by: str | None = Field(None, description="Absent if the field placed it.")
+    time: AwareDatetime
 
 
 class Snapshot(Payload):
@@ -368,6 +396,7 @@ class Snapshot(Payload):
     work_sites: dict[str, str] = Field({}, description="The reason, by section.")
     feeder_modes: dict[str, Mode] = Field({}, description="Of the feeders that have their own, by head switch.")
     blocks: tuple[Block, ...] = ()
+    placed: tuple[Placed, ...] = ()
     blocked_switches: dict[str, str] = Field({}, description="Why the device takes no commands, by switch.")
     indicators: dict[str, IndicatorState] = Field({}, description="Those that are not clear.")
     lost_sources: tuple[str, ...] = ()

@@ -51,6 +51,7 @@ ENTER_FAULT = Topic("operator/fault", m.EnterFault, "operator")
 RECORD_POSITION = Topic("operator/position", m.RecordPosition, "operator")
 SET_WORK_SITE = Topic("operator/worksite", m.SetWorkSite, "operator")
 RELEASE = Topic("operator/release", m.Release, "operator")
+NOTE = Topic("operator/note", m.Note, "operator")
 INJECT_FAULT = Topic("simulator/fault", m.InjectFault, "operator")
 
 PLANS = Topic("plans/{id}", m.IncidentPlans, "agent", retained=True)
@@ -118,10 +119,10 @@ class Topics:
         try:
             return Decoded(topic, id, topic.model.model_validate_json(message.payload, strict=True))
         except ValidationError as error:
-            raise InputError("; ".join(_problems(error))) from error
+            raise InputError("; ".join(problems(error))) from error
 
 
-def _problems(error: ValidationError) -> list[str]:
+def problems(error: ValidationError) -> list[str]:
     return [
         ": ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])
         for problem in error.errors(include_url=False, include_input=False)

@@ -10,7 +10,7 @@ The network is `tutorial`:
 import itertools
 import json
 from functools import cache
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from restorer.agent.inline import InlineAgent
 from restorer.agent.settings import AgentSettings
@@ -39,18 +39,34 @@ def steps(plan):
 
 
 class Rig:
-    def __init__(self, mode="advisory", network=None, *, scan=True, **settings):
+    """Its field answers each scan with what was last reported, unless `silent`. With no `echo`, it gives no id."""
+
+    def __init__(self, mode="advisory", network=None, *, scan=True, echo=True, journal=None, start=START, **settings):
         self.planner = tutorial() if network is None else Planner(network)
         self.settings = AgentSettings(**{"mode": mode, "planning": OPTIONS, **settings})
-        self.agent = InlineAgent(self.planner, self.settings)
+        self.agent = InlineAgent(self.planner, self.settings, journal)
+        self.points, self.echo, self.silent, self.dead = {}, echo, not scan, set()
         self.prefix = f"restorer/v1/{self.planner.network.name}/"
-        self.now, self.heard, self._ids, self._obeyed = START, [], itertools.count(), 0
+        self.now, self.heard, self._ids, self._obeyed = start, [], itertools.count(), 0
+        for switch in self.planner.network.switches:
+            if switch.remote:
+                self.set(switch.id, "status", position="closed" if switch.normally_closed else "open")
         self._keep(self.agent.connect(self.now))
-        for switch in self.planner.network.switches if scan else ():
-            self.status(switch.id, "closed" if switch.normally_closed else "open")
         self.wait(120)
 
+    def set(self, switch, kind, **reading):
+        """A change in the field whose report is lost."""
+        self.points[switch, kind] = reading
+
     def send(self, topic, payload, retain=False):
+        """A switch's report changes the field too, unless it is retained or has a time of its own."""
+        levels = topic.split("/")
+        of_a_point = levels[0] == "switch" and levels[-1] in ("status", "indicator", "tag")
+        if of_a_point and isinstance(payload, dict) and not retain and "time" not in payload:
+            self.set(levels[1], levels[2], **payload)
+        self.deliver(topic, payload, retain)
+
+    def deliver(self, topic, payload, retain=False):
         data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         self._keep(self.agent.receive(Message(self.prefix + topic, data, retain), self.now))
 
@@ -60,6 +76,17 @@ class Rig:
     def indicators(self, states):
         for switch, state in states.items():
             self.send(f"switch/{switch}/indicator", {"state": state})
+
+    def fit_indicators(self):
+        """One at each remote switch, all clear."""
+        self.indicators({switch.id: "clear" for switch in self.planner.network.switches if switch.remote})
+        self.wait(60)
+
+    def trip(self, device, lit):
+        """With no location."""
+        self.indicators(dict.fromkeys(lit, "fault"))
+        self.status(device, "open", lockout=True)
+        self.wait(0.5)
 
     def fault(self, location, tripped=None, id="f1"):
         if tripped:
@@ -92,11 +119,13 @@ class Rig:
         while self._obeyed < first + count:
             self.wait(2)
             if self._obeyed == len(self.commands):
+                self.wait(1)
+            if self._obeyed == len(self.commands):
                 break
             action, name = self.commands[self._obeyed].split()
             self._obeyed += 1
             if action == "set":
-                value = [data for topic, data in self.heard if topic.endswith("/command")][self._obeyed - 1]["value"]
+                value = self.on(f"device/{quote(name, safe='')}/command")[-1]["value"]
                 self.send(f"device/{name}/status", {"value": value})
             else:
                 self.status(name, POSITIONS[action])
@@ -114,8 +143,9 @@ class Rig:
 
     @property
     def commands(self):
-        sent = ((name.split("/"), data) for name, data in self.heard if name.endswith("/command"))
-        return [f"{data.get('action', 'set')} {unquote(levels[1])}" for levels, data in sent]
+        """Each once, however often it was sent."""
+        sent = {data["id"]: (name.split("/"), data) for name, data in self.heard if name.endswith("/command")}
+        return [f"{data.get('action', 'set')} {unquote(levels[1])}" for levels, data in sent.values()]
 
     @property
     def plan_sets(self):
@@ -148,9 +178,24 @@ class Rig:
 
     @property
     def suspects(self):
+        """Once the scans have been answered."""
+        self.wait(0.5)
         return {section for cause in self.incident["causes"] for section in cause["sections"]}
 
+    def answer(self, request):
+        echo = {"scan": request["id"]} if self.echo else {}
+        answers = [
+            Message(f"{self.prefix}switch/{switch}/{kind}", json.dumps(reading | echo).encode())
+            for (switch, kind), reading in self.points.items()
+            if switch not in self.dead and (switch in request.get("switches", [switch]) or not self.echo)
+        ]
+        self._keep(self.agent.advance(self.now, answers))
+
     def _keep(self, messages):
+        known = len(self.heard)
         for message in messages:
             assert not (message.retain and message.topic.endswith("/command"))
             self.heard.append((message.topic.removeprefix(self.prefix), json.loads(message.payload or "{}")))
+        for name, request in self.heard[known:]:
+            if name == "agent/resync" and not self.silent:
+                self.answer(request)

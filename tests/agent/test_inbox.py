@@ -1,4 +1,4 @@
-from restorer.agent.inbox import Inbox
+from restorer.agent.runtime.inbox import Inbox
 from restorer.limits import MAX_MEASUREMENTS_PER_S, MAX_MESSAGE_BYTES, MAX_MESSAGES_WAITING
 from restorer.wire.topics import Message
 

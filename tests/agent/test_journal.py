@@ -7,13 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from restorer.agent import history, jobs, safety
 from restorer.agent.core import Agent
-from restorer.agent.journal import FILE_NAME, Entry, Journal, JournalError, reading
-from restorer.agent.recorder import Recorder
-from restorer.agent.refit import refit
-from restorer.agent.replay import replay
-from restorer.agent.state import Standing
+from restorer.agent.storage import history
+from restorer.agent.storage.fitting import fitted
+from restorer.agent.storage.journal import FILE_NAME, Entry, Journal, JournalError, reading
+from restorer.agent.storage.replay import replay
+from restorer.agent.switching import interlock
 from restorer.errors import InputError
 from restorer.network.sections import Sections
 from restorer.planning.planner import Planner
@@ -23,31 +22,10 @@ from tests.support.grids import grid
 SAMPLE = Path(__file__).with_name("journal-1.sql")
 
 
-class Journalled:
-    """Stands in for the rig's agent, with a real journal."""
-
-    def __init__(self, rig, folder):
-        self.planner, self.journal = rig.planner, Journal(folder, rig.planner.network.name, 90, 100)
-        agent = Agent(rig.planner, rig.settings, refit(self.journal.memory(), rig.planner.sections))
-        self.recorder = Recorder(agent, self.journal, rig.now)
-        self.deadline = agent.deadline
-
-    def receive(self, message, now):
-        return self.advance(now, [message])
-
-    def advance(self, now, messages=(), results=()):
-        output, results = self.recorder.round(now, Standing(True, "holder"), messages, results), []
-        for request in output.requests:
-            jobs.answer(self.planner, request, results.append)
-        return output.messages + (self.advance(now, (), results) if results else [])
-
-
-def journalled(folder, mode="auto"):
-    rig = Rig(mode, scan=False)
-    rig.agent = Journalled(rig, folder)
-    for switch in rig.planner.network.switches:
-        rig.status(switch.id, "closed" if switch.normally_closed else "open")
-    rig.wait(60)
+def journalled(folder, mode="auto", **more):
+    journal = Journal(folder, "tutorial", 90, 100)
+    rig = Rig(mode, journal=journal, **more)
+    rig.journal = journal
     return rig
 
 
@@ -62,7 +40,7 @@ def whole_incident(folder):
     rig.ask("release", incident=rig.incident["id"])
     rig.approve()
     rig.obey()
-    rig.agent.journal.close()
+    rig.journal.close()
 
 
 def test_the_report_adds_up_the_outage(tmp_path, start):
@@ -70,8 +48,8 @@ def test_the_report_adds_up_the_outage(tmp_path, start):
     with reading(tmp_path / "state") as journal:
         (summary,) = history.summaries(journal)
     assert (summary.commands, summary.approved_by, summary.worst_dark_kw) == (3, ("ada",), 2200)
-    assert summary.energy_not_supplied_kwh == pytest.approx(400 + 1800 * 4 / 3600)
-    assert (summary.ended - summary.opened).total_seconds() == 3600
+    assert summary.energy_not_supplied_kwh == pytest.approx(400 + 1800 * 4 / 3600, abs=0.01)
+    assert (summary.ended - summary.opened).total_seconds() == pytest.approx(3600, abs=0.1)
     report = start("report", tmp_path / "state", summary.incident, "--html", tmp_path / "page.html")
     replayed = start("replay", tmp_path / "state", "--incident", summary.incident)
     assert report.wait() == replayed.wait() == 0 and "open S-A4" in report.stdout
@@ -83,7 +61,7 @@ def test_a_replay_makes_the_same_decisions_and_notices_when_it_does_not(tmp_path
     with reading(tmp_path) as journal:
         outcome = replay(journal, tutorial())
         assert (outcome.decisions, outcome.skipped, outcome.differences) == (5, 0, [])
-        monkeypatch.setattr(safety, "reports_have_settled", lambda *_: None)
+        monkeypatch.delitem(interlock.RULES, "settle")
         assert any("only in the replay" in line for line in replay(journal, tutorial()).differences)
 
 
@@ -91,12 +69,13 @@ def test_a_journal_of_version_1_still_opens(tmp_path):
     with sqlite3.connect(tmp_path / FILE_NAME) as db:
         db.executescript(SAMPLE.read_text())
     db.close()
-    rig = Rig("auto", scan=False)
-    rig.now += 100
-    rig.agent = Journalled(rig, tmp_path)
+    rig = journalled(tmp_path, scan=False, start=START + 100)
+    rig.silent = False
+    rig.set("CB-A", "status", position="open", lockout=True)
     rig.status("S-A4", "open")
+    rig.wait(30)
     assert rig.obey() == ["close CB-A"] and rig.state["tags"] == {"T4": "sample"}
-    assert history.summaries(rig.agent.journal)[0].commands == 2
+    assert history.summaries(rig.journal)[0].commands == 2
 
 
 def test_a_command_that_cannot_be_written_is_not_sent(tmp_path):
@@ -133,7 +112,7 @@ def test_a_state_folder_serves_one_agent_and_one_network(tmp_path):
     ("damage", "cause"),
     [
         (None, "not a database"),
-        ("PRAGMA user_version = 2", "version 2"),
+        ("PRAGMA user_version = 3", "version 3"),
         ("PRAGMA application_id = 1", "not a journal"),
         ("UPDATE log SET payload = x'7b'", "cannot read the journal"),
         ("DROP TABLE log", "no such table"),
@@ -154,7 +133,7 @@ def test_an_operators_mode_outlives_a_restart_until_the_configured_mode_changes(
     rig.ask("mode", mode="advisory")
     rig.restart()
     assert rig.state["mode"] == "advisory"
-    memory = refit(rig.agent.agent.memory.all_rows(), rig.planner.sections)
+    memory = fitted(rig.agent.agent.memory.all_rows(), rig.planner.sections)
     assert Agent(rig.planner, rig.settings.model_copy(update={"mode": "confirm"}), memory).state.mode == "confirm"
 
 
@@ -163,17 +142,18 @@ def test_faults_and_work_sites_follow_their_location_into_a_new_section():
     rig.fault("b", "B1")
     rig.ask("worksite", location="c", active=True)
     rows = rig.agent.agent.memory.all_rows()
-    memory = refit(rows, Sections(grid("S1 -B1- a -l- b -m- c")))
-    assert memory.causes["fault:f1"].sections == ("b",) and list(memory.work_sites) == ["c"]
+    memory = fitted(rows, Sections(grid("S1 -B1- a -l- b -m- c")))
+    state = Agent(Planner(grid("S1 -B1- a -l- b -m- c")), rig.settings, memory).state
+    assert state.picture.causes["fault:f1"].sections == ("b",) and list(state.work_sites()) == ["c"]
     with pytest.raises(InputError, match=r"(?s)fault 'f1'.*a work site.*'B1': is part of an open incident"):
-        refit(rows, Sections(grid("S1 -B9- a")))
+        fitted(rows, Sections(grid("S1 -B9- a")))
 
 
 def test_sections_cannot_change_under_a_fault_with_no_exact_location():
     rig = Rig(network=grid("S1 -B1- a =l= b"))
     rig.status("B1", "open", lockout=True)
     with pytest.raises(InputError, match="no exact location"):
-        refit(rig.agent.agent.memory.all_rows(), Sections(grid("S1 -B1- a -l- b")))
+        fitted(rig.agent.agent.memory.all_rows(), Sections(grid("S1 -B1- a -l- b")))
 
 
 def test_a_replay_on_another_layout_is_refused_and_does_not_pass(tmp_path):

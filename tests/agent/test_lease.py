@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from restorer.agent.lease import CLAIM_EVERY_S, Lease
+from restorer.agent.runtime.lease import CLAIM_EVERY_S, Lease
 from restorer.wire.messages import moment
 
 TICK_S = 0.05

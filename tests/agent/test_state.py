@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from restorer.agent.core import INPUTS
-from restorer.agent.ordering import admit
+from restorer.agent.evidence.ordering import admit
 from tests.agent.rig import START, Rig, stamp
 from tests.support.grids import grid
 
@@ -44,8 +44,8 @@ def test_a_device_is_still_heard_when_its_clock_goes_wrong_and_when_it_is_put_ri
 
 
 def test_a_clock_that_is_set_back_is_believed_once_the_field_has_said_the_same_again():
-    rig = Rig()
-    asked = len(rig.on("agent/resync"))
+    rig = Rig(echo=False)
+    rig.silent, asked = True, len(rig.on("agent/resync"))
     rig.status("S-A4", "open", time=stamp(rig.now - 3600))
     assert position(rig, "S-A4") == "normal" and len(rig.on("agent/resync")) == asked + 1
     rig.wait(1)
@@ -94,7 +94,7 @@ def test_a_switch_of_unknown_position_is_never_operated():
 
 def test_a_lost_link_leaves_its_switches_unknown_until_they_report():
     rig = Rig()
-    asked = len(rig.on("agent/resync"))
+    rig.dead, asked = {"S-A3"}, len(rig.on("agent/resync"))
     rig.send("link/lost", {"positions": ["S-A3", "not in this network"], "indicators": ["S-A2"]})
     assert rig.state["indicators"] == {"S-A2": "failed"}
     assert len(rig.on("agent/resync")) == asked + 1
@@ -193,7 +193,7 @@ def test_a_bad_message_is_rejected_with_its_reason_and_changes_nothing(topic, pa
 def test_fields_that_the_agent_does_not_know_are_tolerated():
     rig = Rig()
     rig.send("fault/a%2Fb", {"location": "line:L-A4", "phase": "b", "time": None})
-    assert rig.incident["causes"] == [{"kind": "fault", "id": "a/b", "sections": ["A4"], "state": "active"}]
+    assert [(cause["id"], cause["location"]) for cause in rig.incident["causes"]] == [("a/b", "line:L-A4")]
 
 
 _NAMES = st.sampled_from(["CB-A", "S-A2", "S-A3", "R-B3", "T1", "T3", "T4", "A2", "B3", "WEST", "%", "%FF", "x"])

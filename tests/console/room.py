@@ -6,10 +6,10 @@ import functools
 import math
 import threading
 
-from restorer.agent import history
-from restorer.agent.journal import reading
-from restorer.agent.service import serve
+from restorer.agent.runtime.service import serve
 from restorer.agent.settings import AgentSettings
+from restorer.agent.storage import history
+from restorer.agent.storage.journal import reading
 from restorer.cli.common import open_network
 from restorer.cli.scenarios import Rig
 from restorer.console.server import running_console

@@ -9,7 +9,7 @@ import pytest
 import typer
 import yaml
 
-from restorer.agent.monitor import Metrics
+from restorer.agent.runtime.monitor import Metrics
 from restorer.agent.settings import ServeSettings
 from restorer.cli.main import app
 from restorer.console.settings import ConsoleProgramSettings

@@ -1,10 +1,15 @@
 """Seeded episodes of the agent against the simulator. One agent lives through several rounds of faults and repairs.
 
-To see what happened in one: python -m tests.drills.episodes SEED
+python -m tests.drills.episodes --incidents 10000 [--first-seed 0] [--jobs 2]
+python -m tests.drills.episodes SEED    # what happened in one
 """
 
+import argparse
+import itertools
 import sys
+import traceback
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from random import Random
 
@@ -15,12 +20,12 @@ from restorer.cli.bench import Bench
 from restorer.cli.common import open_network
 from restorer.network.checks import build_network
 from restorer.planning.planner import Planner
-from restorer.plans import Situation, Step
+from restorer.plans import Situation
 from simulator import scenario as s
 from simulator.field import EPOCH_S
 from simulator.people import step_in_hand
-from simulator.storm import device_failures
 from tests.drills.brute_force import least_weighted_unserved_kw
+from tests.drills.troubles import Troubles
 
 ROUNDS = 6
 NETWORKS = {"tutorial": 55, "tutorial-winter": 15, "village": 25, "town": 5}
@@ -61,26 +66,25 @@ class Episode:
         )
         self.bench = Bench(self.planner, scenario)
         self.field = self.bench.field
+        self.troubles = Troubles(self.bench, rng)
         self.incidents, self.agents_log = set(), {}
 
     def run(self):
+        self.field.scan()
         self.wait(25)
         for _ in range(ROUNDS):
             self.troubled_round() if self.troubled else self.clean_round()
             if not self.return_to_normal():
                 break
-        self.tally.update(
-            incidents=len(self.incidents),
-            operations=len(self.field.history.operated),
-            unforeseeable=len(self.field.judge.mishaps),
-        )
+        self.tally.update(episodes=1, incidents=len(self.incidents), operations=len(self.field.history.operated))
+        self.tally.update({f"excused: {kind}": count for kind, count in self.field.judge.excuses.items()})
         return self.tally
 
     # Rounds
 
     def clean_round(self):
         fuses = any(switch.kind == "fuse" for switch in self.switches)
-        location = self.any_section()
+        location = self.troubles.any_section()
         self.field.play(s.Fault(location=location, located_after_s=0 if fuses else self.rng.choice([0, 20, None])))
         self.come_to_rest()
         dark = ~self.field.plant.live
@@ -100,29 +104,28 @@ class Episode:
         return self.planner.plan(situation, options).plans[0].weighted_unserved_kw / factor
 
     def troubled_round(self):
-        rng = self.rng
-        actions = [self.fault, self.fail, self.fail, self.fail, self.tag, self.restart, self.repair, self.lose_source]
-        script = [*rng.choices([self.fail, self.tag], k=rng.randrange(3)), self.fault]
-        for act in script + rng.choices(actions, k=rng.randrange(6)):
+        for act in self.troubles.script():
             act()
-            self.wait(rng.choice([0, 1, 5, 15, 40]) * rng.random())
+            self.wait(self.rng.choice([0, 1, 5, 15, 40]) * self.rng.random())
         self.wait(LONGEST_FAILURE_S)
         self.come_to_rest()
 
     def return_to_normal(self):
         """False if the agent cannot, in which case it must say why."""
-        field = self.field
-        for switch in sorted(field.equipment.tags):
-            field.play(s.Tag(do="untag", switch=self.switches[switch].id))
-        for source in self.planner.network.sources:
-            field.play(s.Supply(do="restore_source", source=source.id))
-        for damage in list(field.equipment.damage):
-            field.play(s.Repair(location=damage.event.location))
+        field, troubles = self.field, self.troubles
+        if self.troubled and self.rng.random() < 0.25:
+            self.failing_return()
+        troubles.end_all()
+        for _ in range(self.rng.randrange(3) * self.troubled):
+            self.wait(self.rng.uniform(5, 30))
+            self.rng.choice([troubles.lose_link, troubles.restart])()
         for _ in range(3):
             self.come_to_rest()
             if not field.watch.snapshot.locks:
                 break
             field.operator.lift_locks()
+        if not field.watch.incidents and troubles.move_back():
+            self.come_to_rest()
         normal = not field.watch.incidents and np.array_equal(field.plant.closed, self.sections.normally_closed)
         self.expect(normal or self.troubled, "the network is not back to normal")
         self.tally["rounds back to normal" if normal else "rounds left abnormal"] += 1
@@ -131,42 +134,27 @@ class Episode:
             self.wait(25)
         return normal
 
-    # What can happen. Failures and tags aim at the running plan, where they hurt.
-
-    def fault(self):
-        found_s = self.rng.choice([0, 0, 10, 100, None])
-        transient = self.rng.random() < 0.1
-        self.field.play(s.Fault(location=self.any_section(), located_after_s=found_s, transient=transient))
-
-    def repair(self):
-        if damage := self.field.equipment.damage:
-            self.field.play(s.Repair(location=self.rng.choice(damage).event.location))
-
-    def lose_source(self):
-        if self.rng.random() < 0.4:
-            self.field.play(s.Supply(do="lose_source", source=self.rng.choice(self.planner.network.sources).id))
-
-    def fail(self):
-        [event] = device_failures(self.sections, self.rng, 1, 0)
-        remote = [step.switch for step in self.steps_ahead() if step.remote]
-        if remote and hasattr(event, "switch"):
-            event = event.model_copy(update={"switch": self.rng.choice(remote)})
-        self.field.play(event)
-
-    def tag(self):
-        names = [step.switch for step in self.steps_ahead()] or [switch.id for switch in self.switches]
-        self.field.play(s.Tag(do="tag", switch=self.rng.choice(names)))
-
-    def restart(self):
-        self.field.history.log("failure", "the agent is killed, and starts again")
-        self.bench.exchange(self.bench.agent.restart(self.bench.now))
-
-    def any_section(self):
-        return self.sections.location(self.rng.randrange(len(self.sections)))
-
-    def steps_ahead(self):
-        plans = [plan_set.plans[0] for plan_set in self.field.watch.plans.values() if plan_set.plans]
-        return [step for plan in plans for step in plan.steps if isinstance(step, Step)]
+    def failing_return(self):
+        """A switch that the return must close is stuck. All that the return has moved by then can be moved back."""
+        field = self.field
+        to_close = [self.switches[i] for i in np.flatnonzero(self.sections.normally_closed & ~field.plant.closed)]
+        names = [switch.id for switch in to_close if switch.remote]
+        # Cold load, or people who undo their own switching, can make the old state unsafe to go back to.
+        if not names or self.planner.network.cold_load or self.troubles.left_something_switched():
+            return
+        was_live, excused, stuck = field.plant.live, len(field.judge.excused), self.rng.choice(names)
+        field.history.log("failure", f"{stuck} sticks")
+        field.controls.stuck.add(stuck)
+        self.troubles.end_all()
+        self.come_to_rest()
+        before_kw, now_kw = (self.sections.load_kw[~live].sum() for live in (was_live, field.plant.live))
+        self.expect(
+            now_kw <= before_kw + 0.1 or len(field.judge.excused) > excused,
+            f"a failed return leaves {now_kw:.0f} kW dark, where {before_kw:.0f} kW was before",
+        )
+        self.tally["returns with a stuck switch"] += 1
+        field.history.log("failure", f"{stuck} works again")
+        field.controls.stuck.discard(stuck)
 
     # What must hold
 
@@ -216,6 +204,36 @@ class Episode:
         )
 
 
+def play(seed):
+    """The tally, and the first line of what went wrong."""
+    try:
+        return Episode(seed).run(), None
+    except AssertionError as error:
+        return Counter(episodes=1, failed=1), str(error).splitlines()[0]
+    except Exception:
+        return Counter(episodes=1, failed=1), f"seed {seed}: {traceback.format_exc(-3)}"
+
+
+def long_run(incidents, first_seed, jobs):
+    tally, seeds = Counter(), itertools.count(first_seed)
+    with ProcessPoolExecutor(jobs) as pool:
+        while tally["incidents"] < incidents and tally["failed"] < 50:
+            for counts, problem in pool.map(play, list(itertools.islice(seeds, 16 * jobs))):
+                tally += counts
+                if problem:
+                    print(problem, flush=True)
+    print(f"seeds {first_seed} to {next(seeds) - 1}", *(f"{n:8} {what}" for what, n in sorted(tally.items())), sep="\n")
+    return bool(tally["failed"])
+
+
 if __name__ == "__main__":
-    episode = Episode(int(sys.argv[1]))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("seed", type=int, nargs="?")
+    parser.add_argument("--incidents", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    if arguments.seed is None:
+        sys.exit(long_run(arguments.incidents, arguments.first_seed, arguments.jobs))
+    episode = Episode(arguments.seed)
     print(dict(episode.run()), episode.story(), sep="\n")

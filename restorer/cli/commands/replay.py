@@ -22,8 +22,8 @@ def replay(
     import dataclasses
     import json
 
-    from restorer.agent import history
-    from restorer.agent.journal import reading
+    from restorer.agent.storage import history
+    from restorer.agent.storage.journal import reading
     from restorer.cli.order_text import plain
 
     with reading(state_dir) as journal:
@@ -36,7 +36,7 @@ def replay(
         if incident is not None:
             raise typer.BadParameter("--network goes through the whole journal, so it cannot take --incident")
 
-        from restorer.agent.replay import replay as decide_again
+        from restorer.agent.storage.replay import replay as decide_again
         from restorer.planning.planner import Planner
 
         outcome = decide_again(journal, Planner(open_network(network, overlay)))
@@ -47,4 +47,6 @@ def replay(
             print(plain(difference))
         print(f"{outcome.inputs} inputs replayed, {outcome.skipped} skipped.", end=" ")
         print(f"{outcome.decisions} commands and answers are the same; {len(outcome.differences)} differ.")
+        if outcome.of_version_1:
+            print(f"{outcome.of_version_1} inputs are from a version that did not scan, so its commands will differ.")
     raise typer.Exit(bool(outcome.differences))

@@ -16,8 +16,8 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """List the incidents in an agent's journal, or report on one."""
-    from restorer.agent import history
-    from restorer.agent.journal import reading
+    from restorer.agent.storage import history
+    from restorer.agent.storage.journal import reading
     from restorer.cli.tables import print_table
     from restorer.reports.page import shown, write_page
 

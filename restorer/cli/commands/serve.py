@@ -10,12 +10,17 @@ from restorer.cli.common import NetworkArgument, OverlayOption, open_network
 from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
 
 if TYPE_CHECKING:
+    from restorer.agent.settings import AgentSettings
     from restorer.network.model import Network
+    from restorer.planning.planner import Planner
 
 
 def serve(
     network: NetworkArgument,
     broker: BrokerOption = None,
+    lockstep: Annotated[
+        bool, typer.Option("--lockstep", help="No broker: take turns in JSON lines, on the caller's clock.")
+    ] = False,
     mode: Annotated[str | None, typer.Option(help="advisory (the default), confirm or auto.")] = None,
     state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the journal.")] = None,
     budget_ms: Annotated[float | None, typer.Option(help="The time budget of a search; 250 by default.")] = None,
@@ -27,22 +32,41 @@ def serve(
     import gc
     import sys
 
-    from restorer.agent import service
     from restorer.agent.settings import ServeSettings
     from restorer.logs import configure_logs
     from restorer.planning.planner import Planner
     from restorer.settings import load_settings
 
+    if lockstep and broker is not None:
+        raise typer.BadParameter("--lockstep needs no broker, so it cannot take --broker")
     planning = None if budget_ms is None else {"budget_ms": budget_ms}
     flags = {"mode": mode, "state_dir": state_dir, "test_system": test_system or None, "planning": planning}
     settings = load_settings(ServeSettings, config, broker={"url": broker}, agent=flags)
     configure_logs(settings.log)
     planner = Planner(open_network(network, overlay))
+    if lockstep:
+        _take_turns(planner, settings.agent)
+        return
+
+    from restorer.agent.runtime import service
+
     # A search takes the interpreter back after each kernel, and by default would wait 5 ms for it each time.
     sys.setswitchinterval(0.0005)
     gc.freeze()  # a full collection would walk the whole network in the middle of an incident
     reloads = _on_hangup(lambda: open_network(network, overlay))
     run_until_stopped(service.serve(planner, settings.broker, settings.agent, reloads))
+
+
+def _take_turns(planner: "Planner", settings: "AgentSettings") -> None:
+    import gc
+    import sys
+
+    from restorer.agent.runtime.lockstep import answers
+
+    gc.freeze()
+    for answer in answers(planner, settings, sys.stdin.buffer):
+        sys.stdout.buffer.write(answer)
+        sys.stdout.buffer.flush()
 
 
 def _on_hangup(read: "Callable[[], Network]") -> "AsyncIterator[Callable[[], Network]]":

@@ -1,0 +1,99 @@
+"""Boil the evidence down, so that it stays small. Only what can explain nothing any more is dropped.
+
+This is the one place where the picture is written back, and none of it changes the picture.
+"""
+
+from collections.abc import Collection
+
+from restorer.agent.assessment.layout import Layout
+from restorer.agent.assessment.picture import Picture
+from restorer.agent.assessment.trips import Trip
+from restorer.agent.evidence.points import LATE_S
+from restorer.agent.evidence.records import DarkSpell, Opening
+from restorer.agent.evidence.store import Evidence
+from restorer.agent.settings import AgentSettings
+
+_SURVEY_KEPT_AFTER_S = 120.0
+_COLD_FOR_S = 1800.0  # how long after supply returns a section's load still counts as cold
+_CREW_STAYS_S = 3600.0  # after the repair of a section that seems to have supply
+
+
+def compact(
+    evidence: Evidence, picture: Picture, settings: AgentSettings, in_use: Collection[str], now: float, commanding: bool
+) -> None:
+    """`in_use`: the causes that belong to an incident."""
+    where = picture.positions
+    for key, trip in picture.trips.items():
+        opening = evidence.openings[key]
+        proved = opening.proved | picture.proved.get(key, set())
+        if _is_spent(evidence, picture, settings, opening, trip, proved, now):
+            del evidence.openings[key]
+            evidence.changed = True
+        elif trip.finding == "trip":
+            evidence.changed |= not proved.difference(opening.proved).isdisjoint(trip.zone.sections)
+            evidence.openings.change(key, proved=proved, unlocated=picture.causes[key].state in ("active", "released"))
+            complete = not trip.wants and now > opening.heard + _SURVEY_KEPT_AFTER_S and opening.how != "unseen"
+            if opening.sighting or complete:
+                evidence.openings.change(key, sighting=trip.sighting)
+    for key, fault in list(evidence.faults.rows.items()):
+        over = key in picture.proved or now > (fault.repaired or now) + _CREW_STAYS_S * commanding
+        if over and key not in in_use and picture.causes[key].sections[0] in where.supply:
+            evidence.forget_fault(key, now)
+    for id, source in list(evidence.lost_sources.rows.items()):
+        if source.back and f"source:{id}" not in in_use:
+            del evidence.lost_sources[id]
+            evidence.changed = True
+    # What a fault implies must outlast the fault's isolation, and its repair.
+    implied = {f"switch:{id}" for id in where.inferred - where.disputed}
+    implied |= {f"source:{id}" for id in where.inferred_sources}
+    for key in implied.symmetric_difference(evidence.implied.rows):
+        if key in implied:
+            evidence.implied[key] = now
+        else:
+            del evidence.implied[key]
+
+
+def keep_sightings(evidence: Evidence, layout: Layout, picture: Picture, switch: str) -> None:
+    """Before a closing of this switch, which may light or reset the indicators around it."""
+    for key, trip in picture.trips.items():
+        fed = {section for tree in trip.sighting.trees for section, _, _ in tree}
+        opening = evidence.openings.get(key)
+        if opening and opening.how != "unseen" and trip.finding == "trip" and not fed.isdisjoint(layout.ends[switch]):
+            evidence.openings.change(key, sighting=trip.sighting)
+
+
+def follow_supply(evidence: Evidence, dark: Collection[str], settings: AgentSettings, now: float) -> None:
+    """How long each section has been dark, for its cold load."""
+    spells = evidence.dark
+    for name in dark:
+        spell = spells.get(name)
+        if spell is None or (spell.until is not None and spell.until < now - settings.reclose_s):
+            still_cold = spell is not None and (spell.until or 0.0) >= now - _COLD_FOR_S
+            spells[name] = DarkSpell(now, carried_s=spell.seconds(now) if spell and still_cold else 0.0)
+        elif spell.until is not None:
+            spells.change(name, until=None)
+    for name, spell in list(spells.rows.items()):
+        if name not in dark and spell.until is None:
+            spells.change(name, until=now)
+        elif spell.until is not None and spell.until < now - _COLD_FOR_S:
+            del spells[name]
+
+
+def _is_spent(
+    evidence: Evidence,
+    picture: Picture,
+    settings: AgentSettings,
+    opening: Opening,
+    trip: Trip,
+    proved: frozenset[str],
+    now: float,
+) -> bool:
+    point = evidence.point("status", opening.switch)
+    if opening.how == "unseen" or trip.finding == "perhaps":
+        return False
+    if trip.finding == "no trip":  # its lockout, or its indicator's report, may still come
+        return now > opening.heard + settings.reclose_s + LATE_S and opening.switch not in picture.switched_off
+    reclosed = not opening.lockout and point.value == "closed" and now < point.spells[-1].first + settings.reclose_s
+    if reclosed or trip.zone.explained_by or opening.switch in picture.reclosing:
+        return False
+    return proved.issuperset(trip.zone.sections) if trip.sighting.trees else len(proved) == 2

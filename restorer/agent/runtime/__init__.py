@@ -1,0 +1,1 @@
+"""What runs the core: the service on a broker, and lock-step."""

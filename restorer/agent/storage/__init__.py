@@ -1,0 +1,1 @@
+"""The journal, its migration, and what reads it."""

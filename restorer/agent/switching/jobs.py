@@ -1,0 +1,175 @@
+"""A request to the planner, as data, and the work that answers it. The core asks; whoever drives the core works."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from restorer.agent.evidence.records import subject
+from restorer.errors import InputError, RestorerError
+from restorer.planning.planner import Planner
+from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
+from restorer.studies import voltage_support
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    incident: str
+    number: int  # a later request for the same incident makes this one worthless
+    situation: Situation
+    options: Options
+    need_remote: bool = False  # the set must hold the best plan that needs no crew
+    not_automatic: frozenset[str] = frozenset()  # and none of these switches
+    before_return: Situation | None = None  # for a return: supply to give back first, if any can be
+    targets: tuple[dict[str, bool], ...] = ()  # for a return: the states to reach, the most wanted first
+    resets: tuple[SetPoint, ...] = ()  # for a return: the settings to put back
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    incident: str
+    number: int
+    situation: Situation
+    plans: PlanSet
+    final: bool
+    before_return: bool = False
+
+
+def warm_up(planner: Planner, options: Options) -> Planner:
+    planner.warm_up(options)
+    if options.voltage_support:
+        voltage_support.warm_up(planner)
+    return planner
+
+
+def answer(
+    planner: Planner,
+    request: PlanRequest,
+    deliver: Callable[[PlanResult], None],
+    cancel: threading.Event | None = None,
+) -> None:
+    """Deliver a quick first set where there is one, then the final set."""
+
+    def first(plans: PlanSet) -> None:
+        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=False))
+
+    try:
+        if request.before_return and (result := _before_return(planner, request, request.before_return, cancel)):
+            deliver(result)
+            return
+        plans = _return(planner, request) if request.targets else _restore(planner, request, first, cancel)
+    except RestorerError as error:
+        deliver(no_plans(request, str(error)))
+    else:
+        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=True))
+
+
+def no_plans(request: PlanRequest, reason: str) -> PlanResult:
+    plans = PlanSet(faults=request.situation.faults, compute_ms=0.0, status="converged", plans=(), notes=(reason,))
+    return PlanResult(request.incident, request.number, request.situation, plans, final=True)
+
+
+def _before_return(
+    planner: Planner, request: PlanRequest, situation: Situation, cancel: threading.Event | None
+) -> PlanResult | None:
+    with contextlib.suppress(RestorerError):
+        plans = _restore(planner, replace(request, situation=situation), None, cancel)
+        # Without an operator, only what needs no crew can be done before the release.
+        if any(plan.restored_kw > 0 and (plan.all_remote or not situation.faults) for plan in plans.plans):
+            plans = plans.model_copy(update={"notes": (*plans.notes, "this gives back supply; the way back follows")})
+            return PlanResult(request.incident, request.number, situation, plans, final=True, before_return=True)
+    return None
+
+
+def _restore(
+    planner: Planner, request: PlanRequest, first: Callable[[PlanSet], None] | None, cancel: threading.Event | None
+) -> PlanSet:
+    situation, options = request.situation, request.options
+    barred = request.not_automatic
+    if not (barred or (request.need_remote and not options.remote_only and _has_manual_switch(planner, situation))):
+        return voltage_support.plan_with_support(planner, situation, options, on_first=first, cancel=cancel)
+    plans = voltage_support.plan_with_support(
+        planner, situation, _with(options, options.budget_ms / 2), on_first=first, cancel=cancel
+    )
+    if plans.plans and plans.plans[0].all_remote and barred.isdisjoint(map(subject, plans.plans[0].steps)):
+        return plans
+    left_ms = max(options.budget_ms - plans.compute_ms, options.budget_ms / 4)
+    remote = voltage_support.plan_with_support(
+        planner,
+        situation.model_copy(update={"locked": situation.locked | barred}),
+        _with(options, left_ms, remote_only=True),
+        cancel=cancel,
+    )
+    ranked = _ranked([*plans.plans, *remote.plans[:1]])
+    return plans.model_copy(update={"plans": ranked, "compute_ms": plans.compute_ms + remote.compute_ms})
+
+
+def _has_manual_switch(planner: Planner, situation: Situation) -> bool:
+    territory = situation.territory
+    return any(not s.remote and (territory is None or s.id in territory) for s in planner.network.switches)
+
+
+def _with(options: Options, budget_ms: float, *, remote_only: bool = False) -> Options:
+    return options.model_copy(update={"budget_ms": budget_ms, "remote_only": remote_only})
+
+
+def _ranked(plans: list[Plan]) -> tuple[Plan, ...]:
+    distinct = {plan.id: plan for plan in reversed(plans)}.values()
+    ordered = sorted(distinct, key=lambda plan: (plan.weighted_unserved_kw, plan.operations, not plan.all_remote))
+    return tuple(plan.model_copy(update={"rank": rank}) for rank, plan in enumerate(ordered, 1))
+
+
+def _return(planner: Planner, request: PlanRequest) -> PlanSet:
+    reasons: list[str] = []
+    began = time.perf_counter()
+    for target in request.targets:
+        try:
+            plan = planner.route(request.situation, target, request.options)
+            if lost := _loses_supply(planner, request, plan):
+                raise InputError(f"it would leave section {lost} without supply")
+        except InputError as error:
+            reasons.append(f"no safe way back to normal: {error}")
+        else:
+            full = _with_resets(planner, request, plan)
+            notes = reasons[:1] + ["taps and capacitors stay as they are: no safe way to set them back"] * (not full)
+            return _one_plan(full or plan, began, notes)
+    if stage := _first_stage(planner, request):
+        return _one_plan(
+            stage, began, [reasons[-1], "this goes part of the way; the rest must wait for load to settle"]
+        )
+    raise InputError(reasons[-1])
+
+
+def _loses_supply(planner: Planner, request: PlanRequest, plan: Plan) -> str | None:
+    """A section that has supply, and normally has. Its normal way may lie through another incident's outage."""
+    sections = planner.sections
+    fed = [sections.supply(sections.normally_closed) >= 0]
+    for steps in ((), plan.steps):
+        closed, conditions = planner.after(request.situation, steps, request.options)
+        fed.append(sections.supply(closed, conditions.sources_on) >= 0)
+    return next((sections.names[section] for section in (fed[0] & fed[1] & ~fed[2]).nonzero()[0].tolist()), None)
+
+
+def _one_plan(plan: Plan, began: float, notes: list[str]) -> PlanSet:
+    compute_ms = round((time.perf_counter() - began) * 1000, 3)
+    return PlanSet(faults=(), compute_ms=compute_ms, status="converged", plans=(plan,), notes=tuple(notes))
+
+
+def _first_stage(planner: Planner, request: PlanRequest) -> Plan | None:
+    """Where only cold load is in the way: as many steps as are safe now, ending with a closing."""
+    settled = request.situation.model_copy(update={"dark_minutes": {}})
+    for target in request.targets:
+        with contextlib.suppress(InputError):
+            steps = planner.route(settled, target, request.options).steps
+            stages = (steps[:count] for count in range(len(steps), 0, -1) if steps[count - 1].action == "close")
+            plans = (planner.appraise(request.situation, stage, request.options) for stage in stages)
+            return next((plan for plan in plans if plan and not _loses_supply(planner, request, plan)), None)
+    return None
+
+
+def _with_resets(planner: Planner, request: PlanRequest, plan: Plan) -> Plan | None:
+    if not request.resets:
+        return plan
+    orders = ((*plan.steps, *request.resets), (*request.resets, *plan.steps))
+    return next(filter(None, (planner.appraise(request.situation, steps, request.options) for steps in orders)), None)

@@ -1,0 +1,144 @@
+"""Keep each incident's plans true to the picture: ask the planner when something that matters has changed."""
+
+from dataclasses import replace
+
+from restorer.agent.assessment.compaction import follow_supply
+from restorer.agent.evidence.records import subject
+from restorer.agent.switching import feeders, progress, returns, situations
+from restorer.agent.switching.jobs import PlanRequest, PlanResult
+from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.state import REFRESH_S, State
+from restorer.plans import SetPoint, Situation
+from restorer.wire import topics as t
+from restorer.wire.messages import IncidentPlans, moment
+
+_TIME_CONSTANTS = 6  # by then cold load has all but stopped growing
+_WEAKER_PROOF = "the field does not echo the ids of scans, so a late report may pass for a reading: the weaker proof"
+
+
+def keep_current(state: State, id: str) -> None:
+    incident = state.memory.incidents[id]
+    situation = situations.present(state, incident)
+    basis = situations.essentials(state, incident, situation)
+    if incident.running and incident.basis is not None:
+        if reason := situations.what_changed(state, incident, incident.basis, basis):
+            progress.stop(state, id, reason)
+    elif basis != incident.basis:
+        state.memory.incidents.change(id, basis=basis, asked=incident.asked + 1)
+        _ask(state, id, situation)
+
+
+def ask_again(state: State) -> None:
+    """What `auto` may do has changed."""
+    for id, incident in state.memory.incidents.items():
+        if not incident.running:
+            state.memory.incidents.change(id, basis=None)
+
+
+def refresh_due(state: State, incident: Incident) -> float | None:
+    """Cold load grows while plans wait, so they go stale with no message at all."""
+    cold, plans = state.network.cold_load, incident.current_plans
+    if cold is None or plans is None or not plans.final:
+        return None
+    spells = state.evidence.dark
+    if incident.returning and not plans.plans and any(spell.until for spell in spells.rows.values()):
+        return incident.asked_at + REFRESH_S  # the way back may open as load settles
+    if not any(plan.restored for plan in plans.plans):
+        return None
+    latest = max((spells[name].since for name in incident.outage if name in spells), default=0.0)
+    growing = incident.asked_at < latest + _TIME_CONSTANTS * 60 * cold.time_constant_min
+    return incident.asked_at + REFRESH_S if growing else None
+
+
+def refresh(state: State) -> None:
+    for id, incident in state.memory.incidents.items():
+        if (due := refresh_due(state, incident)) is not None and due <= state.now:
+            follow_supply(state.evidence, state.dark_sections(), state.settings, state.now)
+            _ask(state, id, situations.present(state, incident))
+
+
+def publish(state: State, result: PlanResult) -> None:
+    incident = state.memory.incidents.get(result.incident)
+    if incident is None or not _is_news(incident, result):
+        return
+    heard = (id for id in state.evidence.status.rows if id in state.layout.remote and incident.covers(id))
+    weaker = state.commanding and not all(map(state.evidence.echoes, heard))
+    notes = (*incident.doubts, *_load_notes(state, incident), *[_WEAKER_PROOF] * weaker, *result.plans.notes)
+    plans = IncidentPlans(
+        **dict(result.plans.model_copy(update={"notes": notes})),
+        incident=incident.id,
+        revision=incident.plans.revision + 1 if incident.plans else 1,
+        final=result.final,
+        purpose="return" if incident.returning and not result.before_return else "restore",
+        certain=not incident.doubts,
+        time=moment(state.now),
+        situation=result.situation,
+    )
+    state.memory.incidents.change(incident.id, plans=plans, answered=result.number)
+    state.send(t.PLANS, plans, incident.id)
+    state.note("plans", _summary(plans), incident.id)
+
+
+def remember_setting(state: State, device: str, old: float, new: float) -> None:
+    """A return puts back what the incident's own plans have set."""
+    for incident in state.memory.incidents.values():
+        plans = incident.plans.plans if incident.plans else ()
+        if device in incident.settings_before or any(subject(s) == device for plan in plans for s in plan.steps):
+            before = {device: old} | incident.settings_before
+            still = {name: value for name, value in before.items() if (name, value) != (device, new)}
+            state.memory.incidents.change(incident.id, settings_before=still)
+
+
+def _ask(state: State, id: str, situation: Situation) -> None:
+    incident = state.memory.incidents.change(id, asked_at=state.now)
+    automatic = feeders.least_mode(state, feeders.of_sections(state, incident.outage))[0] == "auto"
+    request = PlanRequest(
+        id,
+        incident.asked,
+        state.at_next_refresh(situation),
+        state.settings.planning,
+        need_remote=automatic,
+        not_automatic=feeders.not_automatic(state) if automatic else frozenset(),
+    )
+    if incident.returning:
+        settings = sorted(incident.settings_before.items())
+        first = situations.before_return(state, incident)
+        request = replace(
+            request,
+            targets=returns.targets(state, incident) or ({},),
+            resets=tuple(SetPoint(device=d, value=value) for d, value in settings if d not in state.memory.locks),
+            before_return=first and state.at_next_refresh(first),
+        )
+    state.output.requests.append(request)
+
+
+def _is_news(incident: Incident, result: PlanResult) -> bool:
+    """A refresh that finds the same plans must not outdate the revision that an operator is reading."""
+    if incident.basis is None or result.number != incident.asked:
+        return False
+    shown = incident.current_plans
+    if shown is None or not shown.final:
+        return True
+    return result.final and [plan.id for plan in result.plans.plans] != [plan.id for plan in shown.plans]
+
+
+def _load_notes(state: State, incident: Incident) -> list[str]:
+    sections, territory = state.sections, incident.basis.territory if incident.basis else None
+    ends = {sections.index[end] for switch in territory or () for end in state.layout.ends[switch]}
+    near = [sections.names[s] for s in sorted(ends) if sections.load_kw[s] > 0]
+    unmeasured = [name for name in near if name not in incident.load_scale]
+    if len(unmeasured) == len(near):
+        return ["no measurement from before the fault: the model's loads were used"]
+    if unmeasured:
+        listed = ", ".join(unmeasured[:10]) + (f" and {len(unmeasured) - 10} more" if unmeasured[10:] else "")
+        return [f"loads are scaled to measurements, but the model's loads were used for sections {listed}"]
+    return ["loads are scaled to measurements"]
+
+
+def _summary(plans: IncidentPlans) -> str:
+    head = f"revision {plans.revision} ({'final' if plans.final else 'first'})"
+    if not plans.plans:
+        return f"{head}: no plan; {plans.notes[-1]}"
+    best = plans.plans[0]
+    outcome = f"{best.operations} operations and leaves {best.unserved_kw:.0f} kW dark"
+    return f"{head}: the best of {len(plans.plans)} takes {outcome}"

@@ -1,0 +1,62 @@
+"""The way back to normal: when it begins, where it leads, and when it is over."""
+
+from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.state import State
+
+
+def turn(state: State, id: str, returning: bool) -> None:
+    incident = state.memory.incidents[id]
+    load_scale = incident.load_scale | state.loads.scale(state.now) if returning else incident.load_scale
+    state.memory.incidents.change(id, returning=returning, load_scale=load_scale, basis=None)
+    faulted = {s for cause in state.picture.causes.values() if cause.state == "active" for s in cause.sections}
+    if returning and faulted.isdisjoint(incident.outage):
+        _withdraw_guesses(state, incident)
+
+
+def targets(state: State, incident: Incident) -> tuple[dict[str, bool], ...]:
+    """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
+    others = {id for other in state.memory.incidents.rows.values() if other.id != incident.id for id in other.moved}
+    left_alone = _in_use(state) | state.picture.switched_off
+    switches = [switch for switch in state.network.switches if switch.id not in left_alone]
+    own = [switch for switch in switches if switch.id in incident.moved]
+    near = [s for s in switches if s.id in incident.moved or (incident.covers(s.id) and s.id not in others)]
+    wanted = [
+        {switch.id: switch.normally_closed for switch in near},
+        {switch.id: switch.normally_closed for switch in own},
+        {switch.id: _was_closed(state, incident, switch.id) for switch in own},
+    ]
+    moves = [{id: closed for id, closed in each.items() if state.is_closed(id) != closed} for each in wanted]
+    return tuple(move for index, move in enumerate(moves) if move and move not in moves[:index])
+
+
+def is_over(state: State, incident: Incident) -> bool:
+    states = {cause.state for cause in state.causes_of(incident).values()}
+    commanded = any(command.incident == incident.id for command in state.evidence.commands.rows.values())
+    if not incident.returning or incident.running or commanded or "pending" in states:
+        return False
+    own = (incident.moved if incident.outage else incident.moved - _in_use(state)) - state.picture.switched_off
+    normal = all(state.is_closed(id) == (id in state.layout.normally_closed) for id in own)
+    if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
+        return normal and "cleared" not in states
+    return normal or all(state.is_closed(id) == _was_closed(state, incident, id) for id in own)
+
+
+def _in_use(state: State) -> set[str]:
+    """What an open fault's incident has moved is left to it, or a return would undo its work."""
+    return {id for incident in state.memory.incidents.rows.values() if not incident.returning for id in incident.moved}
+
+
+def _was_closed(state: State, incident: Incident, switch: str) -> bool:
+    position = incident.before.get(switch)
+    return switch in state.layout.given_closed if position is None else position == "closed"
+
+
+def _withdraw_guesses(state: State, incident: Incident) -> None:
+    """The fault has gone. A device that was only taken to have tripped is closed if it reports for itself, its
+    indicator saw nothing, and nothing has been switched on the strength of the guess."""
+    evidence, inferred = state.evidence, state.picture.positions.inferred
+    if all(id in inferred or state.is_closed(id) == _was_closed(state, incident, id) for id in incident.moved):
+        for id in incident.moved & inferred & state.layout.remote:
+            if "fault" not in evidence.point("indicator", id).since(incident.started):
+                evidence.implied.pop(f"switch:{id}", None)
+                evidence.changed = True
