@@ -16,7 +16,7 @@ from restorer.network.checks import build_network
 from restorer.network.sections import Sections
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation, Step
-from simulator.harm import Inspector, World
+from simulator.judge.harm import Inspector, World
 from simulator.plant import State
 from tests.support.grids import grid, grid_data
 from tests.support.judge import random_network
