@@ -85,8 +85,11 @@ def test_a_location_does_not_explain_fault_current_that_went_further():
 def test_indicators_on_the_way_to_another_trip_do_not_clear_the_sections_before_them(order):
     rig = Rig()
     rig.indicators({"S-B2": "fault", "R-B3": "fault", "S-B4": "clear"})
+    rig.silent = True
     for switch in order:
         rig.status(switch, "open", lockout=True)
+    rig.silent = False
+    rig.wait(2)
     assert rig.suspects == {"B1", "B2", "B3"}
 
 
@@ -278,6 +281,8 @@ def test_a_fault_behind_one_locked_out_device_does_not_explain_another_above_it(
         lambda: rig.fault("B3"),
     ]
     rig.indicators({"CB-B": "fault", "S-B2": "fault", "R-B3": "fault"})
+    for switch in ("CB-B", "R-B3"):
+        rig.set(switch, "status", position="open", lockout=True)
     for index in order:
         reports[index]()
     if repaired:

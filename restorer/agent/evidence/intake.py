@@ -276,8 +276,14 @@ class Intake:
             how: How = "found" if first and not was_closed else "by itself"
             how = how if live is None else "command" if command else "by hand"
             # With no supply it cannot have tripped, and a plan's step is no switching off for good.
-            cause = "command" if live is False or (live and report.cause == "operator") else report.cause
+            dead = live is False and (command is not None or not report.lockout or self._was_dark(switch, held))
+            cause = "command" if dead or (live is not None and report.cause == "operator") else report.cause
             self.add(Opening(id, held, now, _when(report, now), report.lockout, how, cause, report.scan is not None))
+
+    def _was_dark(self, switch: Switch, time: float) -> bool:
+        ends = self._sections.switch_ends[self._network.switch_index[switch.id]].tolist()
+        spells = (self._evidence.dark.get(self._sections.names[end]) for end in ends)
+        return all(spell is not None and spell.since <= time for spell in spells)
 
     def add(self, opening: Opening) -> None:
         self._evidence.openings[f"trip:{opening.switch}#{self._evidence.next_number()}"] = opening

@@ -83,7 +83,7 @@ class Recorder:
         agent, logged = self.agent, self._logged(now, output)
         whole = self.problem is not None or any(entry.kind == "start" for entry in entries)
         rows = agent.memory.take_changes()
-        if not (entries or logged or rows or whole):
+        if not (entries or logged or rows or whole or output.messages):  # a replay must make the same scans
             return
         entries += [Entry(now, "round"), *logged]
         pruned = not (whole or journal.reaches_back_to(self._checkpoint_at))
