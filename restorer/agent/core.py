@@ -26,7 +26,7 @@ from restorer.planning.planner import Planner
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 
-INPUTS: tuple[t.Topic[Any], ...] = (*(topic for topic in t.ALL if topic.sender == "field"), *operator.HANDLERS)
+INPUTS: tuple[t.Topic[Any], ...] = (*(topic for topic in t.ALL if topic.sender == "field"), *operator.TOPICS)
 _RESUME_WITHIN_S = 300.0
 _QUOTED = 1000
 _REJECTIONS_APART_S = 10.0  # in the log of events
@@ -66,7 +66,7 @@ class Agent:
                 self._handlers[topic](id, body, Arrival(state.now, message.retain))
                 if topic is not t.LINK_LOST and not message.retain:
                     state.field_heard = now
-            elif topic in operator.HANDLERS:
+            elif topic in operator.TOPICS:
                 self._review()  # an approval must be judged by all that came before it
                 operator.handle(state, topic, body, retained=message.retain)
                 self._review()

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from restorer.plans import Options, Plan, PlanSet, Position, Situation
+from restorer.plans import Options, Plan, PlanSet, Position, Situation, Verdict
 
 HEARTBEAT_S = 1.0
 NOT_A_FAULT = ("under_frequency", "under_voltage", "load_shedding", "operator", "command")  # of `SwitchStatus.cause`
@@ -201,6 +201,27 @@ class SetWorkSite(Request):
     reason: Text | None = None
 
 
+class SetWork(Request):
+    """Plan to take the section at this location out. With `active` false, the work is done or called off."""
+
+    location: Name
+    active: bool
+    reason: Text | None = None
+
+
+class OwnStep(Payload):
+    switch: Name
+    action: Literal["open", "close"]
+
+
+class OwnOrder(Request):
+    """Check an operator's own steps on the present state. The answer has the verdict."""
+
+    incident: Name | None = None
+    steps: tuple[OwnStep, ...] = Field(min_length=1, max_length=200)
+    run: bool = Field(False, description="Run them if they are safe, like an approved plan. It needs `incident`.")
+
+
 class Release(Request):
     """The crews are clear of this incident's repaired sections, or of the one at `location`."""
 
@@ -302,6 +323,7 @@ class Answer(Payload):
     id: str
     accepted: bool
     reason: str | None = None
+    verdict: Verdict | None = Field(None, description="On an operator's own order.")
 
 
 class StepTaken(Payload):
@@ -323,13 +345,13 @@ class Progress(Payload):
 
 
 class Cause(Payload):
-    """A fault, a trip whose fault has no exact location, or a lost source."""
+    """A fault, a trip whose fault has no exact location, a lost source, or planned work."""
 
-    kind: Literal["fault", "trip", "source"]
+    kind: Literal["fault", "trip", "source", "work"]
     id: str
     sections: tuple[str, ...] = Field((), description="Where the fault is, or may be.")
     state: Literal["active", "cleared", "released"] = "active"
-    location: str | None = Field(None, description="Of a located fault, as it was reported.")
+    location: str | None = Field(None, description="Of a located fault or of work, as it was reported.")
 
 
 class IncidentState(Payload):

@@ -16,13 +16,19 @@ from restorer.agent.settings import AgentSettings
 
 # `pending`: a trip that may yet reclose, or turn out to be none. `explained`: located faults stand for it.
 _State = Literal["pending", "explained", "active", "cleared", "released"]
+_CAUSE_NAMES = {
+    "fault": "fault {}",
+    "trip": "the trip of {}",
+    "source": "the loss of source {}",
+    "work": "the work at {}",
+}
 
 
 @dataclass(frozen=True)
 class Cause:
-    """A located fault, a trip, or a lost source."""
+    """A located fault, a trip, a lost source, or planned work."""
 
-    kind: Literal["fault", "trip", "source"]
+    kind: Literal["fault", "trip", "source", "work"]
     id: str
     at: float
     state: _State
@@ -33,9 +39,7 @@ class Cause:
     cut_off: tuple[str, ...] = ()  # where a trip's outage begins
 
     def __str__(self) -> str:
-        return {"fault": "fault {}", "trip": "the trip of {}", "source": "the loss of source {}"}[self.kind].format(
-            self.id
-        )
+        return _CAUSE_NAMES[self.kind].format(self.id)
 
 
 @dataclass
@@ -77,6 +81,9 @@ class _Drawing:
         for id, source in evidence.lost_sources.rows.items():
             state: _State = "released" if source.released else "cleared" if source.back else "active"
             picture.causes[f"source:{id}"] = Cause("source", id, source.at, state, lost_source=id)
+        for key, work in evidence.works.rows.items():
+            state = "released" if work.released else "cleared" if work.done else "active"
+            picture.causes[key] = Cause("work", work.location, work.at, state, (layout.section_at(work.location),))
         self._follow_lit_indicators()
         self._follow_movements()
 

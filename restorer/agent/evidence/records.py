@@ -71,6 +71,16 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Work:
+    """Planned work that an operator has asked for."""
+
+    location: str
+    at: float
+    done: bool = False  # or called off
+    released: bool = False
+
+
+@dataclass(frozen=True)
 class Tag:
     reason: str
     by: str | None = None  # None if the field placed it

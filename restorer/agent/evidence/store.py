@@ -5,7 +5,7 @@ from typing import Literal
 
 from restorer.agent.evidence.ordering import Stamp
 from restorer.agent.evidence.points import Point, Read, Spell
-from restorer.agent.evidence.records import Command, DarkSpell, Fault, LoadSample, LostSource, Opening, Tag
+from restorer.agent.evidence.records import Command, DarkSpell, Fault, LoadSample, LostSource, Opening, Tag, Work
 from restorer.agent.evidence.tables import Table
 
 Kind = Literal["status", "indicator", "tag"]
@@ -38,6 +38,7 @@ class Evidence:
         self.blocked = Table(str)  # by switch: why the device takes no commands
         self.tags = Table(Tag)
         self.work_sites = Table(str)  # by location: the reason
+        self.works = Table(Work)
         self.openings = Table(Opening)
         self.faults = Table(Fault)
         self.old_faults = Table(float)  # when each ended; their stamps still tell a late repeat from a new fault

@@ -53,6 +53,7 @@ def layout_digest(sections: Sections) -> str:
 def _lost_places(memory: Memory, sections: Sections) -> list[Finding]:
     evidence, findings = memory.evidence, []
     places = [(fault.location, f"fault {fault.id!r}") for fault in evidence.faults.values()]
+    places += [(work.location, "planned work") for work in evidence.works.values()]
     for location, what in (*places, *((location, "a work site") for location in evidence.work_sites)):
         try:
             sections.locate(location)

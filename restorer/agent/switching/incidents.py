@@ -43,6 +43,8 @@ def set_released(state: State, key: str, released: bool) -> None:
     evidence, cause = state.evidence, state.picture.causes[key]
     if cause.kind == "fault":
         evidence.faults.change(key, released=released)
+    elif cause.kind == "work":
+        evidence.works.change(key, released=released)
     elif cause.kind == "source":
         evidence.lost_sources.change(cause.id, released=released)
     else:
@@ -54,10 +56,11 @@ def _groups(state: State) -> list[_Group]:
     """The active causes whose plans would compete, by the planner's judgement, each with the trips that it explains."""
     causes = state.picture.causes
     active = {key: cause for key, cause in causes.items() if cause.state == "active"}
-    faults = state.locations(section for cause in active.values() for section in cause.sections)
+    faults = state.locations(s for cause in active.values() if cause.kind != "work" for s in cause.sections)
+    work = state.locations(s for cause in active.values() if cause.kind == "work" for s in cause.sections)
     switches, lost = tuple(state.positions().items()), state.picture.positions.lost_sources
     try:
-        parts = state.split(faults, switches, state.locked(), lost) if active else []
+        parts = state.split(faults, work, switches, state.locked(), lost) if active else []
         groups = [_Group([k for k, cause in active.items() if _is_in(state, cause, p)], p.territory) for p in parts]
     except RestorerError:
         groups = [_Group(list(active), None)]  # planning will fail too, and say why
@@ -76,7 +79,7 @@ def _groups(state: State) -> list[_Group]:
 
 def _is_in(state: State, cause: Cause, part: Situation) -> bool:
     if cause.sections:
-        return not set(state.locations(cause.sections)).isdisjoint(part.faults)
+        return not set(state.locations(cause.sections)).isdisjoint(part.work if cause.kind == "work" else part.faults)
     return cause.id in part.lost_sources
 
 
@@ -171,7 +174,9 @@ def _forget_causes(state: State, incident: Incident) -> None:
     """A repair that no release has spoken for stays until the field shows that its section has supply."""
     evidence = state.evidence
     for key, cause in state.causes_of(incident).items():
-        if cause.kind == "trip":
+        if cause.kind == "work":
+            del evidence.works[key]
+        elif cause.kind == "trip":
             evidence.openings.pop(key, None)
         elif cause.kind == "fault" and cause.state == "released":
             evidence.forget_fault(key, state.now)

@@ -85,6 +85,11 @@ def crews_are_clear(p: Proposal) -> str | None:
     return "a repaired section gets supply only with an approval" if first_time and not p.approved else None
 
 
+def work_is_approved(p: Proposal) -> str | None:
+    is_work = p.incident.plans is not None and p.incident.plans.work
+    return "planned work starts only with an approval" if is_work and not p.approved else None
+
+
 def location_is_undisputed(p: Proposal) -> str | None:
     disputed = [] if p.approved else sorted(p.state.picture.positions.disputed & p.incident.moved)
     return f"{disputed[0]} reports closed, though it would feed the fault; check the location" if disputed else None
@@ -180,6 +185,7 @@ RULES = {
     "journal": Rule("permit", journal_is_written, "free the disk, or close what holds the journal"),
     "hold": Rule("permit", not_held, "approve a plan"),
     "release": Rule("permit", crews_are_clear, "release the section once its crew is clear, then approve a plan"),
+    "work": Rule("permit", work_is_approved, "approve a plan, or call the work off"),
     "dispute": Rule("permit", location_is_undisputed, "correct the fault's location, or approve a plan"),
     "lease": Rule("wait", is_in_charge, "if this lasts, check the broker, and that the agent may read agent/lease"),
     "backlog": Rule("wait", nothing_is_unread, "if this lasts, find what floods the agent"),

@@ -4,11 +4,11 @@ from collections.abc import Callable, Container
 from typing import Any, cast
 
 from restorer.agent.evidence.records import Tag
-from restorer.agent.switching import execution, incidents, interlock, plan_sets, progress
+from restorer.agent.switching import execution, incidents, interlock, orders, plan_sets, progress
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import State
-from restorer.errors import InputError
-from restorer.plans import Plan
+from restorer.errors import InputError, RestorerError
+from restorer.plans import Plan, Verdict
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 
@@ -21,17 +21,23 @@ def handle(state: State, topic: t.Topic[Any], request: m.Request, *, retained: b
     incident = named if named in state.memory.incidents else None
     problem = state.standing.problem
     refusal = _why_stale(state, request, retained) or (None if _adds_caution(request) else problem)
+    verdict = None
     if refusal is None:
         state.memory.requests[request.id] = request.expires.timestamp()
         try:
-            state.note("operator", HANDLERS[topic](state, request), incident, request.by)
+            if isinstance(request, m.OwnOrder):
+                verdict = orders.verdict(state, None if named is None else _incident(state, named), request)
+                outcome = _own_order(state, request, verdict)
+            else:
+                outcome = _HANDLERS[topic](state, request)
+            state.note("operator", outcome, incident, request.by)
             _note_placing(state, request)
             refusal = problem and not_stored(problem)
-        except InputError as error:
+        except RestorerError as error:
             refusal = str(error)
     if refusal is not None:
         state.note("operator", f"{topic.pattern} refused: {refusal}", incident, request.by)
-    state.send(t.ANSWER, m.Answer(id=request.id, accepted=refusal is None, reason=refusal))
+    state.send(t.ANSWER, m.Answer(id=request.id, accepted=refusal is None, reason=refusal, verdict=verdict))
     state.changed = state.evidence.changed = True
 
 
@@ -119,6 +125,22 @@ def _approve(state: State, request: m.Approve) -> str:
         raise InputError(reason)
     progress.start(state, incident.id, plan, request.by)
     return f"plan {plan.id} of revision {request.revision} approved"
+
+
+def _own_order(state: State, request: m.OwnOrder, verdict: Verdict) -> str:
+    unsafe = f"step {verdict.step} is unsafe: {verdict.reason}"
+    if not request.run:
+        return f"an order of {len(request.steps)} steps checked: {'safe' if verdict.safe else unsafe}"
+    if request.incident is None:
+        raise InputError("an order runs within an incident; ask for planned work to open one")
+    if verdict.plan is None:
+        raise InputError(unsafe)
+    if reason := why_not_approve(state, _incident(state, request.incident), verdict.plan):
+        raise InputError(reason)
+    progress.start(state, request.incident, verdict.plan, request.by)
+    # Or `auto` would go on to its own best plan, and undo the operator's.
+    state.memory.incidents.change(request.incident, held=f"{request.by} has run an order of their own")
+    return f"an order of their own approved, as plan {verdict.plan.id}"
 
 
 def _abort(state: State, request: m.Abort) -> str:
@@ -229,7 +251,7 @@ def _release(state: State, request: m.Release) -> str:
     return f"released: {', '.join(map(str, chosen.values())) or 'nothing was held'}"
 
 
-HANDLERS: dict[t.Topic[Any], Callable[[State, Any], str]] = {
+_HANDLERS: dict[t.Topic[Any], Callable[[State, Any], str]] = {
     t.APPROVE: _approve,
     t.ABORT: _abort,
     t.SET_MODE: _set_mode,
@@ -239,6 +261,8 @@ HANDLERS: dict[t.Topic[Any], Callable[[State, Any], str]] = {
     t.ENTER_FAULT: _enter_fault,
     t.RECORD_POSITION: _record_position,
     t.SET_WORK_SITE: _set_work_site,
+    t.SET_WORK: orders.set_work,
     t.RELEASE: _release,
     t.NOTE: lambda _, note: note.text,
 }
+TOPICS = (*_HANDLERS, t.OWN_ORDER)

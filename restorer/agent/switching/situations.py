@@ -8,19 +8,23 @@ from restorer.plans import Position, Situation, Step
 
 def present(state: State, incident: Incident) -> Situation:
     active = [cause for cause in state.causes_of(incident).values() if cause.state == "active"]
-    faults = {section for cause in active for section in cause.sections}
-    exact = {cause.sections[0] for cause in active if len(cause.sections) == 1}
+    unplanned = [cause for cause in active if cause.kind != "work"]
+    faults = {section for cause in unplanned for section in cause.sections}
+    exact = {cause.sections[0] for cause in unplanned if len(cause.sections) == 1}
+    # Restoration comes first. Meanwhile work does not begin, and a section that is dark for it stays dark.
+    work = set() if unplanned else {section for cause in active for section in cause.sections}
     surely_open = _surely_open(state, faults)
     switches = {id: at for id, at in state.positions().items() if id not in surely_open} | _moving(state)
     switches |= dict.fromkeys(surely_open & state.layout.given_closed, "open")
     return Situation.model_construct(
         faults=state.locations(faults),
+        work=state.locations(work),
         suspected=frozenset(state.locations(faults - exact)),
         switches=switches,
         locked=state.locked() | surely_open | _off_limits(state, incident),
         before=incident.before if incident.was_steady else {},
         lost_sources=state.picture.positions.lost_sources,
-        keep_dark=state.locations(_forbidden(state, incident) - faults),
+        keep_dark=state.locations(_forbidden(state, incident) - faults - work),
         territory=None if incident.returning else incident.territory,
         load_scale=incident.load_scale,
         dark_minutes=state.dark_minutes(),
@@ -61,6 +65,7 @@ def essentials(state: State, incident: Incident, situation: Situation) -> Situat
     near = {end for switch in ground for end in layout.ends[switch]}
     return Situation.model_construct(
         faults=situation.faults,
+        work=situation.work,
         suspected=situation.suspected,
         switches={id: position for id, position in situation.switches.items() if id in ground},
         locked=situation.locked & ground,
@@ -81,6 +86,8 @@ def what_changed(state: State, incident: Incident, planned_for: Situation, now: 
         expected.add(step.switch)
     if (now.faults, now.lost_sources) != (planned_for.faults, planned_for.lost_sources):
         return "the faults have changed"
+    if now.work != planned_for.work:
+        return "the planned work has changed"
     if locked := sorted(now.locked - planned_for.locked - expected.intersection(state.unknown())):
         return f"{', '.join(locked)} has been tagged, locked or blocked"
     if moved := sorted({id for id, _ in now.switches.items() ^ planned_for.switches.items()} - expected):

@@ -74,7 +74,7 @@ def _incident(state: State, incident: Incident) -> IncidentState:
                 id=cause.id,
                 sections=cause.sections,
                 state=cause.state,
-                location=faults[key].location if key in faults else None,
+                location=faults[key].location if key in faults else cause.id if cause.kind == "work" else None,
             )
             for key, cause in state.causes_of(incident).items()
             if cause.state != "pending" and cause.state != "explained"
@@ -111,6 +111,9 @@ def _phase(state: State, incident: Incident) -> tuple[Phase, str, str | None]:
         if incident.doubts:
             remedy = "enter the fault's location once it is found, or release the zone after a patrol"
             return "waiting", f"the location is not certain: {'; '.join(incident.doubts)}", remedy
+        if plans.work:
+            isolated = f"isolated for the work; the points to tag are {', '.join(best.tags)}"
+            return "restored", isolated, "report the work as over once it is, then release the section"
         return "restored", _what_stays_dark(best), "release the section once it is repaired"
     if not best.steps and not interlock.crews_are_clear(execution.propose(state, incident, best, approved=True)):
         return waiting, "what is left to put back is in use by another incident", "nothing: it ends with that one"

@@ -166,7 +166,13 @@ class State:
         return command.live if command else not all(map(self.is_dark, self.layout.ends[switch]))
 
     def _split(
-        self, faults: tuple[str, ...], switches: tuple[tuple[str, Position], ...], *sets: frozenset[str]
+        self,
+        faults: tuple[str, ...],
+        work: tuple[str, ...],
+        switches: tuple[tuple[str, Position], ...],
+        *sets: frozenset[str],
     ) -> list[Situation]:
         locked, lost = sets
-        return self.planner.split(Situation(faults=faults, switches=dict(switches), locked=locked, lost_sources=lost))
+        return self.planner.split(
+            Situation(faults=faults, work=work, switches=dict(switches), locked=locked, lost_sources=lost)
+        )
