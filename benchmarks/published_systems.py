@@ -1,4 +1,4 @@
-"""The test systems of the four theses: MATPOWER's cases, with the corrections that docs/studies.md lists."""
+"""The test systems of the four theses: MATPOWER's cases, with the corrections that docs/published.md lists."""
 
 from dataclasses import replace
 
