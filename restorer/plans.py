@@ -1,10 +1,12 @@
 """What the planner is asked and what it answers. Plain data, so the field side can read plans without the planner."""
 
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from restorer.errors import InputError
 from restorer.network.model import Frozen, NonNegative, Positive, Time
 
 Position = Literal["open", "closed", "unknown"]
@@ -22,7 +24,13 @@ class Forecast(Frozen):
 
 
 class Situation(Frozen):
-    """What is known of the network now. Sections go by their names (`Sections.names`)."""
+    """What is known of the network now. Sections go by their names (`Sections.names`).
+
+    >>> import restorer
+    >>> situation = restorer.Situation(faults=["A2"], switches={"CB-A": "open"}, locked={"T4"})
+    >>> restorer.Planner(restorer.load_network("tutorial")).plan(situation).plans[0].operations
+    4
+    """
 
     faults: tuple[str, ...] = ()  # locations; an uncertain fault gives one for each section that may hold it
     work: tuple[str, ...] = ()  # locations to take out for planned work, with no trip
@@ -43,7 +51,12 @@ class Situation(Frozen):
 
 
 class Options(Frozen):
-    """How to plan."""
+    """How to plan.
+
+    >>> import restorer
+    >>> restorer.plan("tutorial", faults=["A2"], options=restorer.Options(max_operations=0)).plans[0].restored_kw
+    0.0
+    """
 
     budget_ms: Positive = 250.0
     seed: Annotated[int, Field(ge=0)] = 0
@@ -66,10 +79,17 @@ class Options(Frozen):
     shed_for_priority: bool = False
     least_margin: Annotated[float, Field(ge=1)] | None = None  # the least `loading_margin` of a plan that restores
     islands: bool = False  # let grid-forming units carry what no tie can
-    voltage_support: bool = False  # honoured by `restorer.studies`, which may add `SetPoint` steps
+    voltage_support: bool = False  # also set taps, capacitors and generators' reactive power
 
 
 class Step(Frozen):
+    """Open or close one switch.
+
+    >>> import restorer
+    >>> restorer.verify("tutorial", [restorer.Step(switch="T1", action="close")], faults=["A2"]).safe
+    False
+    """
+
     switch: str
     action: Literal["open", "close"]
     purpose: Literal["isolate", "sectionalise", "restore", "transfer", "shed"] | None = None
@@ -131,7 +151,24 @@ class DarkArea(Frozen):
     reason: str | None = None  # in words, where the cause and `limit` do not say it all
 
 
+@dataclass(frozen=True)
+class Start:
+    """The state that a plan's steps begin from. It has no part in comparing plans, since JSON does not hold it."""
+
+    situation: Situation | None = field(default=None, compare=False)
+    tripped: tuple[str, ...] = field(default=(), compare=False)
+    lost_sources: tuple[str, ...] = field(default=(), compare=False)
+
+
 class Plan(Frozen):
+    """Steps in order, and the state that they lead to. `to_frame()` gives a row for each step.
+
+    >>> import restorer
+    >>> best = restorer.plan("tutorial", faults=["A2"], lock=["T4"]).plans[0]
+    >>> best.to_frame().switch.tolist()
+    ['S-A2', 'S-A3', 'CB-A', 'T1']
+    """
+
     id: str  # the same for the same steps
     rank: int
     operations: int
@@ -159,6 +196,33 @@ class Plan(Frozen):
     islands: tuple[Island, ...] = ()
     tags: tuple[str, ...] = ()  # for planned work: the switches round it, to tag open
     return_steps: tuple[Step | SetPoint, ...] = ()  # for planned work: the way back
+    _start: Start = Start()
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each step: the columns of `restorer plan --csv`."""
+        from restorer.reports.plan_tables import steps_frame
+
+        return steps_frame(self)
+
+    def _repr_html_(self) -> str:
+        from restorer.reports.plan_tables import steps_html
+
+        return steps_html(self)
+
+    def end_state(self) -> Situation:
+        """The situation that this plan was made for, as it stands after the trip and the last step."""
+        if (asked := self._start.situation) is None:
+            raise InputError("the state that this plan starts from is not known; a plan read from JSON lacks it")
+        switches: dict[str, Position] = asked.switches | dict.fromkeys(self._start.tripped, "open")
+        setpoints = dict(asked.setpoints)
+        for step in self.steps:
+            if isinstance(step, Step):
+                switches.pop(step.switch, None)  # so that it comes after any other spelling of the id
+                switches[step.switch] = "closed" if step.action == "close" else "open"
+            else:
+                setpoints[step.device] = step.value
+        lost = asked.lost_sources.union(self._start.lost_sources)
+        return asked.model_copy(update={"switches": switches, "setpoints": setpoints, "lost_sources": lost})
 
 
 class WorkWindow(Frozen):
@@ -184,6 +248,13 @@ class Verdict(Frozen):
 
 
 class PlanSet(Frozen):
+    """The best plan for each number of operations that gains anything. `to_frame()` gives a row for each plan.
+
+    >>> import restorer
+    >>> restorer.plan("tutorial", faults=["A2"]).to_frame().operations.tolist()
+    [4, 3, 2]
+    """
+
     case: str | None = None
     faults: tuple[str, ...]
     work: tuple[str, ...] = ()
@@ -201,3 +272,26 @@ class PlanSet(Frozen):
     part_time: tuple[Plan, ...] = ()  # fuller than rank 1, but they end within the hold time; their rank is 0
     checks: tuple[str, ...] = ()  # those that ran
     notes: tuple[str, ...] = ()
+
+    def to_frame(self) -> Any:
+        """A pandas table with a row for each plan."""
+        from restorer.reports.plan_tables import plans_frame
+
+        return plans_frame(self)
+
+    def _repr_html_(self) -> str:
+        from restorer.reports.plan_tables import plans_html
+
+        return plans_html(self)
+
+    def __str__(self) -> str:
+        from restorer.reports.plan_text import plans_text
+
+        return plans_text(self)
+
+    def made_for(self, situation: Situation) -> Self:
+        """Tell each plan where it starts from, for `Plan.end_state`."""
+        start = Start(situation, self.tripped, self.lost_sources)
+        for plan in (*self.plans, *self.part_time):
+            plan._start = start
+        return self

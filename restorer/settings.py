@@ -17,6 +17,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.text import read_text
 
+_FORMAT = "restorer-settings/1"  # also of a file that states none
 _PREFIX = "RESTORER_"
 # One file may serve several programs. Each checks the sections that it uses, and passes over the others.
 _SECTIONS = ("broker", "log", "agent", "console", "gateway")
@@ -124,6 +125,8 @@ def _from_file(model: type[Settings], file: Path) -> dict[str, Any]:
         raise InputError(f"{file}: {error}") from None
     except RecursionError:
         raise InputError(f"{file}: nested too deeply") from None
+    if tables.pop("format", _FORMAT) != _FORMAT:
+        raise InputError(f"{file}: format: this version reads {_FORMAT}")
     # pydantic-settings would let `[AGENT]` win over the flags, and take `_env_file` as an option of its own.
     if strangers := [name for name in tables if name not in (*_SECTIONS, *model.model_fields)]:
         raise FindingsError("settings", (Finding(str(file), name, _no_such(name, _SECTIONS)) for name in strangers))

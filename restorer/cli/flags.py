@@ -4,14 +4,23 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
 from restorer.cli import common
+from restorer.errors import InputError
 
 if TYPE_CHECKING:
     from restorer.plans import Options, Situation
+
+
+_ORIGIN = "the command line"
+_Several = list[str] | None
+
+
+def _switches(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="SW...", help=text)
 
 
 def _places(flag: str, text: str) -> Any:
@@ -20,14 +29,12 @@ def _places(flag: str, text: str) -> Any:
 
 @dataclass(frozen=True)
 class SituationFlags:
-    fault: Annotated[list[str] | None, _places("--fault", "A faulted bus or line.")] = None
-    work: Annotated[list[str] | None, _places("--work", "A bus or line to take out for planned work.")] = None
-    open_: common.OpenOption = None
-    close: common.CloseOption = None
-    lock: common.LockOption = None
-    energise: Annotated[list[str] | None, _places("--energise", "A place that is normally dark, and may be fed.")] = (
-        None
-    )
+    fault: Annotated[_Several, _places("--fault", "A faulted bus or line.")] = None
+    work: Annotated[_Several, _places("--work", "A bus or line to take out for planned work.")] = None
+    open_: Annotated[_Several, _switches("--open", "A switch that stands open.")] = None
+    close: Annotated[_Several, _switches("--close", "A switch that stands closed.")] = None
+    lock: Annotated[_Several, _switches("--lock", "A switch never to operate.")] = None
+    energise: Annotated[_Several, _places("--energise", "A place that is normally dark, and may be fed.")] = None
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Follow the profiles from then, such as 2027-01-15T14:00.")
     ] = None
@@ -37,9 +44,18 @@ class SituationFlags:
         from restorer.formats.text import validate
         from restorer.plans import Situation
 
-        known = dict(common.situation_of(self.fault or [], self.open_, self.close, self.lock))
-        more = {"work": self.work or (), "energise": self.energise or (), "at": self.at, "hold_hours": self.hold_hours}
-        return validate(known | more, Situation, "the command line")
+        if both := sorted({*(self.open_ or ())} & {*(self.close or ())}):
+            raise InputError(f"switch {both[0]!r} is given as both open and closed")
+        fields = {
+            "faults": self.fault,
+            "work": self.work,
+            "switches": dict.fromkeys(self.open_ or (), "open") | dict.fromkeys(self.close or (), "closed"),
+            "locked": self.lock,
+            "energise": self.energise,
+            "at": self.at,
+            "hold_hours": self.hold_hours,
+        }
+        return validate({name: value for name, value in fields.items() if value is not None}, Situation, _ORIGIN)
 
 
 @dataclass(frozen=True)
@@ -51,11 +67,11 @@ class OptionFlags:
     objectives: Annotated[
         Literal["load", "balance", "losses"], typer.Option(help="A third objective, beside operations and load.")
     ] = "load"
-    priority_weight: common.PriorityWeightOption = 20.0
-    max_operations: common.OperationsOption = None
-    remote_only: common.RemoteOnlyOption = False
+    priority_weight: Annotated[float, typer.Option(help="How many times a priority load counts.")] = 20.0
+    max_operations: Annotated[int | None, typer.Option(help="At most this many, beyond isolation.")] = None
+    remote_only: Annotated[bool, typer.Option("--remote-only", help="Operate no manual switch.")] = False
     manual_radius: Annotated[int | None, typer.Option(help="Manual switches only this many sections away.")] = None
-    emergency_ratings: common.EmergencyOption = False
+    emergency_ratings: Annotated[bool, typer.Option("--emergency-ratings", help="Load up to them.")] = False
     allowance_pu: Annotated[float, typer.Option(help="How much worse an inherited voltage may get.")] = 0.005
     allowance_share: Annotated[float, typer.Option(help="The same for an overload, as a share of the rating.")] = 0.02
     close_before_open: Annotated[bool, typer.Option("--close-before-open", help="Transfer load live.")] = False
@@ -66,29 +82,49 @@ class OptionFlags:
     ] = False
     islands: Annotated[bool, typer.Option("--islands", help="Let grid-forming units carry what no tie can.")] = False
     seed: common.SeedOption = 0
-    max_iterations: common.IterationsOption = None
+    max_iterations: Annotated[
+        int | None,
+        typer.Option(min=0, help="Stop after this many iterations, not by the clock: the run is then repeatable."),
+    ] = None
 
     def options(self) -> "Options":
-        return common.options_of(**asdict(self))
+        from restorer.formats.text import validate
+        from restorer.plans import Options
+
+        return validate(asdict(self), Options, _ORIGIN)
+
+
+class Except:
+    """In `Annotated[OptionFlags, Except("islands", budget_ms=50)]`: flags to leave out, and other defaults."""
+
+    def __init__(self, *lacks: str, **defaults: object) -> None:
+        self.lacks, self.defaults = lacks, defaults
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each parameter whose type is one of the classes above into that class's flags."""
+    """Spread each parameter whose type is a dataclass of flags, such as those above, into its flags."""
     signature = inspect.signature(command)
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in signature.parameters.items() if is_dataclass(p.annotation)
-    }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    groups: dict[str, Any] = {}
+    members: dict[str, list[inspect.Parameter]] = {}
+    for name, own in signature.parameters.items():
+        group, changes, *_ = (
+            get_args(own.annotation) if get_origin(own.annotation) is Annotated else (own.annotation, Except())
+        )
+        if isinstance(group, type) and is_dataclass(group):
+            flags = [flag for flag in inspect.signature(group).parameters.values() if flag.name not in changes.lacks]
+            groups[name] = group
+            members[name] = [flag.replace(default=changes.defaults.get(flag.name, flag.default)) for flag in flags]
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
-        grouped = {name: group(**{flag: values.pop(flag) for flag in members[name]}) for name, group in groups.items()}
-        command(**values, **grouped)
+        for name, group in groups.items():
+            values[name] = group(**{flag.name: values.pop(flag.name) for flag in members[name]})
+        command(**values)
 
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, own in signature.parameters.items()
-        for parameter in (members[name].values() if name in groups else [own])
+        for parameter in members.get(name, [own])
     ]
     spread.__dict__["__signature__"] = signature.replace(parameters=parameters)
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

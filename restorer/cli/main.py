@@ -1,54 +1,51 @@
-"""The `restorer` command. Command modules import their heavy parts when run, so that `--help` is quick."""
+"""The `restorer` command."""
 
-import importlib
 import io
-import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
-from restorer.cli import commands
+from restorer import __version__
+from restorer.cli.registry import Commands
+from restorer.cli.streams import outlast_closed_pipes
 from restorer.errors import RestorerError
 
-_TAKE_SEVERAL = ("--fault", "--work", "--open", "--close", "--lock", "--energise")
-
 app = typer.Typer(
+    cls=Commands,
     help="Safe, ranked switching plans that restore a distribution network after a fault.",
+    epilog="Try: restorer plan town --fault E1. For a command's flags: restorer COMMAND -h.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for name in (module.name for module in pkgutil.iter_modules(commands.__path__)):
-    app.command(name)(getattr(importlib.import_module(f"{commands.__name__}.{name}"), name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"restorer {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _group() -> None:
-    """Without a callback, typer would not ask for the command's name."""
-
-
-def _one_value_each(words: list[str]) -> list[str]:
-    """`--fault a b` becomes `--fault a --fault b`, once NETWORK has been given."""
-    spread: list[str] = []
-    flag = None
-    has_network = len(words) > 1 and not words[1].startswith("-")
-    for word in words:
-        if word.startswith("-"):
-            flag = word if word in _TAKE_SEVERAL and has_network else None
-        elif flag and spread[-1] != flag:
-            spread.append(flag)
-        spread.append(word)
-    return spread
+def _group(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """The flags that stand before the command's name."""
 
 
 def main() -> None:
+    outlast_closed_pipes()
     if isinstance(sys.stdout, io.TextIOWrapper):  # ids may hold any letter, whatever the terminal can show
         sys.stdout.reconfigure(
             encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
         )
     try:
-        app(_one_value_each(sys.argv[1:]), prog_name="restorer")
+        app(prog_name="restorer")
     except RestorerError as error:
         print(f"restorer: {error}", file=sys.stderr)
         sys.exit(2)

@@ -7,6 +7,7 @@ from restorer.cli.loading import stages_shown
 from restorer.formats.cache import remembered
 from restorer.formats.inputs import watching
 from restorer.network.sections import Sections
+from restorer.plans import Situation
 from restorer.studies.normal_state import NormalFlow, normal_flow
 
 
@@ -16,7 +17,9 @@ class Opened:
             self.sections = Sections(open_network(source, overlay, radial=radial))
         self._key = [source, overlay, radial, inputs.files, inputs.folders, inputs.present]
 
-    def flow(self, *, reactive_limits: bool) -> NormalFlow:
+    def flow(self, situation: Situation, *, reactive_limits: bool) -> NormalFlow:
         with stages_shown("solving the normal state"):
-            key = [*self._key, reactive_limits]
-            return remembered(key, NormalFlow, lambda: normal_flow(self.sections, reactive_limits=reactive_limits))
+            key = [*self._key, situation.switches, situation.at, reactive_limits]
+            return remembered(
+                key, NormalFlow, lambda: normal_flow(self.sections, situation, reactive_limits=reactive_limits)
+            )

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from restorer.errors import InputError
+from restorer.output import STANDARD_OUTPUT
 
 
 def real_path(path: Path) -> Path:
@@ -27,7 +28,7 @@ def network_files(source: str, overlay: Path | None) -> list[Path | None]:
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, new_folders: bool = False) -> None:
     """With `new_folders`, the caller makes the folders that are missing."""
     taken = {real_path(path) for path in inputs if path}
-    for path in filter(None, outputs):
+    for path in (path for path in outputs if path and path != STANDARD_OUTPUT):
         try:
             obstacle = _obstacle(path, new_folders)
         except OSError as error:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from restorer.bundled import bundled as bundled
 from restorer.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,12 +34,6 @@ PointsOption = Annotated[
 RealOption = Annotated[
     list[str] | None, typer.Option(metavar="SWITCH", help="Leave this switch to a real device. May be repeated.")
 ]
-
-_FEEDERS = Path(__file__).resolve().parents[2] / "feeders"
-
-
-def bundled(folder: str) -> dict[str, Path]:
-    return {path.stem: path for path in sorted((_FEEDERS / folder).glob("*.json"))}
 
 
 def find_scenario(name: str) -> Path:

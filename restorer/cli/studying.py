@@ -6,22 +6,23 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from restorer.cli.common import open_network, ranked
+from restorer.cli.flags import Except, OptionFlags, SituationFlags
 from restorer.errors import InputError
 
 if TYPE_CHECKING:
-    from restorer.network.model import Frozen, Network
+    from restorer.network.model import Frozen
     from restorer.plans import Plan
     from restorer.studies.search.effort import Effort
     from restorer.studies.state import State
 
-FaultOption = Annotated[
-    list[str] | None, typer.Option("--fault", metavar="ID...", help="Study the state after a plan for this fault.")
-]
-PlanOption = Annotated[int | None, typer.Option(metavar="RANK", min=1, help="Which plan for the faults. [default: 1]")]
+# The flags that choose the plan after which to study. The budget, the seed and the iterations are the study's own.
+PlanningFlags = Annotated[OptionFlags, Except("budget_ms", "seed", "max_iterations", "islands")]
 LoadOption = Annotated[float, typer.Option(help="Multiply every load by this, after planning.")]
 AssumeTapsOption = Annotated[
     bool, typer.Option("--assume-taps", help="Give transformers with no tap changer 16 taps of 0.625 % either way.")
@@ -52,41 +53,39 @@ def require_amount(flag: str, value: float) -> None:
 
 
 def choose_subject(
-    network: "Network",
-    faults: list[str] | None,
+    source: str,
+    overlay: Path | None,
+    what: SituationFlags,
+    how: OptionFlags,
     rank: int | None,
-    opened: list[str] | None,
-    locked: list[str] | None,
     load_factor: float,
+    *,
+    assume_taps: bool = False,
 ) -> Subject:
+    from restorer.cli.tables import ready_planner
+    from restorer.studies.controls import with_assumed_taps
+    from restorer.studies.normal_state import given_state, state_text
     from restorer.studies.state import State
 
     require_amount("--load-factor", load_factor)
-    if faults:
-        state, plan = _after_plan(network, faults, rank or 1, opened or [], locked or [])
-        title = f"{network.name}, after plan {plan.rank} for {', '.join(faults)} ({plan.operations} operations)"
-    elif rank or opened or locked:
-        raise InputError("--plan, --open and --lock choose a plan, so they need --fault")
+    situation, options = what.situation(), how.options()
+    places = ", ".join([*situation.faults, *situation.work])
+    if not places and (rank or what.lock or what.energise or what.hold_hours is not None or how != OptionFlags()):
+        raise InputError("--plan, --lock and the options of planning choose a plan, so they need --fault or --work")
+    network = open_network(source, overlay, radial=bool(places))
+    network = with_assumed_taps(network) if assume_taps else network
+    if places:
+        planner = ready_planner(network, options, situation)
+        plan = ranked(planner.plan(situation, options), rank)
+        state = State(planner.grid, *planner.after(situation, plan.steps, options))
+        title = f"{network.name}, after plan {plan.rank} for {places} ({plan.operations} operations)"
     else:
-        state, plan, title = State.normal(network), None, f"{network.name}, in its normal state"
+        state, plan, title = State.normal(network), None, f"{network.name}, {state_text(situation)}"
+        closed, conditions = given_state(state.grid.sections, situation)
+        state = replace(state, closed=closed, conditions=conditions)
     conditions = replace(state.conditions, load_scale=state.conditions.load_scale * load_factor)
     title += f", at {load_factor:g} times its load" * (load_factor != 1)
     return Subject(replace(state, conditions=conditions), plan, title)
-
-
-def _after_plan(
-    network: "Network", faults: list[str], rank: int, opened: list[str], locked: list[str]
-) -> tuple["State", "Plan"]:
-    from restorer.cli.tables import ready_planner
-    from restorer.plans import Options, Situation
-    from restorer.studies.state import State
-
-    planner, options = ready_planner(network), Options()
-    situation = Situation(faults=tuple(faults), switches=dict.fromkeys(opened, "open"), locked=frozenset(locked))
-    plans = planner.plan(situation, options).plans
-    if rank > len(plans):
-        raise InputError(f"--plan {rank}: the plans for these faults have ranks 1 to {len(plans)}")
-    return State(planner.grid, *planner.after(situation, plans[rank - 1].steps, options)), plans[rank - 1]
 
 
 @contextmanager

@@ -1,8 +1,13 @@
 """Read a network from wherever the user keeps it."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
+from restorer.bundled import bundled
 from restorer.errors import InputError
 from restorer.formats import progress
 from restorer.formats.cache import remembered
@@ -12,7 +17,15 @@ from restorer.formats.finish import finish_network
 from restorer.formats.matpower.case import case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
 from restorer.formats.overlay import Overlay
-from restorer.formats.pandapower.net import from_file, is_pandapower, named_network, simbench_network
+from restorer.formats.pandapower.net import (
+    Net,
+    from_file,
+    from_object,
+    is_net,
+    is_pandapower,
+    named_network,
+    simbench_network,
+)
 from restorer.formats.pandapower.reader import read_pandapower
 from restorer.formats.pandapower.workbook import from_workbook, is_pandapower_workbook
 from restorer.formats.tables.network import read_mapped, read_tables
@@ -20,8 +33,11 @@ from restorer.formats.tables.workbook import workbook_sheets
 from restorer.formats.text import NotTextError, parse_json, read_text
 from restorer.memory import no_collection
 from restorer.network.model import Network
+from restorer.network.spelling import suggestion
 
-__all__ = ["finish_network", "load_network"]
+__all__ = ["NetworkSource", "finish_network", "load_network"]
+
+NetworkSource = str | os.PathLike[str] | Network | Mapping[str, Any]  # the last is a pandapower net
 
 _FORMATS = (
     "a network file (.json), a folder of CSV files, a workbook (.xlsx), pandapower (.json or .xlsx), MATPOWER (.m), "
@@ -36,42 +52,84 @@ _ADVICE = {
 }
 
 
+@dataclass(frozen=True)
+class _Unpacked:
+    """A pandapower network that has yet to be read."""
+
+    net: Net
+    name: str
+
+
 @no_collection()
-def load_network(source: str | Path, *, overlay: Path | None = None, radial: bool = True) -> Network:
-    """Read and check a network. With `radial` off it may be meshed, which rules out restoration."""
-    places = [place and os.path.realpath(place) for place in (str(source), overlay) if "\0" not in str(place)]
-    return remembered([source, overlay, *places, radial], Network, lambda: _load(source, overlay, radial))
+def load_network(
+    source: NetworkSource, *, overlay: str | os.PathLike[str] | None = None, radial: bool = True
+) -> Network:
+    """Read and check a network: whatever the command line takes as NETWORK, or a pandapower net, which is not changed.
+
+    `overlay` is a file of priorities, ratings and more to lay over it.
+    With `radial` off the network may be meshed, which rules out restoration.
+
+    >>> import restorer
+    >>> restorer.load_network("tutorial").switches[0].id
+    'CB-A'
+    """
+    if not isinstance(overlay, str | os.PathLike | None):
+        raise InputError(f"overlay should be the path of a file, not a {type(overlay).__name__}")
+    laid = None if overlay is None else Path(overlay)
+    if isinstance(source, Network):
+        if laid:
+            raise InputError(f"{source.name} is loaded already; give the overlay together with its file or net")
+        return source
+    if is_net(source):
+        net = from_object(source, "the net")
+        return _finish(_Unpacked(net, str(net.setting("name") or "net")), "the net", laid, radial)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a network is a path, a name or a pandapower net, not a {type(source).__name__}")
+    place = os.fspath(source)
+    if not os.path.isfile(place):  # noqa: PTH113, since Path.is_file can raise
+        place = str(bundled("networks").get(place, place))
+    places = [each and os.path.realpath(each) for each in (place, laid) if "\0" not in str(each)]
+    return remembered([place, laid, *places, radial], Network, lambda: _load(place, laid, radial))
 
 
-def _load(source: str | Path, overlay: Path | None, radial: bool) -> Network:
+def _load(source: str, overlay: Path | None, radial: bool) -> Network:
     path = Path(source)
     if os.path.exists(source) and is_cim(path):  # noqa: PTH110, since Path.exists can raise
         from restorer.formats.cim.reader import read_cim
 
         reading, master = read_cim(path)
-    elif os.path.isfile(source) and path.suffix.lower() == ".dss":  # noqa: PTH113, likewise
+        return _finish(reading, source, overlay, radial, master)
+    if os.path.isfile(source) and path.suffix.lower() == ".dss":  # noqa: PTH113, likewise
         from restorer.formats.opendss import read_opendss
 
         master = path.resolve()
         reading = read_opendss(path, Overlay(overlay, master).opendss_edits if overlay else ())
-    else:
-        reading, master = _read(str(source)), None
+        return _finish(reading, source, overlay, radial, master)
+    return _finish(_read(source), source, overlay, radial)
+
+
+def _finish(
+    read: Reading | _Unpacked, origin: str, overlay: Path | None, radial: bool, master: Path | None = None
+) -> Network:
+    reading = read_pandapower(read.net, read.name, origin) if isinstance(read, _Unpacked) else read
     progress.report("checking the network")
-    return finish_network(reading, str(source), overlay=overlay, radial=radial, opendss_master=master)
+    network = finish_network(reading, origin, overlay=overlay, radial=radial, opendss_master=master)
+    return network.model_copy(update={"indices": read.net.indices()}) if isinstance(read, _Unpacked) else network
 
 
-def _read(source: str) -> Reading:
+def _read(source: str) -> Reading | _Unpacked:
     scheme, _, name = source.partition(":")
     if scheme == "matpower":
         return read_matpower(read_case(case_path(name)), source)
     if scheme == "pandapower":
-        return read_pandapower(named_network(name), name, source)
+        return _Unpacked(named_network(name), name)
     if scheme == "simbench":
-        return read_pandapower(simbench_network(name), name, source)
+        return _Unpacked(simbench_network(name), name)
     path = Path(source)
     if not os.path.exists(source):  # noqa: PTH110, since Path.exists can raise
         others = "a bundled feeder, pandapower:NAME, matpower:NAME or simbench:CODE"
-        raise InputError(f"{source}: no such file or folder, and it is not {others}")
+        nearest = suggestion(get_close_matches(source, bundled("networks"), 1))
+        raise InputError(f"{source}: no such file or folder, and it is not {others}{nearest}")
     if path.is_dir():
         return read_tables(path)
     suffix = path.suffix.lower()
@@ -82,12 +140,12 @@ def _read(source: str) -> Reading:
     if suffix in (".xlsx", ".xlsm"):
         sheets = workbook_sheets(path)
         if is_pandapower_workbook(sheets):
-            return read_pandapower(from_workbook(sheets, source), path.stem, source)
+            return _Unpacked(from_workbook(sheets, source), path.stem)
         return read_tables(path, sheets)
     return _read_json(path)
 
 
-def _read_json(path: Path) -> Reading:
+def _read_json(path: Path) -> Reading | _Unpacked:
     unknown = f"{path}: is in no format that restorer reads; those are {_FORMATS}"
     named_json = path.suffix.lower() == ".json"
     try:
@@ -100,7 +158,7 @@ def _read_json(path: Path) -> Reading:
     if not isinstance(data, dict):
         raise InputError(f"{path}: is not a network file: it should hold one JSON object")
     if is_pandapower(data):
-        return read_pandapower(from_file(data, str(path)), path.stem, str(path))
+        return _Unpacked(from_file(data, str(path)), path.stem)
     if str(data.get("format")).startswith("restorer-mapping/"):
         return read_mapped(path)
     if data.get("format") == "restorer-overlay/1":

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from restorer.formats.text import write_bytes
 from restorer.network.model import TABLES, Network
+from restorer.output import write_bytes
 
 
 def write_network_file(network: Network, path: Path) -> None:

@@ -11,9 +11,10 @@ from restorer.formats.tables.csv_file import csv_sheet
 from restorer.formats.tables.sheet import plain
 from restorer.formats.tables.table import Table
 from restorer.formats.tables.workbook import workbook_sheets
+from restorer.formats.text import validate
 from restorer.network.model import Frozen, Id
 from restorer.network.sections import Sections
-from restorer.plans import Step
+from restorer.plans import SetPoint, Step
 
 _MOVES: dict[str, Literal["open", "close"]] = {
     **dict.fromkeys(("open", "opened", "trip", "switch off", "off"), "open"),
@@ -27,6 +28,7 @@ _HEADERS = {"action": ("operation", "instruction"), "switch": ("device", "switch
 class _Row(Frozen):
     action: Id
     switch: Id | None = None
+    value: float | None = None  # of a set point
 
 
 class _OrderColumns(Columns):
@@ -35,11 +37,11 @@ class _OrderColumns(Columns):
         return super().column(header) or next(usual, None)
 
     def missing(self, fields: Collection[str]) -> list[str]:
-        return [name for name in _Row.model_fields if name not in fields]
+        return [name for name in ("action", "switch") if name not in fields]
 
 
 class SwitchingOrder(NamedTuple):
-    steps: list[Step]
+    steps: list[Step | SetPoint]
     numbers: list[int]  # of each step among the order's own, from 1
 
 
@@ -60,6 +62,10 @@ def read_order(path: Path, sections: Sections) -> SwitchingOrder:
             if action := _MOVES.get(word):
                 switch = sections.network.switches[sections.switch(str(row.get("switch", "")))]
                 order.steps.append(Step(switch=switch.id, action=action, remote=switch.remote))
+                order.numbers.append(number)
+            elif word == "set":
+                setting = {"device": row.get("switch"), "value": row.get("value")}
+                order.steps.append(validate(setting, SetPoint, "a set point"))
                 order.numbers.append(number)
             elif not _OTHER.match(word):
                 findings.append(Finding(f"row {row_number}", "action", f"{row['action']!r} should be open or close"))

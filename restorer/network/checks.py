@@ -18,7 +18,7 @@ from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 
 _BUS_FIELDS = ("bus", "from_bus", "to_bus")
-_SET_BY_READERS = ("notes", "opendss_master", "opendss_edits")
+_SET_BY_READERS = ("notes", "opendss_master", "opendss_edits", "indices")
 
 
 def build_network(

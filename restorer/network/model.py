@@ -245,6 +245,7 @@ class Network(Frozen):
     notes: tuple[Note, ...] = Field(default=(), exclude=True)
     opendss_master: Path | None = Field(default=None, exclude=True)
     opendss_edits: tuple[str, ...] = Field(default=(), exclude=True)  # an overlay's commands, run after the master
+    indices: tuple[tuple[str, int, str], ...] = Field(default=(), exclude=True)  # pandapower's: (kind, index, id)
 
     @cached_property
     def bus_index(self) -> dict[str, int]:
@@ -261,6 +262,12 @@ class Network(Frozen):
     @property
     def branches(self) -> tuple[Line | Transformer, ...]:
         return self.lines + self.transformers
+
+    def __repr__(self) -> str:
+        counts = (f"{len(rows):,} {table}" for table in TABLES if (rows := getattr(self, table)))
+        return f"<Network {self.name}: {', '.join(counts)}>"
+
+    __str__ = __repr__
 
 
 # The tables of a network, with the model of one row.

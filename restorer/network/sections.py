@@ -11,6 +11,9 @@ from restorer.errors import InputError
 from restorer.network.gangs import find_gangs
 from restorer.network.model import AtBus, BetweenBuses, Network
 from restorer.network.profiles import Profiles
+from restorer.network.spelling import Speller, suggestion
+
+_MOST_SUGGESTED = 4
 
 
 class Groups:
@@ -93,13 +96,13 @@ class Sections:
             raise InputError(f"{location!r} is both a bus and a line: write bus:{location} or line:{location}")
         kind = kinds[0] if kinds else "transformer"
         if location not in self._buses_by_kind[kind]:
-            raise InputError(f"{self.network.name} has no bus, line or transformer {location!r}")
+            raise InputError(self._no_place(location))
         return int(self.of_bus[self._buses_by_kind[kind][location]])
 
     def switch(self, switch_id: str) -> int:
         index = self.network.switch_index.get(self._spelling(switch_id))
         if index is None:
-            raise InputError(f"{self.network.name} has no switch {switch_id!r}")
+            raise InputError(f"{self.network.name} has no switch {switch_id!r}{self.switch_hint(switch_id)}")
         return index
 
     def gang(self, switch: int) -> tuple[int, ...]:
@@ -151,14 +154,47 @@ class Sections:
             "transformer": {unit.id: index[unit.from_bus] for unit in self.network.transformers},
         }
 
+    def _no_place(self, location: str) -> str:
+        network, (kind, _, rest) = self.network, location.partition(":")
+        if (switch := network.switch_index.get(location)) is not None:
+            sides = map(self.location, dict.fromkeys(self.switch_ends[switch].tolist()))
+            return f"{location!r} is a switch, and a place is a bus, line or transformer{suggestion(sides)}"
+        for load in network.loads:
+            if load.id == location:
+                return f"{location!r} is a load, and a place is a bus, line or transformer{suggestion([load.bus])}"
+        nearest = self._place_speller.nearest(rest if kind in self._buses_by_kind else location)
+        return f"{network.name} has no bus, line or transformer {location!r}{suggestion(nearest)}"
+
+    def switch_hint(self, name: str) -> str:
+        """The end of the sentence that says there is no such switch."""
+        for kind, buses in self._buses_by_kind.items():
+            if name in buses:
+                round_it = [self.network.switches[switch].id for switch, _ in self.boundary[self.of_bus[buses[name]]]]
+                return f": that is a {kind}{suggestion(round_it[:_MOST_SUGGESTED])}"
+        return suggestion(self._switch_speller.nearest(name))
+
+    @cached_property
+    def _place_speller(self) -> Speller:
+        return Speller(name for names in self._buses_by_kind.values() for name in names)
+
+    @cached_property
+    def _switch_speller(self) -> Speller:
+        return Speller(self.network.switch_index)
+
     def _spelling(self, element_id: str) -> str:
-        """OpenDSS is blind to case, so the ids of its models may be typed in any."""
+        """The ids of an OpenDSS model may be typed in any case. In pandapower, `line:5` may give an index."""
         return self._spellings.get(element_id) or self._spellings.get(element_id.lower(), element_id)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
         if not self.network.opendss_master:
-            return {}
+            indices = self.network.indices
+            numbered = {kind for kind, _, name in indices if name.isdigit()}  # there a number is an id
+            return {
+                f"{kind}:{index}": name if kind == "switch" else f"{kind}:{name}"
+                for kind, index, name in indices
+                if kind not in numbered
+            }
         places = [(name, f"{kind}:{name}") for kind, names in self._buses_by_kind.items() for name in names]
         ids = {*self.network.switch_index, *(name for names in places for name in names)}
         uses = Counter(name.lower() for name in ids)

@@ -37,7 +37,13 @@ _DEFAULTS = Options()
 
 
 class Planner:
-    """Make one for a network, and ask it from any number of threads."""
+    """Make one for a network, and ask it from any number of threads.
+
+    >>> import restorer
+    >>> planner = restorer.Planner(restorer.load_network("tutorial"))
+    >>> [restorer.plan(planner, faults=[fault]).plans[0].unserved_kw for fault in ("A2", "B2")]
+    [0.0, 0.0]
+    """
 
     def __init__(self, network: Network) -> None:
         self._basis = Basis(network)
@@ -53,6 +59,10 @@ class Planner:
         describe(Replay(gate), options, probe)
         gate.protection_refusal(gate.outage.closed, 0)
         marks_of(self._basis.topology.no_marks, self._basis.topology.no_marks)
+        if options.voltage_support:
+            from restorer.studies import voltage_support
+
+            voltage_support.warm_up(self)
 
     def plan(
         self,
@@ -66,13 +76,17 @@ class Planner:
 
         On an OpenDSS model, where planning can take seconds, `on_first` also gets each later set with a better rank 1.
         """
+        if options.voltage_support:
+            from restorer.studies.voltage_support import plan_with_support  # slow to import, and it builds on this
+
+            return plan_with_support(self, situation, options, on_first=on_first, cancel=cancel)
         run = (SlowRun if self.model.slow else Run)(self._basis, situation, options, cancel)
         plan_set = run.plan(None if situation.work else on_first)  # nobody waits in the dark for planned work
         if situation.work:
             plan_set = with_tags_and_return(self, plan_set, situation, options)
         if options.islands:
             plan_set = with_islands(self, self._island_model, plan_set, self.gate(situation, options), options)
-        return plan_set
+        return plan_set.made_for(situation)
 
     @cached_property
     def _island_model(self) -> IslandModel:

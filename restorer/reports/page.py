@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from restorer.errors import InputError
+from restorer.output import write_bytes
 from restorer.reports.markup import Markup, tag
 
 Cell = str | float | None
@@ -22,6 +22,7 @@ th { background: #f2f5f8 } .number { text-align: right; font-variant-numeric: ta
 dl { display: flex; flex-wrap: wrap; gap: .7rem }
 dl div { background: #f2f5f8; padding: .5rem 1rem; border-radius: 6px }
 dt { color: #55616e; font-size: .85rem } dd { margin: 0; font-size: 1.3rem; font-weight: 600 }
+@media print { body { margin: 0; font-size: 11pt } tr, svg { break-inside: avoid } h2 { break-after: avoid } }
 </style>
 """
 
@@ -31,10 +32,7 @@ def page(title: str, *blocks: Markup) -> str:
 
 
 def write_page(path: Path, title: str, *blocks: Markup) -> None:
-    try:
-        path.write_text(page(title, *blocks), encoding="utf-8", errors="backslashreplace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    write_bytes(path, page(title, *blocks).encode(errors="backslashreplace"), new_folders=False)
 
 
 def section(heading: str, *blocks: Markup | str) -> Markup:
@@ -51,7 +49,7 @@ def figures(values: Mapping[str, Cell]) -> Markup:
     return tag("dl", *(tag("div", tag("dt", label), tag("dd", shown(value))) for label, value in values.items()))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Markup:
+def table(header: Sequence[str], rows: Iterable[Sequence[Cell]], *, caption: str = "") -> Markup:
     """Columns that hold a number are set flush right."""
     body = list(rows)
     styles = ["number" if any(isinstance(row[c], int | float) for row in body) else "text" for c in range(len(header))]
@@ -60,7 +58,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Markup:
         return tag("tr", *(tag(name, shown(cell), class_=style) for cell, style in zip(cells, styles, strict=True)))
 
     parts = tag("thead", line("th", header)), tag("tbody", *(line("td", row) for row in body))
-    return tag("div", tag("table", *parts), class_="table")
+    return tag("div", tag("table", *[tag("caption", caption)] * bool(caption), *parts), class_="table")
 
 
 def shown(cell: Cell) -> str:

@@ -1,14 +1,18 @@
 """A network before any fault: its power flow, the limits that it breaks, and what no tie backs up."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from restorer.flow.full_model import Flow, FullModel, Gauges
+from restorer.arrays import Bools
+from restorer.flow.full_model import Conditions, Flow, FullModel, Gauges
 from restorer.formats.terminals import far_ends, terminals_behind
 from restorer.network.model import Frozen, Network
 from restorer.network.sections import Sections
-from restorer.plans import Reading
+from restorer.plans import Reading, Situation
 
 _ROUNDING = 1e-9
+_NORMAL = Situation()
 
 
 class NormalFlow(Frozen):
@@ -25,11 +29,26 @@ class NormalFlow(Frozen):
     v_pu_by_bus: dict[str, float]  # the lowest phase of each live bus
 
 
-def normal_flow(sections: Sections, *, reactive_limits: bool = False) -> NormalFlow:
+def given_state(sections: Sections, situation: Situation) -> tuple[Bools, Conditions]:
+    """The normal state, with the situation's switch positions and at its time."""
+    closed, conditions = sections.normally_closed.copy(), Conditions.normal(sections)
+    for switch, position in situation.switches.items():
+        closed[sections.switch(switch)] = position == "closed"
+    if situation.at:
+        conditions = replace(conditions, factors=sections.profiles.at(sections.profiles.instant(situation.at)))
+    return closed, conditions
+
+
+def state_text(situation: Situation) -> str:
+    moved = ", ".join(f"{switch} {position}" for switch, position in situation.switches.items())
+    return (f"with {moved}" if moved else "in its normal state") + (f", at {situation.at}" if situation.at else "")
+
+
+def normal_flow(sections: Sections, situation: Situation = _NORMAL, *, reactive_limits: bool = False) -> NormalFlow:
     from restorer.flow.models import solve_all  # the solvers take a second to import, and a cached result needs none
 
     model = _model(sections, reactive_limits)
-    flow, gauges = solve_all(model, sections, sections.normally_closed), model.gauges
+    flow, gauges = solve_all(model, sections, *given_state(sections, situation)), model.gauges
     is_voltage = gauges.is_voltage[flow.gauges]
     voltages = [
         (gauges.element[gauge], value)

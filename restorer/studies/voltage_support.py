@@ -43,11 +43,12 @@ def plan_with_support(
     on_first: Callable[[PlanSet], None] | None = None,
     cancel: Event | None = None,
 ) -> PlanSet:
-    """`Planner.plan`, honouring `Options.voltage_support`."""
-    network, began = planner.network, time.perf_counter()
+    """What `Planner.plan` does with `Options.voltage_support`."""
+    network, began, wanted = planner.network, time.perf_counter(), options.voltage_support
+    options = options.model_copy(update={"voltage_support": False})
     plan_set = planner.plan(situation, options, on_first=on_first, cancel=cancel)
     short = [area for area in plan_set.plans[0].dark if area.tie and area.limit and area.limit.kind == "bus"]
-    if not (options.voltage_support and short and (network.transformers or network.shunts or network.generators)):
+    if not (wanted and short and (network.transformers or network.shunts or network.generators)):
         return plan_set
     supported = list(_Support(planner, situation, options, cancel).plans(plan_set, short))
     spent_ms = 1000 * (time.perf_counter() - began)
@@ -57,7 +58,7 @@ def plan_with_support(
         changes |= {"plans": _front([*plan_set.plans, *supported]), "status": status, "proven_up_to": None}
     if options.max_iterations is None and spent_ms > options.budget_ms:
         changes["notes"] = (*plan_set.notes, "Voltage support followed the switching search, and ran past the budget.")
-    return plan_set.model_copy(update=changes)
+    return plan_set.model_copy(update=changes).made_for(situation)
 
 
 class _Support:

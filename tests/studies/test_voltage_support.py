@@ -44,7 +44,7 @@ def states_of(network, steps):
 def test_the_smallest_move_of_one_device_restores_what_switching_cannot(table):
     planner, first = Planner(valley([table])), []
     warm_up(planner)
-    switching = planner.plan(FAULT, SUPPORT)
+    switching = planner.plan(FAULT, Options(max_iterations=50))
     found = plan_with_support(planner, FAULT, SUPPORT, on_first=first.append)
     best = found.plans[0]
     assert (switching.plans[0].unserved_kw, best.unserved_kw) == (400, 0)
@@ -62,7 +62,7 @@ def test_no_step_of_a_supported_plan_breaks_a_limit(seed):
     network = valley(rng.sample(sorted(DEVICES), rng.randint(1, 3)), rng.uniform(380, 700))
     planner = Planner(network)
     plans = plan_with_support(planner, FAULT, SUPPORT).plans
-    assert plans[0].unserved_kw <= planner.plan(FAULT, SUPPORT).plans[0].unserved_kw
+    assert plans[0].unserved_kw <= planner.plan(FAULT, Options(max_iterations=50)).plans[0].unserved_kw
     for better, worse in itertools.pairwise(plans):
         assert better.unserved_kw < worse.unserved_kw
         assert better.operations > worse.operations

@@ -3,45 +3,32 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from restorer.cli.common import (
-    BudgetOption,
-    CloseOption,
-    EmergencyOption,
-    FaultOption,
-    IterationsOption,
-    JsonOption,
-    LockOption,
-    NetworkArgument,
-    OpenOption,
-    OperationsOption,
-    OverlayOption,
-    PriorityWeightOption,
-    RemoteOnlyOption,
-    SeedOption,
-    open_network,
-    options_of,
-    situation_of,
-)
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.flags import Except, OptionFlags, SituationFlags, with_flags
 from restorer.errors import InputError, import_extra
 
 if TYPE_CHECKING:
     from restorer.studies.certify.certificate import Certificate
 
 
+# The exact model has one moment, one objective, and switches alone.
+_NOT_MODELLED = (
+    "mode",
+    "objectives",
+    "close_before_open",
+    "shed_for_priority",
+    "least_margin",
+    "voltage_support",
+    "islands",
+)
+
+
+@with_flags
 def certify(
     network: NetworkArgument,
-    fault: FaultOption,
-    open_: OpenOption = None,
-    close: CloseOption = None,
-    lock: LockOption = None,
+    what: Annotated[SituationFlags, Except("work", "energise", "at", "hold_hours")],
+    how: Annotated[OptionFlags, Except(*_NOT_MODELLED, max_operations=8)],
     seconds: Annotated[float, typer.Option(help="The exact solver's time. After it, there is only a bound.")] = 60,
-    max_operations: OperationsOption = 8,
-    budget_ms: BudgetOption = 250,
-    priority_weight: PriorityWeightOption = 20.0,
-    remote_only: RemoteOnlyOption = False,
-    emergency_ratings: EmergencyOption = False,
-    seed: SeedOption = 0,
-    max_iterations: IterationsOption = None,
     overlay: OverlayOption = None,
     json: JsonOption = False,
 ) -> None:
@@ -52,17 +39,10 @@ def certify(
 
     if not seconds > 0:
         raise InputError(f"--seconds should be greater than 0, not {seconds:g}")
-    options = options_of(
-        budget_ms=budget_ms,
-        priority_weight=priority_weight,
-        max_operations=max_operations,
-        remote_only=remote_only,
-        emergency_ratings=emergency_ratings,
-        seed=seed,
-        max_iterations=max_iterations,
-    )
-    situation = situation_of(fault, open_, close, lock)
-    planner = ready_planner(open_network(network, overlay), options)
+    situation, options = what.situation(), how.options()
+    if not situation.faults:
+        raise InputError("give --fault ID")
+    planner = ready_planner(open_network(network, overlay), options, situation)
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Python would not see Ctrl-C until HiGHS returns
     result = certificate.certify(planner, situation, options, seconds)
     if json:
@@ -72,8 +52,8 @@ def certify(
 
 
 def _print(result: "Certificate") -> None:
-    from restorer.cli.order_text import step_text
     from restorer.cli.tables import print_table
+    from restorer.reports.plan_text import step_text
 
     rows, last_steps = [], None
     for point in result.points:

@@ -8,12 +8,13 @@ def check(network: NetworkArgument, overlay: OverlayOption = None, as_json: Json
     from restorer.cli.network_text import check_lines, counts, print_lines
     from restorer.cli.normal import Opened
     from restorer.errors import DivergedError
+    from restorer.plans import Situation
     from restorer.studies.normal_state import beyond_ties
 
     opened = Opened(network, overlay, radial=True)
     sections = opened.sections
     try:
-        flow = opened.flow(reactive_limits=True)  # as plans are checked
+        flow = opened.flow(Situation(), reactive_limits=True)  # as plans are checked
     except DivergedError:
         if not as_json:  # what was read is the best clue to why
             print_lines(check_lines(sections, None, beyond_ties(sections)))

@@ -6,8 +6,11 @@ import typer
 
 from restorer.cli.common import NetworkArgument, OverlayOption, open_network
 from restorer.errors import InputError
+from restorer.output import STANDARD_OUTPUT
 
-OutArgument = Annotated[Path, typer.Argument(metavar="OUT", help="NAME.json, NAME.xlsx, or a folder for CSV files.")]
+OutArgument = Annotated[
+    Path, typer.Argument(metavar="OUT", help="NAME.json, NAME.xlsx, a folder for CSV files, or - for JSON.")
+]
 
 
 def convert(network: NetworkArgument, out: OutArgument, overlay: OverlayOption = None) -> None:
@@ -16,7 +19,7 @@ def convert(network: NetworkArgument, out: OutArgument, overlay: OverlayOption =
     from restorer.formats.network_file import write_network_file
     from restorer.formats.tables.network import write_tables
 
-    suffix = out.suffix.lower()
+    suffix = ".json" if out == STANDARD_OUTPUT else out.suffix.lower()
     if suffix not in (".json", ".xlsx", "") and not os.path.isdir(out):  # noqa: PTH112, since Path.is_dir can raise
         raise InputError(f"{out}: should end in .json or .xlsx, or have no ending for a folder of CSV files")
     if out.resolve() in (Path(network).resolve(), overlay and overlay.resolve()):

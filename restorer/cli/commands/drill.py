@@ -39,8 +39,8 @@ def drill(
     """
     from restorer.cli import drills
     from restorer.cli.order_text import plain
-    from restorer.formats.text import write_bytes
     from restorer.logs import configure_logs
+    from restorer.output import write_bytes
     from restorer.settings import LogSettings, Settings, load_settings
     from simulator.drill_reports import html_page, junit_xml
     from simulator.score import unplayed

@@ -1,9 +1,11 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, PlanOption, open_network, ranked
 from restorer.cli.flags import OptionFlags, SituationFlags, with_flags
+from restorer.cli.outputs import check_outputs, network_files
 from restorer.errors import InputError
 
 
@@ -16,26 +18,29 @@ def plan(
         float | None,
         typer.Option(min=0, max=366, help="With --work and --at: also find when the work costs nobody their supply."),
     ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a switching order as a table.")] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a switching order to print.")] = None,
+    rank: PlanOption = None,
     overlay: OverlayOption = None,
     json: JsonOption = False,
 ) -> None:
     """Plan the restoration after faults, or the switching for planned work."""
+    from restorer.api.planning import with_windows
     from restorer.cli.tables import print_plan_set, ready_planner
 
     situation, options = what.situation(), how.options()
     if not (situation.faults or situation.work):
-        raise InputError("give --fault ID, or --work ID for planned work")
-    planner = ready_planner(open_network(network, overlay), options)
-    if options.voltage_support:
-        from restorer.studies.voltage_support import plan_with_support, warm_up  # slow to import
+        raise InputError("give --fault ID, or --work ID for planned work; restorer list NETWORK shows the ids")
+    if csv or html:
+        check_outputs([csv, html], network_files(network, overlay))
+    planner = ready_planner(open_network(network, overlay), options, situation)
+    plan_set = with_windows(planner, situation, options, span_days)
+    chosen = ranked(plan_set, rank)
+    if csv or html:
+        from restorer.api.orders import write_order
 
-        warm_up(planner)
-        plan_set = plan_with_support(planner, situation, options)
-    else:
-        plan_set = planner.plan(situation, options)
-    if span_days is not None:
-        plan_set = plan_set.model_copy(update={"windows": tuple(planner.work_windows(situation, span_days, options))})
+        write_order(planner.sections, plan_set, chosen.rank, csv=csv, html=html)
     if json:
         print(plan_set.model_dump_json())
     else:
-        print_plan_set(plan_set)
+        print_plan_set(plan_set, chosen.rank)

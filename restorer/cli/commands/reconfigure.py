@@ -1,35 +1,32 @@
-from restorer.cli.common import (
-    BudgetOption,
-    IterationsOption,
-    JsonOption,
-    NetworkArgument,
-    OverlayOption,
-    SeedOption,
-    open_network,
-    options_of,
-)
+from typing import Annotated
+
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.flags import Except, OptionFlags, SituationFlags, with_flags
+
+# No load gains or loses supply, and the objective is fixed.
+_UNUSED = "mode", "objectives", "priority_weight", "manual_radius", "shed_for_priority", "voltage_support", "islands"
 
 
+@with_flags
 def reconfigure(
     network: NetworkArgument,
-    budget_ms: BudgetOption = 5000.0,
-    seed: SeedOption = 0,
-    max_iterations: IterationsOption = None,
+    what: Annotated[SituationFlags, Except("fault", "work", "energise")],
+    how: Annotated[OptionFlags, Except(*_UNUSED, budget_ms=5000.0)],
     overlay: OverlayOption = None,
     json: JsonOption = False,
 ) -> None:
     """Find the radial state of least losses, and the steps that reach it."""
     from json import dumps
 
-    from restorer.cli.order_text import plain, step_text
+    from restorer.cli.order_text import plain
     from restorer.cli.tables import print_table, ready_planner
-    from restorer.plans import Situation
+    from restorer.reports.plan_text import step_text
 
-    options = options_of(budget_ms=budget_ms, seed=seed, max_iterations=max_iterations)
-    planner = ready_planner(open_network(network, overlay))
-    plan_set = planner.reconfigure(Situation(), options)
+    situation, options = what.situation(), how.options()
+    planner = ready_planner(open_network(network, overlay), options, situation)
+    plan_set = planner.reconfigure(situation, options)
     best, now = plan_set.plans[0], plan_set.plans[-1]
-    closed, _ = planner.after(Situation(), best.steps)
+    closed, _ = planner.after(situation, best.steps, options)
     open_switches = [
         switch.id for switch, is_closed in zip(planner.network.switches, closed, strict=True) if not is_closed
     ]

@@ -23,8 +23,8 @@ def storm(
     import os
 
     from restorer.cli.drills import names_a_path
-    from restorer.formats.text import write_bytes
     from restorer.network.sections import Sections
+    from restorer.output import write_bytes
     from simulator.scenario import scenario_text
     from simulator.storm import storm as make_storm
 

@@ -6,21 +6,10 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from restorer.cli.common import (
-    BudgetOption,
-    EmergencyOption,
-    IterationsOption,
-    JsonOption,
-    NetworkArgument,
-    OperationsOption,
-    OverlayOption,
-    PriorityWeightOption,
-    RemoteOnlyOption,
-    SeedOption,
-    open_network,
-    options_of,
-)
+from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, open_network
+from restorer.cli.flags import Except, OptionFlags, SituationFlags, with_flags
 from restorer.cli.outputs import check_outputs, network_files
+from restorer.cli.streams import nobody_reads
 from restorer.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,22 +19,20 @@ _Item = TypeVar("_Item")
 _ROWS_SHOWN = 10
 
 
+@with_flags
 def study(
     network: NetworkArgument,
-    cases: Annotated[Path | None, typer.Option(help="A file of cases, one JSON object a line.")] = None,
+    what: Annotated[SituationFlags, Except("fault", "work", "energise")],
+    how: OptionFlags,
+    cases: Annotated[Path | None, typer.Option(metavar="FILE", help="A file of cases, one JSON object a line.")] = None,
     pairs: Annotated[bool, typer.Option("--pairs", help="Fault every pair of sections.")] = False,
-    budget_ms: BudgetOption = 250,
-    priority_weight: PriorityWeightOption = 20.0,
-    max_operations: OperationsOption = None,
-    remote_only: RemoteOnlyOption = False,
-    emergency_ratings: EmergencyOption = False,
-    seed: SeedOption = 0,
-    max_iterations: IterationsOption = None,
     threads: Annotated[int, typer.Option(min=1, max=256, help="How many cases to plan at once.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Plan on this Dask cluster.")] = None,
-    resume: Annotated[Path | None, typer.Option(help="Keep finished cases in this file, and skip those in it.")] = None,
-    csv: Annotated[Path | None, typer.Option(help="Write a row for each case to this file.")] = None,
-    html: Annotated[Path | None, typer.Option(help="Write a report with charts to this file.")] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep finished cases in this file, and skip those in it.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a row for each case to this file.")] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with charts to this file.")] = None,
     overlay: OverlayOption = None,
     json: JsonOption = False,
 ) -> None:
@@ -65,15 +52,7 @@ def study(
     if scheduler and threads > 1:
         raise InputError("give --threads or --scheduler, not both: a cluster's workers have their own threads")
     check_outputs([resume, csv, html], [*network_files(network, overlay), cases])
-    options = options_of(
-        budget_ms=budget_ms,
-        priority_weight=priority_weight,
-        max_operations=max_operations,
-        remote_only=remote_only,
-        emergency_ratings=emergency_ratings,
-        seed=seed,
-        max_iterations=max_iterations,
-    )
+    shared, options = what.situation(), how.options()
     model = open_network(network, overlay)
     sections = Sections(model)
     chosen = read_cases(cases, sections) if cases else Sweep(sections, 2 if pairs else 1)
@@ -83,11 +62,14 @@ def study(
         workers = stack.enter_context(
             dask_workers(scheduler, model, options)
             if scheduler
-            else local_workers(ready_planner(model, options), options, threads)
+            else local_workers(ready_planner(model, options, shared), options, threads)
         )
-        for case, plan_set in _with_progress(run_study(chosen, workers, finished), len(chosen)):
+        results = run_study((case.within(shared) for case in chosen), workers, finished)
+        for case, plan_set in _with_progress(results, len(chosen)):
             outcome = spots.add(case, plan_set)
             print(plan_set.model_dump_json() if json else plain(_line(outcome)), flush=True)
+            if nobody_reads() and not (csv or html or resume):
+                return
     if csv:
         report.write_outcomes(csv, spots)
     if html:

@@ -22,7 +22,7 @@ def verify(
     from restorer.formats.switching_order import read_order
 
     situation, options = what.situation(), how.options()
-    planner = ready_planner(open_network(network, overlay), options)
+    planner = ready_planner(open_network(network, overlay), options, situation)
     written = read_order(order, planner.sections)
     verdict = planner.verify(situation, written.steps, options, numbers=written.numbers)
     if json:

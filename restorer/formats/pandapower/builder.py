@@ -63,7 +63,8 @@ class Builder:
         return unique(str(record) if record.id in taken else record.id, taken)
 
     def add(self, table: str, record: Record, **fields: Any) -> Row:
-        return self.draft.add(table, id=self.new_id(table, record), **fields, in_service=record.in_service and None)
+        self.net.origins[table, (name := self.new_id(table, record))] = record
+        return self.draft.add(table, id=name, **fields, in_service=record.in_service and None)
 
     def add_bus(self, name: str, like: Row, *, in_service: bool = True) -> Row:
         """A bus that pandapower leaves implicit."""

@@ -22,6 +22,13 @@ from restorer.formats.draft import unique
 from restorer.formats.text import parse_json
 from restorer.limits import MAX_ELEMENTS
 
+_KINDS = {  # by our table and pandapower's
+    ("buses", "bus"): "bus",
+    ("lines", "line"): "line",
+    ("transformers", "trafo"): "transformer",
+    ("switches", "switch"): "switch",
+}
+
 
 class Refused(Exception):
     """An element cannot be read. The arguments are the field and the problem."""
@@ -72,6 +79,12 @@ class Net:
     def __init__(self, entries: dict[str, Any], origin: str) -> None:
         self._entries, self._origin = entries, origin
         self._tables: dict[str, list[Record]] = {}
+        self.origins: dict[tuple[str, str], Record] = {}  # by our table and id; the reader fills it
+
+    def indices(self) -> tuple[tuple[str, int, str], ...]:
+        """(kind, index, id) of each bus, line, transformer and switch that has been read."""
+        kinds = ((_KINDS.get((table, record.table)), record, id_) for (table, id_), record in self.origins.items())
+        return tuple((kind, record.index, id_) for kind, record, id_ in kinds if kind)
 
     def setting(self, key: str) -> Any:
         value = self._entries.get(key)
@@ -134,6 +147,10 @@ def from_file(data: dict[str, Any], origin: str) -> Net:
     return net
 
 
+def is_net(candidate: object) -> bool:
+    return isinstance(candidate, dict) and hasattr(candidate.get("bus"), "columns")
+
+
 def from_object(net: Any, origin: str) -> Net:
     """A `pandapowerNet` in memory."""
     entries = dict(net)
@@ -179,6 +196,6 @@ def _made_by(maker: Callable[[], Any], origin: str) -> Net:
         raise InputError(f"{origin}: {error}; call it in Python, and save the network with to_json") from error
     finally:
         random.setstate(state)
-    if not isinstance(net, dict) or "bus" not in net:
+    if not is_net(net):
         raise InputError(f"{origin}: does not give a network")
     return from_object(net, origin)

@@ -14,8 +14,9 @@ from restorer.formats.tables.cells import guarded
 from restorer.formats.tables.columns import Columns
 from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet
 from restorer.formats.tables.table import Table
-from restorer.formats.text import Model, read_text, write_bytes
+from restorer.formats.text import Model, read_text
 from restorer.limits import MAX_VALUES
+from restorer.output import write_bytes
 
 
 def read_csv(path: Path, model: type[Model]) -> list[Model]:

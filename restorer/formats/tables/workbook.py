@@ -13,8 +13,9 @@ from typing import Any
 from restorer.errors import InputError, RestorerError, import_extra
 from restorer.formats.tables.cells import as_text, guarded
 from restorer.formats.tables.sheet import Sheet
-from restorer.formats.text import read_bytes, write_bytes
+from restorer.formats.text import read_bytes
 from restorer.limits import MAX_FILE_MB, MAX_VALUES
+from restorer.output import write_bytes
 
 _MOST_PARTS = 1_000
 _MOST_TAGS_OUTSIDE_SHEETS = 1_000_000  # openpyxl holds these parts whole, at up to a kilobyte a tag

@@ -51,7 +51,7 @@ class Carrying:
         self._network = network = sections.network
         self.section_of_unit = sections.of_bus[buses_of(network, network.generators)]
         self._following = np.array([not unit.grid_forming for unit in network.generators], np.bool_)
-        self._counted = self._following & [bool(unit.profile and situation.at) for unit in network.generators]
+        self._counted = self._following & np.array([bool(u.profile and situation.at) for u in network.generators], bool)
         self._periods = list(self._periods_of_the_hold())
         self._hours = np.array([hours for hours, _ in self._periods])
         self.demand_kva: Complexes = self._demand_kva()

@@ -39,6 +39,16 @@ class Case(Frozen):
             hold_hours=self.hold_hours,
         )
 
+    def within(self, shared: Situation) -> "Case":
+        """With the positions, locks and time that hold for a whole study. The case's own come first."""
+        changes = {
+            "switches": shared.switches | self.switches,
+            "locked": (*self.locked, *sorted(shared.locked - set(self.locked))),
+            "at": self.at or shared.at,
+            "hold_hours": shared.hold_hours if self.hold_hours is None else self.hold_hours,
+        }
+        return self.model_copy(update=changes)
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -57,17 +67,20 @@ class Sweep:
 
 
 def read_cases(path: Path, sections: Sections) -> list[Case]:
-    """All of a file's cases, checked against the network before any is planned."""
-    cases = read_json_lines(path, Case)
+    return checked_cases(read_json_lines(path, Case), sections, str(path))
+
+
+def checked_cases(cases: list[Case], sections: Sections, origin: str) -> list[Case]:
+    """All are checked against the network before any is planned."""
     if not cases:
-        raise InputError(f"{path}: holds no case")
+        raise InputError(f"{origin}: holds no case")
     counts = Counter(case.id for case in cases)
     findings = [
         Finding(f"case {name!r}", "id", f"is repeated: {n} cases have it") for name, n in counts.items() if n > 1
     ]
     findings += [finding for case in cases for finding in _unknown_ids(case, sections)]
     if findings:
-        raise FindingsError(str(path), findings)
+        raise FindingsError(origin, findings)
     return cases
 
 
@@ -87,4 +100,4 @@ def _unknown_ids(case: Case, sections: Sections) -> Iterator[Finding]:
             try:
                 sections.switch(switch)
             except InputError:
-                yield Finding(f"case {case.id!r}", field, f"unknown switch {switch!r}")
+                yield Finding(f"case {case.id!r}", field, f"unknown switch {switch!r}{sections.switch_hint(switch)}")

@@ -92,7 +92,7 @@ class WeakSpots:
         given = {name: position == "closed" for name, position in case.switches.items()}
         closed = sections.closed_now.copy()
         for name, is_closed in (given | dict.fromkeys(plan_set.tripped, False) | moved).items():
-            closed[index[name]] = is_closed
+            closed[sections.switch(name)] = is_closed
         sources_on = [source.id not in plan_set.lost_sources for source in sections.network.sources]
         below, carried = sections.load_kw.copy(), np.zeros(len(closed))
         for section, switch, above in reversed(list(sections.walk(closed, sections.of_source[sources_on].tolist()))):

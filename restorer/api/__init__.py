@@ -1,0 +1,1 @@
+"""The functions at the package's root, for scripts and notebooks."""
