@@ -261,6 +261,7 @@ class PlanSet(Frozen):
     compute_ms: float
     status: Literal["proven", "converged", "budget"]
     proven_up_to: int | None = None  # no better plan has this many operations or fewer
+    gap_kw: float | None = None  # no plan restores more weighted load than rank 1 by more than this
     plans: tuple[Plan, ...]  # by rank
     faulted_zone: tuple[str, ...] = ()  # sections
     tripped: tuple[str, ...] = ()  # switches taken to have tripped, though not reported open

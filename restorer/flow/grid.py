@@ -202,10 +202,15 @@ def complex_ratio(unit: Transformer, tap: float) -> complex:
     return cmath.rect(unit.ratio_at(tap), math.radians(unit.shift_deg))
 
 
+def half_band_pu(unit: Transformer) -> float:
+    """A band narrower than a step could never be met."""
+    return max(unit.band_pu / 2, 0.55 * abs(unit.tap_step_pu))
+
+
 def next_tap(unit: Transformer, now: int, v_pu: float) -> int:
-    """Where a regulator goes from this tap, at this voltage. A band narrower than a step could never be met."""
+    """Where a regulator goes from this tap, at this voltage."""
     error_pu = (unit.v_set_pu or v_pu) - v_pu
-    if abs(error_pu) <= max(unit.band_pu / 2, 0.55 * abs(unit.tap_step_pu)):
+    if abs(error_pu) <= half_band_pu(unit):
         return now
     steps = max(1, int((abs(error_pu) - unit.band_pu / 2) / abs(unit.tap_step_pu)))
     return min(max(now + steps * (1 if error_pu * unit.tap_step_pu > 0 else -1), unit.tap_min), unit.tap_max)

@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from restorer.arrays import Bools, Complexes, Floats, Ints, Records
+from restorer.flow.grid import BASE_KVA
 from restorer.jit import allocating_kernel, kernel
 
-TOLERANCE_PU = 1e-9
+TOLERANCE_PU = 1e-8  # of the last move, as a root mean square; the error that is left is far less
 MOST_SWEEPS = 200
+DIVERGED, NOT_PLAIN = -1, -2
 
 
 class Island(NamedTuple):
@@ -29,17 +30,45 @@ class Island(NamedTuple):
 
 
 @allocating_kernel
-def trace(
+def solve_plain(
     buses: Records,
     edges: Records,
     first_incident: Ints,
     incident: Ints,
     closed: Bools,
     root: int,
-    place: NDArray[np.int32],
+    v_source: complex,
+    load_scale: Floats,
+    generating: Bools,
+    scratch: Ints,
+    gauges: Ints,
+    values: Floats,
+) -> tuple[int, float, float, float, float]:
+    """Trace, solve and read an island in one call, if no tap moves and it has one source and at most one loop.
+
+    Gives (the number of gauges, load, generation, losses, least voltage); for the first, `DIVERGED` or `NOT_PLAIN`.
+    """
+    island = trace(buses, edges, first_incident, incident, closed, root, scratch)
+    count = len(island.bus)
+    if len(island.edge) > count + 1 or island.edge[-1] < 0 < len(island.edge) - 1:
+        return NOT_PLAIN, 0.0, 0.0, 0.0, 0.0
+    admittances = loop_impedances(island)
+    if len(admittances) and admittances[0, 0] != 0:
+        admittances[0, 0] = 1 / admittances[0, 0]
+    power, shunt, load, generation = demand(island, buses, edges, load_scale, generating)
+    converged, v, current = solve(island, power, shunt, np.full(1 + len(admittances), v_source), admittances)
+    if not converged:
+        return DIVERGED, 0.0, 0.0, 0.0, 0.0
+    losses, lowest = read_gauges(island, buses, edges, v, current, gauges, values)
+    return count + len(island.edge), load, generation, losses, lowest
+
+
+@allocating_kernel
+def trace(
+    buses: Records, edges: Records, first_incident: Ints, incident: Ints, closed: Bools, root: int, scratch: Ints
 ) -> Island:
-    """`place` is scratch, all zero, with an entry for each bus."""
-    bus, edge, above = np.empty(len(buses), np.int64), np.empty(len(buses), np.int64), np.empty(len(buses), np.int64)
+    """`scratch` has four rows with an entry for each bus. The first is all zero, and is left so."""
+    place, bus, edge, above = scratch[0], scratch[1], scratch[2], scratch[3]
     bus[0], edge[0], above[0], place[root] = root, -1, 0, 1
     chords = []
     here, count = 0, 1
@@ -47,7 +76,8 @@ def trace(
         at = bus[here]
         if here and buses[at].source >= 0:
             chords.append((-1, 0, here))
-        for e in incident[first_incident[at] : first_incident[at + 1]]:
+        for k in range(first_incident[at], first_incident[at + 1]):
+            e = incident[k]
             if e == edge[here] or (edges[e].switch >= 0 and not closed[edges[e].switch]):
                 continue
             other = edges[e].a + edges[e].b - at
@@ -57,6 +87,8 @@ def trace(
             elif place[other] - 1 > here:
                 chords.append((e, here, place[other] - 1))
         here += 1
+    for i in range(count):
+        place[bus[i]] = 0
 
     links = count + len(chords)
     island = Island(
@@ -106,10 +138,12 @@ def solve(
     v, drawn = np.empty(count, np.complex128), np.zeros(count, np.complex128)
     current, mismatch = np.zeros(len(island.edge), np.complex128), np.zeros(len(held) - 1, np.complex128)
     v[:] = held[0]
+    if not len(mismatch) and _all_ones(island.gain):
+        return _solve_tree(island, power, shunt, v, current), v, current
     _sweep_once(island, drawn, current, v)
     for _ in range(MOST_SWEEPS):
         for i in range(count):
-            drawn[i] = (power[i].conjugate() * (1 / _squared(v[i])) + shunt[i]) * v[i]
+            drawn[i] = _drawn(power[i], shunt[i], v[i])
         moved = _sweep_once(island, drawn, current, v)
         if len(mismatch):
             for j in range(len(mismatch)):
@@ -124,6 +158,39 @@ def solve(
         if not moved < 1e6 * count:
             break
     return False, v, current
+
+
+@kernel
+def _solve_tree(island: Island, power: Complexes, shunt: Complexes, v: Complexes, current: Complexes) -> bool:
+    """The same sweeps, with no loop and no ratio to allow for."""
+    count, above, z = len(v), island.above, island.z
+    for _ in range(MOST_SWEEPS):
+        for i in range(count):
+            current[i] = _drawn(power[i], shunt[i], v[i])
+        for i in range(count - 1, 0, -1):
+            current[np.uint64(above[np.uint64(i)])] += current[np.uint64(i)]  # unsigned, an index needs no check
+        moved = 0.0
+        for i in range(1, count):
+            new = v[np.uint64(above[i])] - z[i] * current[i]
+            moved += _squared(new - v[i])
+            v[i] = new
+        if not TOLERANCE_PU**2 * count <= moved < 1e6 * count:
+            return bool(moved < count)
+    return False
+
+
+@kernel
+def _drawn(power: complex, shunt: complex, v: complex) -> complex:
+    per_v2 = 1 / _squared(v)
+    return complex(power.real * per_v2 + shunt.real, shunt.imag - power.imag * per_v2) * v
+
+
+@kernel
+def _all_ones(gains: Complexes) -> bool:
+    ones = True
+    for gain in gains:
+        ones &= gain == 1
+    return ones
 
 
 @allocating_kernel
@@ -147,30 +214,31 @@ def demand(
     return power, shunt, total_load, total_generation
 
 
-@allocating_kernel
+@kernel
 def read_gauges(
-    island: Island, buses: Records, edges: Records, v: Complexes, current: Complexes
-) -> tuple[Ints, Floats, float]:
-    """(gauges, values, active losses in the branches). Sources read in per unit; the buses come first, by place."""
-    count = len(island.bus)
-    gauges, values = np.empty(count + len(island.edge), np.int64), np.empty(count + len(island.edge))
+    island: Island, buses: Records, edges: Records, v: Complexes, current: Complexes, gauges: Ints, values: Floats
+) -> tuple[float, float]:
+    """One for each bus, by place, then one for each link. Gives (active losses in the branches, the lowest voltage)."""
+    count, lowest = len(island.bus), np.inf
     for i in range(count):
         gauges[i], values[i] = island.bus[i], np.sqrt(_squared(v[i]))
+        lowest = min(lowest, values[i])
     losses = 0.0
     for link, e in enumerate(island.edge):
         v_above, v_below = v[island.above[link]], v[island.below[link]]
         if e < 0:
             gauges[count + link] = len(buses) + len(edges) + buses[island.bus[island.below[link]]].source
-            values[count + link] = abs(v_below * current[link])
+            values[count + link] = abs(v_below * current[link]) * BASE_KVA
             continue
-        at_above, at_below = _end_shunts(island, link, edges[e])
-        entering = island.gain[link].conjugate() * current[link] + at_above * v_above
-        leaving = current[link] - at_below * v_below
-        gauges[count + link] = len(buses) + e
-        values[count + link] = np.sqrt(max(_squared(entering), _squared(leaving))) * edges[e].unit
-        losses += island.z[link].real * _squared(current[link])
-        losses += at_above.real * _squared(v_above) + at_below.real * _squared(v_below)
-    return gauges, values, losses
+        greatest2 = _squared(current[link])
+        losses += island.z[link].real * greatest2
+        if edges[e].half_shunt != 0 or island.gain[link] != 1:
+            at_above, at_below = _end_shunts(island, link, edges[e])
+            entering = island.gain[link].conjugate() * current[link] + at_above * v_above
+            greatest2 = max(_squared(entering), _squared(current[link] - at_below * v_below))
+            losses += at_above.real * _squared(v_above) + at_below.real * _squared(v_below)
+        gauges[count + link], values[count + link] = len(buses) + e, np.sqrt(greatest2) * edges[e].unit
+    return losses, lowest
 
 
 @allocating_kernel

@@ -1,5 +1,6 @@
 """The balanced full model of a radial network."""
 
+import threading
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,6 +27,14 @@ class Solution(NamedTuple):
     taps: Positions  # by edge
 
 
+class _Scratch(threading.local):
+    """Taken once for each thread, so that a flow's time follows its island and not the network."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.tracing = np.zeros((4, len(grid.buses)), np.int64)
+        self.gauges, self.values = np.empty(len(grid.gauges.low), np.int64), np.empty(len(grid.gauges.low))
+
+
 class SweepModel:
     tolerance_pu = 2e-4
     slow = False
@@ -33,25 +42,37 @@ class SweepModel:
     def __init__(self, sections: Sections, grid: Grid | None = None) -> None:
         self.grid = grid or Grid(sections)
         self.gauges = self.grid.gauges
+        self._scratch = _Scratch(self.grid)
         self._regulated = bool(self.grid.regulators)
         self._grid_with = lru_cache(16)(lambda setpoints: self.grid.with_setpoints(dict(setpoints)))
 
     def solve(self, closed: Bools, conditions: Conditions, source: int) -> Flow:
-        grid = self.grid_at(conditions.setpoints)
-        island, v, current, load_pu, generation_pu, taps = self.phasors(closed, conditions, source)
-        gauges, values, losses_pu = sweep.read_gauges(island, grid.buses, grid.edges, v, current)
-        values[len(v) :][island.edge < 0] *= BASE_KVA
-        if grid.unbalanced:
-            values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges, grid.source_phases)] = 0
-        v_min_pu = float(values[: len(v)].min())
-        return Flow(gauges, values, BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu, v_min_pu, taps)
+        grid, scratch = self.grid_at(conditions.setpoints), self._scratch
+        gauges, values, count, taps = scratch.gauges, scratch.values, sweep.NOT_PLAIN, dict[int, int]()
+        if not (self._regulated or grid.unbalanced):
+            count, load_pu, generation_pu, losses_pu, v_min_pu = sweep.solve_plain(
+                grid.buses_at(conditions.factors) if conditions.factors else grid.buses,
+                *(grid.edges, grid.first_incident, grid.incident, closed),
+                *(grid.source_bus[source], grid.source_v[source], conditions.load_scale, conditions.generating),
+                *(scratch.tracing, gauges, values),
+            )
+        if count == sweep.DIVERGED:
+            raise _diverged(grid, source)
+        if count == sweep.NOT_PLAIN:
+            island, v, current, load_pu, generation_pu, settled_taps = self.phasors(closed, conditions, source)
+            losses_pu, v_min_pu = sweep.read_gauges(island, grid.buses, grid.edges, v, current, gauges, values)
+            count, taps = len(v) + len(current), dict(settled_taps)
+            if grid.unbalanced:
+                values[: len(v)][sweep.lacking_a_phase(island, grid.buses, grid.edges, grid.source_phases)] = 0
+                v_min_pu = float(values[: len(v)].min())
+        powers_kw = BASE_KVA * load_pu, BASE_KVA * generation_pu, BASE_KVA * losses_pu
+        return Flow(gauges[:count].copy(), values[:count].copy(), *powers_kw, v_min_pu, taps)
 
     def grid_at(self, setpoints: Mapping[str, float]) -> Grid:
         return self._grid_with(frozenset(setpoints.items())) if setpoints else self.grid
 
     def island(self, closed: Bools, source: int, grid: Grid) -> sweep.Island:
-        scratch = np.zeros(len(grid.buses), np.int32)
-        root = grid.source_bus[source]
+        root, scratch = grid.source_bus[source], self._scratch.tracing
         return sweep.trace(grid.buses, grid.edges, grid.first_incident, grid.incident, closed, root, scratch)
 
     def phasors(self, closed: Bools, conditions: Conditions, source: int) -> Solution:
@@ -86,8 +107,12 @@ def _solve_island(island: sweep.Island, grid: Grid, conditions: Conditions, sour
         admittances = np.ascontiguousarray(np.linalg.pinv(sweep.loop_impedances(island), rcond=1e-12))
     converged, v, current = sweep.solve(island, power, shunt, held, admittances)
     if not converged:
-        raise DivergedError(f"the power flow from source {grid.network.sources[source].id!r} diverges")
+        raise _diverged(grid, source)
     return Solution(island, v, current, load, generation, taps)
+
+
+def _diverged(grid: Grid, source: int) -> DivergedError:
+    return DivergedError(f"the power flow from source {grid.network.sources[source].id!r} diverges")
 
 
 def _set_taps(grid: Grid, island: sweep.Island, start: Positions) -> dict[int, int]:

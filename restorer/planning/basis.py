@@ -13,7 +13,6 @@ from restorer.flow.grid import Grid
 from restorer.flow.models import full_model
 from restorer.memory import no_collection
 from restorer.network.model import Network
-from restorer.network.radial import switches_on_loops
 from restorer.network.sections import Sections, buses_of
 from restorer.planning.limits import Allowance, AllowedRange
 from restorer.planning.outage import Devices
@@ -57,12 +56,11 @@ class Basis:
         """Whether less load never breaks a limit that more load keeps."""
         grid = self.grid
         ceiling_pu = grid.gauges.high[: len(grid.buses)].min()
-        monotone = self.equivalent(self.sections.closed_now, self.usual.loops, False, {}).monotone
+        monotone = not self.usual.loops and self.equivalent(frozenset(), False, {}).monotone
         return not self.model.slow and monotone and bool(np.abs(grid.source_v).max() <= ceiling_pu)
 
-    def equivalent(self, closed: Bools, loops: int, emergency: bool, setpoints: Mapping[str, float]) -> Equivalent:
-        """The equivalent for a state that has this many loops of parallel elements."""
-        welded = switches_on_loops(self.sections, closed) if loops else frozenset()
+    def equivalent(self, welded: frozenset[int], emergency: bool, setpoints: Mapping[str, float]) -> Equivalent:
+        """The equivalent for a state in which these closed switches lie on loops of parallel elements."""
         return self._equivalent(welded, emergency, frozenset(setpoints.items()))
 
     @no_collection()

@@ -42,6 +42,11 @@ class Front:
         """What rank 1 operates, by load alone."""
         return min(self.passed, key=lambda key: ((plan := self.passed[key].plan).weighted_unserved_kw, plan.operations))
 
+    @property
+    def restored_kw(self) -> float:
+        """The weighted load that rank 1 brings back."""
+        return self.passed[frozenset()].plan.weighted_unserved_kw - self.passed[self.best].plan.weighted_unserved_kw
+
     def check(self, switches: Iterable[int]) -> Refusal | None:
         """Put these switches in order, take each step through the gate, and keep the plan if it passes."""
         operated = frozenset(switches)
@@ -51,9 +56,9 @@ class Front:
                 self.refused[operated] = refusal
         return self.refused.get(operated)
 
-    def take_obvious_steps(self) -> None:
+    def take_obvious_steps(self, from_isolation: bool = False) -> None:
         """Go on from the best plan so far, whatever the equivalent thinks of that."""
-        if (best := self.best) in self._extended:
+        if (best := frozenset() if from_isolation else self.best) in self._extended:
             return
         replays, outage = list(obvious_steps(self.passed[best].replay)), self.gate.outage
         for replay in replays[:_SHORT_OBVIOUS_PLANS] + replays[_SHORT_OBVIOUS_PLANS:][-1:]:
@@ -64,7 +69,8 @@ class Front:
                 self.refused.pop(operated)
                 if refusal := self._keep(operated, replay):
                     self.refused[operated] = refusal
-        self._extended |= {best, self.best}
+            self._extended.add(operated)
+        self._extended.add(best)
 
     def plans(self) -> tuple[Plan, ...]:
         """Those on offer, by rank."""
@@ -85,7 +91,7 @@ class Front:
             return Refusal("it takes too many operations")
         if refusal := replay.hold_refusal():
             return refusal
-        plan = describe(replay, options, self._probe if self._probe.can_stand_at(replay.closed) else None)
+        plan = describe(replay, options, self._probe if self._probe.can_operate(operated) else None)
         if operated and options.least_margin and not self._probe.has_margin(replay.closed):
             return Refusal("it leaves too little margin")
         self.passed[operated] = Checked(plan, replay)

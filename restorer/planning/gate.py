@@ -25,6 +25,7 @@ class Refusal:
     strain: Strain | None = None  # if a limit is the cause
     diverged: bool = False
     moment: int | None = None  # of the hold time, if the steps themselves are safe
+    at_the_end: bool = False  # of the state that a plan ends in, so that no other order could help
 
     def __str__(self) -> str:
         return self.reason
@@ -45,7 +46,6 @@ class Gate:
         self.basis, self.outage = basis, outage
         self.solving_s = 0.0
         self.source_at = basis.topology.source_at(outage.sources_on)
-        self._seen = np.zeros(len(basis.sections), np.bool_)
         self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
         self._strains: dict[tuple[int, int], Strain] = {}
         self._inherited_states: set[tuple[int, int]] = set()
@@ -99,7 +99,7 @@ class Gate:
         return case if same else Case(replace(case.conditions, controls=controls), case.marks)
 
     def island(self, closed: Bools, section: int) -> Island:
-        return self.basis.topology.island(closed, section, self.source_at, self._seen)
+        return self.basis.topology.island(closed, section, self.source_at)
 
     def inherit_normal_state(self) -> None:
         """For the way back to it. Cold load is no part of that state, and excuses nothing."""

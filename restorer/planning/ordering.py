@@ -5,11 +5,11 @@ live load for the shortest time, so groups are tried whole, the most harmless fi
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restorer.planning.gate import Refusal
+from restorer.planning.gate import Case, Refusal
 from restorer.planning.replay import Replay
 
 _DARK, _STAYS_FED = -2, -1
@@ -82,15 +82,27 @@ class _Ordering:
         gate = self.replay.gate
         if self.replay.controls:  # where they come to rest depends on the order
             return None
-        for source in (
-            {int(self.supply.source[end]) for end in self.feeding if self.supply.source[end] >= 0}
-            if self.closings
-            else ()
-        ):
+        sources = {int(self.supply.source[end]) for end in self.feeding} - {-1, -2} if self.closings else set()
+        cases = self._final_cases() if sources else ()
+        for source in sources:
             island = gate.island(self.final, int(gate.basis.sections.of_source[source]))
-            if refusal := gate.limits_refusal(self.final, island, self.replay.settled):
-                return refusal
+            if refusal := gate.limits_refusal(self.final, island, *cases):
+                return replace(refusal, at_the_end=True)
         return None
+
+    def _final_cases(self) -> tuple[Case, ...]:
+        """In any order that breaks before it makes, the generators below each closing have tripped."""
+        gate, peak, settled = self.replay.gate, self.replay.peak, self.replay.settled
+        if peak is settled or self.close_before_open:
+            return (settled,)
+        if self.replay.live[self.outage.sections.switch_ends[self.openings]].any():
+            generating, blocks = peak.conditions.generating.copy(), self.final & self.replay.closed
+            for switch in self.closings:
+                for end in self.devices.ends[switch]:
+                    if self.supply.via[end] == switch:
+                        generating[gate.island(blocks, end).sections] = False
+            peak = gate.case(replace(peak.conditions, generating=generating))
+        return settled, peak
 
     def _take_one(self, ready: list[_Group], groups: list[_Group]) -> Refusal | None:
         refusal = Refusal("no supply reaches the switches that are to close")

@@ -6,7 +6,6 @@ import numpy as np
 
 from restorer.arrays import Bools, Floats
 from restorer.errors import InputError
-from restorer.network.radial import radial_findings
 from restorer.network.sections import Sections
 from restorer.planning.lookahead.timeline import Timeline
 from restorer.planning.topology import Topology
@@ -94,7 +93,7 @@ class Outage:
         return sorted(switch for section in self.zone for switch, other in boundary[section] if other not in self.zone)
 
     def require_radial(self) -> None:
-        if self.supply.loops and (findings := radial_findings(self.sections, self.closed, self.sources_on)):
+        if self.supply.loops and (findings := self.topology.radial_findings(self.closed, self.sources_on, self.supply)):
             raise InputError(f"the given switch positions are not radial: {findings[0]}")
 
     def out_of_reach(self, passable: Bools) -> list[int]:

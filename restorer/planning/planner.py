@@ -54,9 +54,9 @@ class Planner:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
         solvable = all(flow is not NO_FLOW for flow in self._basis.flows)
         gate = self.gate(Situation(load_scale={} if solvable else dict.fromkeys(self.sections.names, 0)), options)
-        probe = Search(gate, options).probe
-        probe.warm_up()
-        describe(Replay(gate), options, probe)
+        search = Search(gate, options)
+        search.warm_up()
+        describe(Replay(gate), options, search.probe)
         gate.protection_refusal(gate.outage.closed, 0)
         marks_of(self._basis.topology.no_marks, self._basis.topology.no_marks)
         if options.voltage_support:

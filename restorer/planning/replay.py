@@ -9,7 +9,6 @@ import numpy as np
 
 from restorer.arrays import Bools
 from restorer.errors import DivergedError, InputError
-from restorer.network.radial import radial_findings
 from restorer.planning.gate import Case, Gate, Refusal
 from restorer.planning.limits import Strain
 from restorer.planning.lookahead.holding import Fed, LookAhead
@@ -171,8 +170,8 @@ class Replay:
     def _is_radial(self) -> bool:
         """True also if the only loops are elements in parallel."""
         basis, sources_on = self.gate.basis, self.outage.sources_on
-        loops = basis.topology.supply(self.closed, sources_on).loops
-        return not loops or not radial_findings(basis.sections, self.closed, sources_on)
+        supply = basis.topology.supply(self.closed, sources_on)
+        return not supply.loops or not basis.topology.radial_findings(self.closed, sources_on, supply)
 
     def _with_unknown_closed(self) -> Bools:
         if not self.doubtful:

@@ -1,6 +1,9 @@
-"""One run of the planner against the clock: search, check what was found, and search on where the check failed."""
+"""One run of the planner against the clock.
 
-import itertools
+The search, and the checks that teach it, follow one order whatever the budget. The clock only says where to stop. The
+best states found by then are checked, and a refused one gives way to the next best. So more time never hurts.
+"""
+
 import threading
 import time
 from collections.abc import Callable
@@ -9,16 +12,18 @@ from typing import Literal
 from restorer.planning.basis import Basis
 from restorer.planning.front import Front
 from restorer.planning.gate import Gate
+from restorer.planning.optimality import optimality
 from restorer.planning.outage import Outage
 from restorer.planning.plan_set import checks_run, notes
-from restorer.planning.search.search import Search
+from restorer.planning.search.search import Found, Search
 from restorer.plans import Options, PlanSet, Situation
 
-Status = Literal["proven", "converged", "budget"]
+Status = Literal["converged", "budget"]  # unless it is proven
 
-_MOST_ROUNDS = 60
+_CHECKED_ROUNDS = frozenset(16 * 4**power for power in range(10))  # after these, the whole front is checked
 _MOST_REFUSALS = 200
-_LEAST_REFUSALS = 8
+_LATE_REFUSALS = 8  # once time is up
+_SHARE_OF_BUDGET = 0.97
 
 
 class Run:
@@ -28,78 +33,86 @@ class Run:
         self._outage = Outage(basis.topology, basis.devices, situation, options)
         self._gate = Gate(basis, self._outage, options)
         self._search = Search(self._gate, self._search_options(options))
-        self._complete, self._budget_s = False, options.budget_ms / 1000
-        self._timed = options.max_iterations is None
-        started = time.perf_counter()
+        self._budget_s, self._timed = options.budget_ms / 1000, options.max_iterations is None
         self._front = Front(self._gate, options, self._search.probe)
-        self._checking_s, self._checks = time.perf_counter() - started, 1
-        self._check_s = 3 * self._checking_s  # a first guess at what one plan takes
+        self._check_s = self._round_s = 0.0  # what the last of each took, or more
+        self._wary = False  # the gate has refused a plan that was not near a limit
 
     def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:
-        self._front.take_obvious_steps()
+        search = self._search
+        search.step()
+        self._check_all(_MOST_REFUSALS)
         if on_first:
-            self._check_front()
             on_first(self._plan_set("budget"))
-        for rounds in itertools.count():
-            finished = rounds < _MOST_ROUNDS and self._search.run(self._has_time)
-            if self._check_front():
-                break
-        finished &= self._complete
-        self._front.take_obvious_steps()
-        return self._plan_set("budget" if not finished else "proven" if self._search.proven else "converged")
+        waiting: list[Found] = []
+        while not search.finished and len(self._front.refused) < _MOST_REFUSALS and self._has_time(len(waiting)):
+            started, gains, quiet = time.perf_counter(), search.gains, search.quiet
+            search.step()
+            self._round_s = max(0.7 * self._round_s, time.perf_counter() - started)
+            if search.settled or search.rounds in _CHECKED_ROUNDS or quiet < 1 <= search.quiet:
+                self._check_all(_MOST_REFUSALS)
+                waiting = []
+            elif search.gains != gains:
+                self._check(lambda found: found.near_limit or self._wary, _MOST_REFUSALS)
+                waiting = self._unchecked_states()
+        finished = search.finished
+        self._check(lambda _: True, len(self._front.refused) + _LATE_REFUSALS)
+        return self._plan_set("converged" if finished and not self._cancelled() else "budget")
 
     @staticmethod
     def _search_options(options: Options) -> Options:
         return options
 
-    def _has_time(self) -> bool:
-        """Whether the search may go on, and still leave time to check what it has found, and to say why."""
-        if self._cancelled():
-            return False
-        reserve_s = self._check_s * (1 + max(1, self._search.standing - len(self._front.passed) / 2))
-        return not self._timed or self._spent_s() + reserve_s < 0.97 * self._budget_s
+    def _has_time(self, unchecked: int) -> bool:
+        """For another round, then to check what has been found, and to say why load stays dark."""
+        reserve_s = self._round_s + self._check_s * (unchecked + 1.5)
+        return not (
+            self._cancelled() or (self._timed and self._spent_s() + reserve_s > _SHARE_OF_BUDGET * self._budget_s)
+        )
 
-    def _may_check(self) -> bool:
-        """A plan that there is no time to check is not offered. Until one has passed, there is always time."""
-        refusals = len(self._front.refused)
-        if self._cancelled():
-            return False
-        if not self._timed:
-            return refusals < _MOST_REFUSALS
-        if len(self._front.passed) == 1 and refusals < _LEAST_REFUSALS:
-            return True
-        return self._spent_s() + 2 * self._check_s < 1.05 * self._budget_s
+    def _check_all(self, most_refusals: int) -> None:
+        """Then take the obvious steps, from isolation and from the best plan, unless no load is left for them."""
+        self._check(lambda _: True, most_refusals)
+        if self._front.restored_kw < self._search.reachable_kw:
+            self._front.take_obvious_steps(from_isolation=True)
+            self._front.take_obvious_steps()
 
-    def _check_front(self) -> bool:
-        """Pass the search's front through the gate. False if a plan was refused, and the front has changed."""
-        self._complete, all_passed = False, True
-        for found in [found for found in self._search.front() if frozenset(found.switches) not in self._front.passed]:
-            if not self._may_check():
-                return True
-            started = time.perf_counter()
-            refusal = self._front.check(found.switches)
-            self._checking_s, self._checks = self._checking_s + time.perf_counter() - started, self._checks + 1
-            self._check_s = self._checking_s / self._checks
-            if refusal:
-                self._search.refuse(found, refusal, ())
-                all_passed = False
-        self._complete = all_passed
-        return all_passed
+    def _check(self, wanted: Callable[[Found], bool], most_refusals: int) -> None:
+        """Pass those states of the search's front through the gate, until it refuses none."""
+        while len(self._front.refused) < most_refusals and not self._cancelled():
+            for found in filter(wanted, self._unchecked_states()):
+                started = time.perf_counter()
+                refusal = self._front.check(found.switches)
+                self._check_s = max(0.7 * self._check_s, min(time.perf_counter() - started, 2 * self._check_s or 1))
+                if refusal:
+                    self._wary |= not found.near_limit
+                    self._search.refuse(found, refusal)
+                    break
+            else:
+                return
+
+    def _unchecked_states(self) -> list[Found]:
+        return [found for found in self._search.front() if frozenset(found.switches) not in self._front.passed]
 
     def _plan_set(self, status: Status) -> PlanSet:
-        outage, network, depth = self._outage, self._basis.sections.network, self._search.proven_depth
+        outage, network, options = self._outage, self._basis.sections.network, self._options
+        plans = self._front.plans()
+        by_load = options.objectives == "load" and options.mode == "pareto"
+        known = optimality(plans, self._search.most_restored_kw) if by_load else None
         lost = [network.sources[source].id for source in (~outage.sources_on).nonzero()[0].tolist()]
+        remarks = notes(self._gate, self._spent_s() > self._budget_s)
         return PlanSet(
             faults=outage.situation.faults,
-            status=status,
-            proven_up_to=None if depth is None or not self._complete else len(outage.isolation) + depth,
-            plans=self._front.plans(),
+            status="proven" if known and known.proven else status,
+            proven_up_to=known.proven_up_to if known else None,
+            gap_kw=known.gap_kw if known else None,
+            plans=plans,
             faulted_zone=tuple(outage.sections.names[section] for section in sorted(outage.zone)),
             tripped=tuple(outage.devices.ids[switch] for switch in outage.tripped),
             lost_sources=tuple(lost),
             inherited=tuple(self._gate.allowed.inherited.values()),
-            checks=checks_run(self._gate, self._options),
-            notes=notes(self._gate, self._spent_s() > self._budget_s),
+            checks=checks_run(self._gate, options),
+            notes=(*remarks, known.note) if known and not known.proven else remarks,
             compute_ms=round(1000 * self._spent_s(), 3),
         )
 

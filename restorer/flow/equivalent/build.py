@@ -13,7 +13,7 @@ from restorer.flow.equivalent.elements import Corridor, Point, Rating, Regulatio
 from restorer.flow.equivalent.feeder_flow import ARC, ARC_LANE, NODE, NODE_LANE, SOURCE, Reduced
 from restorer.flow.equivalent.reduction import Bus, Reduction
 from restorer.flow.full_model import Conditions
-from restorer.flow.grid import BASE_KVA, Grid, phase_bits
+from restorer.flow.grid import BASE_KVA, Grid, half_band_pu, phase_bits
 from restorer.flow.sweep_model import SweepModel
 from restorer.network.model import AtBus
 from restorer.network.sections import Sections
@@ -32,7 +32,10 @@ class Equivalent:
     def __init__(self, grid: Grid, welded: frozenset[int] = frozenset(), emergency_ratings: bool = False) -> None:
         self.grid, self.welded = grid, welded
         self.phases = 3 if grid.unbalanced else 1
-        self._lanes = [*range(self.phases)] * (2 if grid.network.generators else 1)
+        self.generates = any(unit.p_kw or unit.q_kvar for unit in grid.network.generators) or bool(
+            grid.buses["generation"].any()
+        )
+        self._lanes = [*range(self.phases)] * (2 if self.generates else 1)
         self._high: Floats = grid.gauges.emergency_high if emergency_ratings else grid.gauges.high
         reduction, switches = self._reduce(welded)
 
@@ -47,8 +50,15 @@ class Equivalent:
         self.arc_of_switch: Ints = np.full(len(grid.network.switches), -1, np.int64)
         switched = np.flatnonzero(self.arrays.arcs["switch"] >= 0)
         self.arc_of_switch[self.arrays.arcs["switch"][switched]] = switched
-        self.approximate = reduction.moved_load or reduction.lost_a_loop or grid.unbalanced or bool(grid.regulators)
-        # More load never mends a limit. Bounds may then prove a plan best.
+        # How far it may stray from the sweep. Moving a load errs by less than the drop that it caused.
+        unknown = reduction.lost_a_loop or grid.unbalanced or grid.regulators
+        self.error_pu = math.inf if unknown else reduction.moved_drop_pu
+        self.regulated, z = bool(grid.regulators), grid.edges["z"]
+        # Whether `bound_flow` holds for the balanced full model.
+        self.bounds_the_sweep = not (
+            grid.unbalanced or reduction.lost_a_loop or (z.real < 0).any() or (z.imag < 0).any()
+        )
+        # More load never mends a limit.
         self.monotone = not (welded or grid.sections.gangs or reduction.lost_a_loop) and self._only_absorbs()
 
     def _reduce(self, welded: frozenset[int]) -> tuple[Reduction, list[_Link]]:
@@ -122,7 +132,7 @@ class Equivalent:
             regulation = None
             if (unit := regulators.get(edge)) and unit.v_set_pu:
                 gains = sorted(1 / unit.ratio_at(tap) for tap in (unit.tap_min, unit.tap_max))
-                regulation = Regulation(unit.v_set_pu, unit.band_pu / 2, *gains)
+                regulation = Regulation(unit.v_set_pu, half_band_pu(unit), *gains)
             outward, inward = (Rating(limit * min(1, g), 0j, first_gauge + edge) for g in (gain, 1 / gain))
             corridor = Corridor(z, gain, outward, inward, regulation)
             yield [corridor if bits >> phase & 1 else Corridor(elements.NO_CONDUCTOR) for phase in self._lanes]
@@ -203,4 +213,4 @@ def _node_lane(point: Point) -> Records:
 
 def _arc_lane(corridor: Corridor) -> Records:
     rating, regulation = corridor.outward, corridor.regulation or Regulation(0, 0, 0, 0)
-    return corridor.z, rating.offset, rating.limit, corridor.gain, *regulation, rating.gauge
+    return corridor.z, rating.offset, rating.limit, corridor.gain, *regulation, rating.gauge, corridor.regulated

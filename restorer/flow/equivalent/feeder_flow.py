@@ -11,9 +11,9 @@ from restorer.jit import inner_kernel
 NODE = record(i4="first_arc end_arc section")
 ARC = record(i8="key", i4="tail head back switch")  # each link is two arcs; `key` is random, for hashing
 NODE_LANE = record(c16="load shunt inner_loss", f8="floor dip ceiling", i4="floor_gauge ceiling_gauge")
-ARC_LANE = record(c16="z offset", f8="limit gain v_set half_band least_gain most_gain", i4="gauge")
+ARC_LANE = record(c16="z offset", f8="limit gain v_set half_band least_gain most_gain", i4="gauge", b1="tapped")
 SOURCE = record(f8="v capacity", i4="node")
-SWITCH = record(i4="arc tabu_until", b1="closed was_closed locked excluded manual")
+SWITCH = record(i4="arc upper_node", b1="closed was_closed locked excluded manual")
 # By section. The peak case has cold load, and no generation where supply was lost; the settled case follows it.
 DEMAND = record(f8="peak settled", b1="tripped")
 PEAK, SETTLED = 0, 1
@@ -22,13 +22,13 @@ PLACE = record(
     c16="load shunt inner_loss z offset received sent",
     f8="v2 floor2 ceiling2 gain2 over_limit2 current2",
     i4="node arc above lane",
-    b1="moved regulated",
+    b1="moved regulated tapped",  # tapped: a regulator, fed from either side
 )
 LOW, HIGH, OVERLOAD = 0, 1, 2
 # An overload by a tenth counts as much as a voltage 0.01 pu out of limits.
 PU_PER_OVERLOAD = 0.1
 COLLAPSE = 0.4  # the least excess of a feeder whose flow has no solution
-_COLLAPSED_V2 = 0.1
+COLLAPSED_V2 = 0.1
 _MOST_SWEEPS = 40
 
 
@@ -46,7 +46,22 @@ def lay_out(nodes: Records, arcs: Records, switches: Records, head_arc: int, pla
     """List a feeder's nodes from the source outward. Place 0 is the source. Gives the number of places."""
     places[0].node, places[0].moved = arcs[head_arc].tail, False
     places[1].arc, places[1].above = head_arc, 0
-    here, count = 1, 2
+    return _lay_out_onward(nodes, arcs, switches, places, 2)
+
+
+@inner_kernel
+def lay_out_source(nodes: Records, arcs: Records, switches: Records, node: int, places: Records) -> int:
+    """As `lay_out`, for all the feeders of the source at this node."""
+    places[0].node, places[0].moved, count = node, False, 1
+    for arc in range(nodes[node].first_arc, nodes[node].end_arc):
+        if arcs[arc].switch < 0 or switches[arcs[arc].switch].closed:
+            places[count].arc, places[count].above, count = arc, 0, count + 1
+    return _lay_out_onward(nodes, arcs, switches, places, count)
+
+
+@inner_kernel
+def _lay_out_onward(nodes: Records, arcs: Records, switches: Records, places: Records, count: int) -> int:
+    here = 1
     while here < count:
         place = places[here]
         arc = arcs[place.arc]
@@ -78,7 +93,7 @@ def load_lane(net: Reduced, demands: Records, places: Records, case: int, phase:
         if i:
             corridor = net.arc_lanes[place.arc, place.lane]
             place.z, place.offset, place.over_limit2 = corridor.z, corridor.offset * scale, 1 / corridor.limit**2
-            place.gain2, place.regulated = corridor.gain**2, corridor.v_set > 0
+            place.gain2, place.regulated, place.tapped = corridor.gain**2, corridor.v_set > 0, corridor.tapped
 
 
 @inner_kernel
@@ -131,8 +146,8 @@ def _drop_voltages(arc_lanes: Records, places: Records) -> tuple[float, int, int
             v2 = _regulated(arc_lanes[place.arc, place.lane], v2, v2_above, drop)
         low, high = (place.floor2 - v2) / 2, (v2 - place.ceiling2) / 2
         overload = (squared(place.sent + place.offset) * place.over_limit2 / v2_above - 1) * (PU_PER_OVERLOAD / 2)
-        if not v2 > _COLLAPSED_V2:  # NaN too: past collapse, losses overflow within one sweep
-            v2, low, high, overload = _COLLAPSED_V2, low if COLLAPSE < low < 1e6 else COLLAPSE, -1.0, -1.0
+        if not v2 > COLLAPSED_V2:  # NaN too: past collapse, losses overflow within one sweep
+            v2, low, high, overload = COLLAPSED_V2, low if COLLAPSE < low < 1e6 else COLLAPSE, -1.0, -1.0
         moved, place.v2 = max(moved, abs(v2 - place.v2)), v2
         if max(low, high, overload) > excess:
             excess, worst = max(low, high, overload), i

@@ -1,5 +1,6 @@
 """Which buses the equivalent keeps: those at switches and sources, junctions between them, and those that may bind."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -25,7 +26,8 @@ class Reduction:
 
     def __init__(self, buses: Iterable[Bus]) -> None:
         self.buses = dict(enumerate(buses))
-        self.lost_a_loop = self.moved_load = False
+        self.lost_a_loop = False
+        self.moved_drop_pu = 0.0  # the most that a bus's own power dropped on the way to where it has gone
         self._moved_to = list(range(len(self.buses)))
 
     def home(self, bus: int) -> int:
@@ -39,6 +41,8 @@ class Reduction:
     def connect(self, a: int, b: int, lanes: list[Corridor]) -> None:
         if a != b:
             if beside := self.buses[a].corridors.get(b):
+                if any((one.z, one.gain) != (other.z, other.gain) for one, other in zip(beside, lanes, strict=True)):
+                    self.moved_drop_pu = math.inf
                 lanes = list(map(elements.join_in_parallel, beside, lanes))
             self.buses[a].corridors[b] = lanes
             self.buses[b].corridors[a] = [corridor.reversed() for corridor in lanes]
@@ -58,6 +62,7 @@ class Reduction:
         source_bus = self.home(source_bus)
         for far, lanes in list(self.buses[source_bus].corridors.items()):
             if all(_plain(c) and abs(c.z) * load_pu < _STIFF_PU and c.outward.limit > 3 * load_pu for c in lanes):
+                self.moved_drop_pu = max(self.moved_drop_pu, *(abs(c.z) * load_pu for c in lanes))
                 self.merge(source_bus, far)
 
     def reduce(self) -> None:
@@ -130,8 +135,10 @@ class Reduction:
     def _remove(self, bus: int, home: int) -> Bus:
         gone = self.buses.pop(bus)
         self._moved_to[bus] = home
-        self.moved_load |= any(point.load or point.shunt for point in gone.lanes)
-        for far in gone.corridors:
+        for far, lanes in gone.corridors.items():
+            if far == home:
+                drops = (abs(c.z) * (abs(p.load) + abs(p.shunt)) for c, p in zip(lanes, gone.lanes, strict=True))
+                self.moved_drop_pu = max(self.moved_drop_pu, *drops)
             del self.buses[far].corridors[bus]
         return gone
 

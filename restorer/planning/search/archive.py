@@ -13,7 +13,8 @@ GAIN_KW = 0.005  # less is no gain
 # A third objective must gain this share to earn a plan of its own.
 GAIN_SHARE = 0.002
 
-ENTRY = record(f8="unserved third", i8="hash", i4="operations", b1="standing refused gentlest")
+# `near_limit`: so near that the full model may well refuse it.
+ENTRY = record(f8="unserved third", i8="hash", i4="operations", b1="standing refused polished near_limit")
 GOAL = record(
     f8="per_operation per_kw per_third best_score",
     i8="gains",
@@ -71,7 +72,8 @@ def enter(forest: Forest, archive: Archive, third: float) -> int:
     if slot >= 0:
         entry = archive.entries[slot]
         entry.unserved, entry.third, entry.operations, entry.hash = unserved, third, operations, tally.hash
-        entry.standing, entry.refused, entry.gentlest = True, False, False
+        entry.standing, entry.refused, entry.polished = True, False, False
+        entry.near_limit = tally.closest > -tally.tolerance / 4
         for i in range(operations):
             archive.operated[slot, i] = forest.operated[i]
         goal.entries = max(goal.entries, slot + 1)

@@ -11,25 +11,30 @@ MOST_OPERATIONS = 200
 # By node: its weighted load, whether it must keep its supply, the root of its tree, and the arc that feeds it.
 MEMBER = record(f8="weight allowance", i4="root via source must")
 # By root. A tree is a feeder, a dark area, or a source's own node. `judged` is the hash that the verdict is for.
+# `lost_weight` is the part of a dark area's weight that must get its supply back.
 TREE = record(
     c16="peak_power settled_power",
-    f8="weight excess losses rating",
+    f8="weight lost_weight excess losses rating",
     i8="hash judged visit",
     i4="source must first_tie dark_slot",
 )
 # By node: where it stood in some state, and its tree's source and hash.
 LABEL = record(i8="hash", i4="root via source")
+# `closest` is the worst excess in the last verdict, allowances aside. `certain`: the verdicts are the full model's,
+# within `tolerance`.
 TALLY = record(
-    f8="unserved",
+    f8="unserved tolerance closest",
     i8="hash work visit random",
     i4="operations dark_areas must_dark bans",
-    b1="monotone two_cases precise",
+    b1="monotone certain two_cases precise",
 )
 VERDICT = record(c16="peak_power settled_power", f8="excess losses rating", i8="hash")
 
 
 class Forest(NamedTuple):
     net: Reduced
+    structure: Records  # by arc
+    depth_first: Ints  # the nodes, so ordered that those beyond a bridge stand together
     demands: Records
     switches: Records
     members: Records
@@ -100,6 +105,15 @@ def flip(forest: Forest, switch: int) -> None:
 
 
 @inner_kernel
+def make_move(forest: Forest, opening: int, closing: int) -> None:
+    """-1 stands for no switch. Its undoing is the move with the two switches the other way round."""
+    if opening >= 0:
+        flip(forest, opening)
+    if closing >= 0:
+        flip(forest, closing)
+
+
+@inner_kernel
 def is_closed(switches: Records, arc: Records) -> bool:
     closed: bool = arc.switch < 0 or switches[arc.switch].closed
     return closed
@@ -116,6 +130,11 @@ def random_below(tally: Records, bound: int) -> int:
     tally.random = (tally.random * 6364136223846793005 + 1442695040888963407) & 0x7FFFFFFFFFFFFFFF
     drawn: int = (tally.random >> 31) % bound
     return drawn
+
+
+@inner_kernel
+def random_share(tally: Records) -> float:
+    return random_below(tally, 1 << 20) / (1 << 20)
 
 
 @inner_kernel
@@ -145,11 +164,12 @@ def _darken(forest: Forest, root: int) -> None:
     """Make a dark area of all that is joined to a node."""
     nodes, arcs, members, queue = forest.net.nodes, forest.net.arcs, forest.members, forest.queue
     queue[0], members[root].via = root, -1
-    here, count, weight, must, hashed, first_tie = 0, 1, 0.0, 0, 0, -1
+    here, count, weight, lost_weight, must, hashed, first_tie = 0, 1, 0.0, 0.0, 0, 0, -1
     while here < count:
         node = queue[here]
         member = members[node]
         member.root, weight, must = root, weight + member.weight, must + member.must
+        lost_weight += member.weight * member.must
         for onward in range(nodes[node].first_arc, nodes[node].end_arc):
             arc = arcs[onward]
             if not is_closed(forest.switches, arc):
@@ -161,7 +181,7 @@ def _darken(forest: Forest, root: int) -> None:
         here += 1
     tree, tally = forest.trees[root], forest.tally[0]
     tree.source, tree.weight, tree.must, tree.hash, tree.first_tie = -1, weight, must, hashed, first_tie
-    tree.dark_slot, forest.dark_roots[tally.dark_areas] = tally.dark_areas, root
+    tree.lost_weight, tree.dark_slot, forest.dark_roots[tally.dark_areas] = lost_weight, tally.dark_areas, root
     tally.dark_areas += 1
     tally.unserved += weight
     tally.must_dark += must

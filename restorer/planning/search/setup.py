@@ -2,36 +2,41 @@
 
 import numpy as np
 
-from restorer.arrays import Bools, Floats, zeroed
+from restorer.arrays import Bools, zeroed
+from restorer.flow.equivalent.bound_flow import BOUND
 from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.equivalent.feeder_flow import DEMAND, PLACE, SWITCH
+from restorer.planning.gate import Gate
 from restorer.planning.outage import Outage
-from restorer.planning.search import entries
+from restorer.planning.search import kernels
 from restorer.planning.search.archive import ENTRY, GOAL, Archive
-from restorer.planning.search.enumeration import DESCENT, LEVEL, Enumeration
+from restorer.planning.search.conflict import BRANCH, CUT, Conflict
+from restorer.planning.search.enumeration import DESCENT, LEVEL, RANKED_AREAS, Enumeration
 from restorer.planning.search.forest import MEMBER, MOST_OPERATIONS, TALLY, TREE, VERDICT, Forest
-from restorer.planning.search.planting import plant
-from restorer.planning.search.relief import CUT
-from restorer.planning.search.tabu import COURSE, FIRST_TENURE, SEEN, Tabu
+from restorer.planning.search.inherited import widen
+from restorer.planning.search.labels import put_in_state
+from restorer.planning.search.least_power import LEAST
+from restorer.planning.search.neighbours import MOVE
+from restorer.planning.search.structure import structure_of
+from restorer.planning.search.survey import HEADING, NEED, READING, SITE, Survey
+from restorer.planning.search.tabu import BAN, COURSE, FIRST_TENURE, SEEN, Tabu, begin_survey
 from restorer.planning.search.verdict import BALANCE, LOAD, LOSSES
 from restorer.plans import Options
 
-DEEPEST = 16
 MOST_BANS = 256
-_ENTRIES = 256
-_NEIGHBOURS = 60  # drawn at random for each iteration
+_ENTRIES = 512
+_MOST_LEVELS = 256
+_PER_VISIT = 0.05  # in typical loads
+_MOST_MOVES = 1 << 14
+_SPARE_OPERATIONS = 8  # a search passes through states with a few more than it may offer
 _NEVER_MET = 2.0  # a voltage floor, for what must stay dark
 
 
-def new_forest(
-    equivalent: Equivalent, outage: Outage, options: Options, tolerance_pu: float, inherit: bool
-) -> tuple[Forest, Floats]:
-    """The state after isolation, and the weight that each section can add to a plan.
-
-    With `inherit`, limits give way to the states before the fault and after the trip.
-    """
+def new_forest(equivalent: Equivalent, gate: Gate, options: Options, tolerance_pu: float) -> Forest:
+    """The state after isolation."""
+    outage, slow, structure = gate.outage, gate.basis.model.slow, structure_of(equivalent)
     net, fenced = equivalent.arrays, _fenced(outage)
-    if inherit or fenced:
+    if slow or gate.allowed.inherited or fenced:
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())
     nodes, switches = len(net.nodes), zeroed(len(outage.closed), SWITCH)
     switches["arc"], switches["manual"] = equivalent.arc_of_switch, ~outage.devices.remote
@@ -40,12 +45,14 @@ def new_forest(
     demands["peak"] = np.maximum(outage.peak_scale, outage.load_scale * (options.least_margin or 1))
     forest = Forest(
         net=net,
+        structure=structure.arcs,
+        depth_first=structure.depth_first,
         demands=demands,
         switches=switches,
         members=zeroed(nodes, MEMBER),
         trees=zeroed(nodes, TREE),
         tally=zeroed(1, TALLY),
-        operated=np.empty(MOST_OPERATIONS + 2 * DEEPEST, np.int64),
+        operated=np.empty(MOST_OPERATIONS + _SPARE_OPERATIONS, np.int64),
         dark_roots=np.empty(nodes, np.int64),
         next_tie=np.empty(len(net.arcs), np.int64),
         queue=np.empty(nodes + 1, np.int64),
@@ -55,15 +62,18 @@ def new_forest(
     )
     tally = forest.tally[0]
     tally["random"], tally["monotone"] = options.seed % 2**62 * 2 + 1, equivalent.monotone
+    tally["tolerance"] = tolerance_pu
     tally["precise"] = options.objectives != "load"
-    tally["two_cases"] = bool(outage.sections.network.generators) or (
+    tally["two_cases"] = equivalent.generates or (
         (tally["precise"] or not equivalent.monotone) and (demands["peak"] != demands["settled"]).any()
     )
-    if inherit:
+    if gate.allowed.inherited and gate.allowed.gauges is equivalent.grid.gauges:
+        widen(net, gate.allowed)
+    elif slow:
         for closed, on in ((outage.before, np.ones_like(outage.sources_on)), (outage.isolated, outage.sources_on)):
             if _fits(equivalent, outage, closed, on):
-                plant(forest, equivalent, closed, on)
-                entries.inherit(forest)
+                put_in_state(forest, equivalent, closed, on)
+                kernels.inherit(forest)
     for section in fenced:
         net.node_lanes["floor"][equivalent.node_of_section[section]] = _NEVER_MET
 
@@ -81,8 +91,8 @@ def new_forest(
         locked |= ~outage.devices.load_break & outage.isolated & live[outage.sections.switch_ends[:, 0]]
     locked[[switch for section in outage.zone for switch, _ in outage.sections.boundary[section]]] = True
     switches["locked"] = locked
-    plant(forest, equivalent, outage.isolated, outage.sources_on)
-    return forest, weight_kw
+    put_in_state(forest, equivalent, outage.isolated, outage.sources_on)
+    return forest
 
 
 def new_archive(options: Options, most_operations: int) -> Archive:
@@ -91,27 +101,53 @@ def new_archive(options: Options, most_operations: int) -> Archive:
     goal["weighted"], goal["best_score"], goal["most_operations"] = options.mode == "weighted", np.inf, most_operations
     goal["per_operation"], goal["per_kw"], goal["per_third"] = np.array(options.weights) * (1, 1e-3, 1)
     operated = np.empty((_ENTRIES, MOST_OPERATIONS), np.int64)
-    return Archive(goal, zeroed(_ENTRIES, ENTRY), operated, np.full(MOST_OPERATIONS + 2 * DEEPEST, np.inf))
+    return Archive(goal, zeroed(_ENTRIES, ENTRY), operated, np.full(MOST_OPERATIONS + _SPARE_OPERATIONS, np.inf))
 
 
 def new_tabu(forest: Forest, archive: Archive, options: Options, everywhere: bool) -> Tabu:
-    course = zeroed(1, COURSE)
-    goal, unserved_kw = archive.goal[0], forest.tally[0]["unserved"]
-    course["tenure"], course["penalty"], course["reaction"] = FIRST_TENURE, 20.0, options.reaction
-    course["everywhere"], course["neighbours"] = everywhere, _NEIGHBOURS
-    course["patience"], course["shake"] = 60, 10 if everywhere else 2
-    course["look_ahead"] = 3 if options.enumeration and not everywhere else 0
-    course["scale"] = max(unserved_kw, 1.0)
-    if goal["weighted"]:
-        course["scale"] = goal["per_kw"] * unserved_kw + goal["per_operation"] + 0.02 * goal["per_third"]
-        course["per_third"] = goal["per_third"]
-    return Tabu(course, zeroed(1 << 10, SEEN), np.empty((1 << 13, 2), np.int64))
+    net, goal, course = forest.net, archive.goal[0], zeroed(1, COURSE)
+    unserved_kw, row = float(forest.tally[0]["unserved"]), course[0]
+    row["tenure"], row["per_excess"], row["reaction"], row["everywhere"] = (
+        FIRST_TENURE,
+        20.0,
+        options.reaction,
+        everywhere,
+    )
+    row["per_visit"] = _PER_VISIT * options.reaction
+    row["scale"] = max(unserved_kw, 1.0)
+    if goal["weighted"] and goal["objectives"] != LOAD:
+        row["scale"] = goal["per_kw"] * unserved_kw + goal["per_operation"] + 0.02 * goal["per_third"]
+        row["per_third"] = goal["per_third"]
+    directions, nodes = 1 + (net.node_lanes.shape[1] > net.phases), len(net.nodes)
+    headings, readings = zeroed(directions, HEADING), np.empty((directions, nodes), READING)
+    survey = Survey(headings, readings, zeroed(nodes, SITE), np.empty((directions, nodes), NEED))
+    moves, operated = np.empty(_MOST_MOVES, MOVE), np.empty(len(forest.operated), np.int64)
+    tabu = Tabu(course, zeroed(1 << 10, SEEN), np.zeros(1 << 12), zeroed(len(net.arcs), BAN), moves, operated, survey)
+    begin_survey(forest, tabu)
+    return tabu
 
 
-def new_enumeration(forest: Forest) -> Enumeration:
-    # A branch is a switch, and each level lists a switch at most once; the last also needs a row for each place.
-    rows = (DEEPEST + 1) * len(forest.switches) + len(forest.places)
-    return Enumeration(zeroed(1, DESCENT), zeroed(DEEPEST + 2, LEVEL), np.empty(rows, CUT), np.zeros(DEEPEST + 2))
+def new_enumeration(forest: Forest, beside: Enumeration | None = None) -> Enumeration:
+    """Two that never run at once can share their scratch."""
+    places, branches = len(forest.places), np.empty(3 * len(forest.switches) + 16 * _MOST_LEVELS, BRANCH)
+    conflict = (
+        beside.conflict
+        if beside
+        else Conflict(np.empty(places, CUT), np.empty(places, BOUND), zeroed(len(forest.net.arcs), LEAST))
+    )
+    return Enumeration(
+        zeroed(1, DESCENT), np.empty(_MOST_LEVELS, LEVEL), branches, np.empty(RANKED_AREAS + 2), conflict
+    )
+
+
+def copy_of(forest: Forest, seed: int) -> Forest:
+    """For another thread, with random numbers of its own."""
+    changing = "switches", "members", "trees", "tally", "operated", "dark_roots", "next_tie", "verdicts"
+    scratch = {name: np.empty_like(getattr(forest, name)) for name in ("queue", "places")}
+    # As bytes, since numpy copies records field by field.
+    copies = {name: (rows := getattr(forest, name)).view(np.uint8).copy().view(rows.dtype) for name in changing}
+    copies["tally"]["random"] ^= 2 * seed * 0x9E3779B9
+    return forest._replace(**copies, **scratch)
 
 
 def _fenced(outage: Outage) -> list[int]:

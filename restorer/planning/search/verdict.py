@@ -106,7 +106,7 @@ def source_excess(forest: Forest, source: int) -> float:
 def violation(forest: Forest, first_only: bool) -> tuple[float, int]:
     """(the sum of the excesses, the root of a tree that has one or -1), over what the operations have touched."""
     arcs, members, trees, tally = forest.net.arcs, forest.members, forest.trees, forest.tally[0]
-    total, culprit = 0.0, -1
+    total, culprit, tally.closest = 0.0, -1, -1.0
     tally.visit += 1
     for i in range(tally.operations - 1, -1, -1):
         arc = arcs[forest.switches[forest.operated[i]].arc]
@@ -118,6 +118,7 @@ def violation(forest: Forest, first_only: bool) -> tuple[float, int]:
                 if trees[root].visit != tally.visit:
                     trees[root].visit = tally.visit
                     excess = source_excess(forest, source) if members[root].source >= 0 else feeder_excess(forest, root)
+                    tally.closest = max(tally.closest, excess + members[root].allowance)
                     if excess > 0:
                         total, culprit = total + min(excess, COLLAPSE), root if culprit < 0 else culprit
                         if first_only:

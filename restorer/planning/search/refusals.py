@@ -7,7 +7,7 @@ import numpy as np
 from restorer.arrays import Ints
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.limits import Strain
-from restorer.planning.search import entries
+from restorer.planning.search import kernels
 from restorer.planning.search.probe import Probe
 
 _LEAST_SLOW_ALLOWANCE_PU = -0.003
@@ -15,22 +15,18 @@ _FAR_OUT_PU = 0.02
 _MOST_RAISE_PU, _RAISE_WITHIN_PU = 0.1, 2e-4
 
 
-class Lessons:
+class Refusals:
     def __init__(self, gate: Gate, probe: Probe) -> None:
         self._gate, self._probe, self._forest, self._slow = gate, probe, probe.forest, gate.basis.model.slow
-        self._misjudged: set[int] = set()
-        self.sound = True  # nothing has been ruled out that the full model might pass
 
     def learn(self, switches: Ints, hashed: int, refusal: Refusal) -> None:
         """Never offer this state again, nor any with the feeder that broke a limit."""
         strain = refusal.strain
         raised = self._slow and strain is not None and self._raise_floor(switches, strain)
-        entries.judge(self._forest, switches)
+        kernels.judge(self._forest, switches)
         self._ban(hashed)
-        if strain and not raised:
+        if strain and not raised and (self._slow or refusal.at_the_end):
             self._blame_feeder(strain)
-        else:
-            self.sound = False
         if self._slow and not raised and (refusal.diverged or (strain and strain.excess > _FAR_OUT_PU)):
             self._bar_reversed_regulators()
         self._probe.forget_verdicts()
@@ -69,13 +65,13 @@ class Lessons:
         tree, member = self._forest.trees[root], self._forest.members[root]
         if member["source"] < 0 <= tree["source"] and tree["judged"] == tree["hash"]:
             self._ban(int(tree["hash"]))
-            if root in self._misjudged or self._slow:
+            if not self._slow and member["allowance"] > 0:
+                member["allowance"] = 0.0  # near misses come in crowds
+            else:
                 # The equivalent is too hopeful about this feeder, so it gets less room.
                 less = member["allowance"] + max(tree["excess"], -0.01) - min(strain.excess, 0.01) / 2
                 # A slow model gets few rounds, and too little room would rule out even reclosing.
                 member["allowance"] = max(less, _LEAST_SLOW_ALLOWANCE_PU) if self._slow else less
-                self.sound &= bool(strain.excess < self._probe.tolerance_pu and member["allowance"] >= 0)
-            self._misjudged.add(root)
 
     def _bar_reversed_regulators(self) -> None:
         """The equivalent holds the tap of a regulator that is fed backwards. A real one may run away instead."""
