@@ -23,7 +23,7 @@ from restorer.flow.equivalent.feeder_flow import (
 from restorer.jit import inner_kernel
 from restorer.planning.search.forest import Forest, is_closed, is_free
 from restorer.planning.search.least_power import least_at, least_beyond
-from restorer.planning.search.verdict import lay_out_feeder
+from restorer.planning.search.verdict import heaviest_moment, lay_out_feeder
 
 # Beside each place, for the switch that feeds it and all that lies below.
 CUT = record(
@@ -89,8 +89,9 @@ def find_conflict(forest: Forest, conflict: Conflict, culprit: int, places: Reco
     net, tally, cuts, bounds = forest.net, forest.tally[0], conflict.cuts, conflict.bounds
     source = net.sources[forest.trees[culprit].source]
     capacity = source.capacity if forest.members[culprit].source >= 0 and net.phases == 1 else np.inf
+    demands = forest.demands[heaviest_moment(forest, places, source.v) if capacity == np.inf else 0 :]
     for phase in range(net.phases):
-        load_lane(net, forest.demands, places, PEAK, phase, 1.0)
+        load_lane(net, demands, places, PEAK, phase, 1.0)
         _prepare(forest, conflict, places)
         margin = _FIRST_MARGIN
         for turn in range(1, _ROUNDS + 2):

@@ -22,10 +22,11 @@ TREE = record(
 LABEL = record(i8="hash", i4="root via source")
 # `closest` is the worst excess in the last verdict, allowances aside. `certain`: the verdicts are the full model's,
 # within `tolerance`.
+# `demands` has a block of `sections` rows for one moment, and one for each of `more_moments` in the hold time.
 TALLY = record(
     f8="unserved tolerance closest",
     i8="hash work visit random",
-    i4="operations dark_areas must_dark bans",
+    i4="operations dark_areas must_dark bans more_moments sections",
     b1="monotone certain two_cases precise",
 )
 VERDICT = record(c16="peak_power settled_power", f8="excess losses rating", i8="hash")

@@ -23,7 +23,7 @@ from restorer.flow.equivalent.feeder_flow import (
 )
 from restorer.jit import inner_kernel
 from restorer.planning.search.forest import Forest
-from restorer.planning.search.verdict import lay_out_feeder
+from restorer.planning.search.verdict import heaviest_moment, lay_out_feeder
 
 # By direction and node, for the arc that feeds the node and all that lies below.
 READING = record(
@@ -60,11 +60,12 @@ def survey_feeder(forest: Forest, survey: Survey, root: int) -> None:
     places, v_source = forest.places[: lay_out_feeder(forest, root)], net.sources[tree.source].v
     _note_sites(forest, survey, places, tree.hash)
     site.hash, site.excess, allowance = tree.hash, -1.0, forest.members[root].allowance
+    demands = forest.demands[heaviest_moment(forest, places, v_source) :]
     for direction in range(len(survey.headings)):
         worst, worst_excess, excess = 0, -np.inf, 0.0
         for turn in range(net.phases + (net.phases > 1)):
             phase = turn if turn < net.phases else worst
-            load_lane(net, forest.demands, places, SETTLED if direction else PEAK, phase, 1.0)
+            load_lane(net, demands, places, SETTLED if direction else PEAK, phase, 1.0)
             sweep_lossless(net.arc_lanes, places, v_source)
             excess, _, _ = sweep_to_verdict(net.arc_lanes, places, allowance, False)
             worst, worst_excess = (phase, excess) if excess > worst_excess else (worst, worst_excess)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from restorer.arrays import Records
 from restorer.flow.equivalent.feeder_flow import (
     COLLAPSE,
     PEAK,
@@ -26,12 +27,31 @@ def lay_out_feeder(forest: Forest, root: int) -> int:
 
 
 @inner_kernel
+def heaviest_moment(forest: Forest, places: Records, v_source: float) -> int:
+    """Where its block of `demands` begins. The lossless sweep picks it, for the feeder that is laid out."""
+    net, tally, heaviest, most = forest.net, forest.tally[0], 0, -np.inf
+    for moment in range(tally.more_moments + (tally.more_moments > 0)):
+        for phase in range(net.phases):
+            load_lane(net, forest.demands[moment * tally.sections :], places, PEAK, phase, 1.0)
+            excess, _, _ = sweep_lossless(net.arc_lanes, places, v_source)
+            tally.work += len(places)
+            if excess > most:
+                heaviest, most = moment * tally.sections, excess
+    return heaviest
+
+
+@inner_kernel
 def solve_feeder(forest: Forest, root: int, growth: float) -> float:
     """Solve every case and phase into the tree's verdict. Gives how far the worst limit is beyond the allowance."""
     net, tree, tally, allowance = forest.net, forest.trees[root], forest.tally[0], forest.members[root].allowance
     places, source = forest.places[: lay_out_feeder(forest, root)], net.sources[tree.source]
     precise = tally.precise or source.capacity < np.inf
     tree.excess, tree.peak_power, tree.rating = -1.0, 0j, 0.0
+    heaviest = heaviest_moment(forest, places, source.v)
+    for phase in range(net.phases if heaviest else 0):
+        load_lane(net, forest.demands[heaviest:], places, PEAK, phase, growth)
+        sweep_lossless(net.arc_lanes, places, source.v)
+        tree.excess = max(tree.excess, sweep_to_verdict(net.arc_lanes, places, allowance, False)[0] - allowance)
     for case in range(1 + tally.two_cases):
         tree.settled_power, tree.losses = 0j, 0.0
         for phase in range(net.phases):
