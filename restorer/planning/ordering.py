@@ -109,9 +109,9 @@ class _Ordering:
         for group in ready:
             if self._is_manual(group):  # the crews are on their way in any case
                 self._finish_isolation()
-            for sequence in self._sequences(group):
+            for switches in self._orders(group):
                 trial = self.replay.fork()
-                refusals = (trial.operate(switch, switch != sequence[-1]) for switch in sequence)
+                refusals = (trial.operate(switch, switch != switches[-1]) for switch in switches)
                 if (refused := next(filter(None, refusals), None)) is None:
                     self.replay = trial
                     groups.remove(group)
@@ -122,7 +122,7 @@ class _Ordering:
     def _finish_isolation(self) -> None:
         self.replay.isolate(self.outage.urgent_isolation)
 
-    def _sequences(self, group: _Group) -> list[list[int]]:
+    def _orders(self, group: _Group) -> list[list[int]]:
         """The opening that takes the block's supply away stands next to the closing."""
         openings = sorted(
             self._still_closed(group.openings), key=lambda s: (self._is_live(s), self._cuts_off(s, group))
