@@ -7,11 +7,11 @@ from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.lookahead.report import with_holding_time
 from restorer.planning.obvious import obvious_steps
-from restorer.planning.ordering import order
 from restorer.planning.plan_set import ranked
-from restorer.planning.replay import Replay
 from restorer.planning.report import describe
 from restorer.planning.search.probe import Probe
+from restorer.planning.sequence import StepSequence
+from restorer.planning.step_order import order
 from restorer.plans import Options, Plan
 
 # The switches that a plan operates beyond isolation. The first of a gang stands for it.
@@ -22,14 +22,14 @@ _SHORT_OBVIOUS_PLANS = 3  # offered beside the longest
 
 class Checked(NamedTuple):
     plan: Plan
-    replay: Replay
+    sequence: StepSequence
 
 
 class Front:
     def __init__(self, gate: Gate, options: Options, probe: Probe) -> None:
         self.gate, self._options, self._probe = gate, options, probe
-        outage, devices = gate.outage, gate.basis.devices
-        self._start = Replay(gate)
+        outage, devices = gate.outage, gate.prepared.devices
+        self._start = StepSequence(gate)
         # A dark switch that needs a crew is opened when the order has use for it.
         self._start.isolate(s for s in outage.urgent_isolation if devices.remote[s] or outage.live[devices.ends[s][0]])
         self.passed: dict[Operated, Checked] = {}
@@ -51,8 +51,8 @@ class Front:
         """Put these switches in order, take each step through the gate, and keep the plan if it passes."""
         operated = frozenset(switches)
         if operated not in self.passed and operated not in self.refused:
-            replay = order(self._start, operated, self._options.close_before_open)
-            if refusal := replay if isinstance(replay, Refusal) else self._keep(operated, replay):
+            sequence = order(self._start, operated, self._options.close_before_open)
+            if refusal := sequence if isinstance(sequence, Refusal) else self._keep(operated, sequence):
                 self.refused[operated] = refusal
         return self.refused.get(operated)
 
@@ -60,39 +60,39 @@ class Front:
         """Go on from the best plan so far, whatever the equivalent thinks of that."""
         if (best := frozenset() if from_isolation else self.best) in self._extended:
             return
-        replays, outage = list(obvious_steps(self.passed[best].replay)), self.gate.outage
-        for replay in replays[:_SHORT_OBVIOUS_PLANS] + replays[_SHORT_OBVIOUS_PLANS:][-1:]:
-            moved = (replay.closed != outage.isolated).nonzero()[0].tolist()
+        sequences, outage = list(obvious_steps(self.passed[best].sequence)), self.gate.outage
+        for sequence in sequences[:_SHORT_OBVIOUS_PLANS] + sequences[_SHORT_OBVIOUS_PLANS:][-1:]:
+            moved = (sequence.closed != outage.isolated).nonzero()[0].tolist()
             operated = frozenset(outage.sections.gang(switch)[0] for switch in moved)
             # Where the usual order of these steps fails, the one that has just passed will do.
-            if self.check(operated) and len(replay.taken) == len(outage.isolation) + len(moved):
+            if self.check(operated) and len(sequence.taken) == len(outage.isolation) + len(moved):
                 self.refused.pop(operated)
-                if refusal := self._keep(operated, replay):
+                if refusal := self._keep(operated, sequence):
                     self.refused[operated] = refusal
             self._extended.add(operated)
         self._extended.add(best)
 
     def plans(self) -> tuple[Plan, ...]:
         """Those on offer, by rank."""
-        replays = {plan.id: replay for plan, replay in self.passed.values()}
+        sequences = {plan.id: sequence for plan, sequence in self.passed.values()}
         plans, isolation = [each.plan for each in self.passed.values()], self.passed[frozenset()].plan
         offered = ranked(plans, isolation, self._options, bool(self.gate.outage.zone))
-        first, *rest = (with_holding_time(plan, replays[plan.id]) for plan in offered)
-        first = explained(first, replays[first.id])
-        return (first, *(explained(plan, replays[plan.id], first) for plan in rest))
+        first, *rest = (with_holding_time(plan, sequences[plan.id]) for plan in offered)
+        first = explained(first, sequences[first.id])
+        return (first, *(explained(plan, sequences[plan.id], first) for plan in rest))
 
-    def _keep(self, operated: Operated, replay: Replay) -> Refusal | None:
+    def _keep(self, operated: Operated, sequence: StepSequence) -> Refusal | None:
         """Unless the options rule it out."""
         outage, options = self.gate.outage, self._options
-        sheds = options.shed_for_priority and (self._start.live & ~replay.live).any()
-        if sheds and not outage.sections.priority_kw[replay.live & ~outage.live].any():
+        sheds = options.shed_for_priority and (self._start.live & ~sequence.live).any()
+        if sheds and not outage.sections.priority_kw[sequence.live & ~outage.live].any():
             return Refusal("it sheds load, and restores no priority load")
-        if options.max_operations is not None and len(replay.taken) > len(outage.isolation) + options.max_operations:
+        if options.max_operations is not None and len(sequence.taken) > len(outage.isolation) + options.max_operations:
             return Refusal("it takes too many operations")
-        if refusal := replay.hold_refusal():
+        if refusal := sequence.hold_refusal():
             return refusal
-        plan = describe(replay, options, self._probe if self._probe.can_operate(operated) else None)
-        if operated and options.least_margin and not self._probe.has_margin(replay.closed):
+        plan = describe(sequence, options, self._probe if self._probe.can_operate(operated) else None)
+        if operated and options.least_margin and not self._probe.has_margin(sequence.closed):
             return Refusal("it leaves too little margin")
-        self.passed[operated] = Checked(plan, replay)
+        self.passed[operated] = Checked(plan, sequence)
         return None

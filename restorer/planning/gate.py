@@ -11,10 +11,10 @@ import numpy as np
 from restorer.arrays import Bools, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow, Positions
-from restorer.planning.basis import NO_FLOW, Basis
-from restorer.planning.limits import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
+from restorer.planning.allowed_range import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
 from restorer.planning.lookahead.holding import LookAhead
 from restorer.planning.outage import Outage
+from restorer.planning.prepared import NO_FLOW, PreparedNetwork
 from restorer.planning.topology import Island, marks_of
 from restorer.plans import Options
 
@@ -42,27 +42,27 @@ class Case:
 class Gate:
     """Judges the states of one outage, and remembers each flow that it has solved."""
 
-    def __init__(self, basis: Basis, outage: Outage, options: Options) -> None:
-        self.basis, self.outage = basis, outage
+    def __init__(self, prepared: PreparedNetwork, outage: Outage, options: Options) -> None:
+        self.prepared, self.outage = prepared, outage
         self.solving_s = 0.0
-        self.source_at = basis.topology.source_at(outage.sources_on)
+        self.source_at = prepared.topology.source_at(outage.sources_on)
         self._flows: dict[tuple[int, int], Flow | DivergedError] = {}
         self._strains: dict[tuple[int, int], Strain] = {}
         self._inherited_states: set[tuple[int, int]] = set()
-        self.never_live = np.zeros(len(basis.sections), np.bool_)
+        self.never_live = np.zeros(len(prepared.sections), np.bool_)
         self.never_live[[*outage.zone, *outage.kept_dark]] = True
 
-        everywhere, setpoints = basis.conditions.generating, outage.situation.setpoints
+        everywhere, setpoints = prepared.conditions.generating, outage.situation.setpoints
         settled = Conditions(outage.load_scale, everywhere, outage.sources_on, setpoints, factors=outage.factors)
         self.peak = self.settled = self.case(settled)
-        if outage.peak_scale is not outage.load_scale or basis.sections.network.generators:
+        if outage.peak_scale is not outage.load_scale or prepared.sections.network.generators:
             self.peak = self.case(replace(settled, load_scale=outage.peak_scale, generating=~outage.lost_supply))
 
         at_start = dict(self._unusual_flows(outage.closed, self.settled))
-        self.losses_kw, self.v_min_pu = basis.losses_kw.copy(), basis.v_min_pu.copy()
+        self.losses_kw, self.v_min_pu = prepared.losses_kw.copy(), prepared.v_min_pu.copy()
         for source, flow in at_start.items():
             self.losses_kw[source], self.v_min_pu[source] = flow.losses_kw, flow.v_min_pu
-        self.controls = basis.controls | {k: at for flow in at_start.values() for k, at in flow.controls.items()}
+        self.controls = prepared.controls | {k: at for flow in at_start.values() for k, at in flow.controls.items()}
         self._allowance = Allowance(options.allowance_pu, options.allowance_share)
         self.allowed = self._range_before_the_fault(options.emergency_ratings)
         cases = (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
@@ -82,14 +82,14 @@ class Gate:
         return len(self._flows)
 
     def case(self, conditions: Conditions) -> Case:
-        basis = self.basis
-        marks = (conditions.load_scale - 1).view(np.int64) ^ (basis.has_generator & ~conditions.generating)
+        prepared = self.prepared
+        marks = (conditions.load_scale - 1).view(np.int64) ^ (prepared.has_generator & ~conditions.generating)
         if conditions.factors:  # they are those of moment 0 in every case
             marks ^= 2
         if not marks.any():
             return Case(conditions, None)
         # Fold the high bits down, since a product only carries them upward.
-        return Case(conditions, (marks ^ (marks >> 32)) * basis.topology.section_keys)
+        return Case(conditions, (marks ^ (marks >> 32)) * prepared.topology.section_keys)
 
     def with_setpoints(self, case: Case, setpoints: Mapping[str, float]) -> Case:
         return Case(replace(case.conditions, setpoints=setpoints), case.marks)
@@ -99,25 +99,25 @@ class Gate:
         return case if same else Case(replace(case.conditions, controls=controls), case.marks)
 
     def island(self, closed: Bools, section: int) -> Island:
-        return self.basis.topology.island(closed, section, self.source_at)
+        return self.prepared.topology.island(closed, section, self.source_at)
 
     def inherit_normal_state(self) -> None:
         """For the way back to it. Cold load is no part of that state, and excuses nothing."""
-        self._inherit(self.basis.sections.normally_closed, self._allowance, self.settled)
+        self._inherit(self.prepared.sections.normally_closed, self._allowance, self.settled)
 
     def _inherit(self, closed: Bools, allowance: Allowance, *cases: Case) -> None:
         """Let plans be as far beyond a limit as this state is."""
         for case in cases:
             with contextlib.suppress(DivergedError):
                 flows = dict(self._unusual_flows(closed, case))
-                usual = () if self._was_usual else (f for s, f in enumerate(self.basis.flows) if s not in flows)
+                usual = () if self._was_usual else (f for s, f in enumerate(self.prepared.flows) if s not in flows)
                 solved = (flow for flow in (*flows.values(), *usual) if flow is not NO_FLOW)
                 self.allowed = self.allowed.inheriting(solved, allowance)
         self._strains.clear()
 
     def sources_near_the_fault(self) -> list[int]:
         """The live sources that usually feed the faulted zone; with no fault, all of them."""
-        on, usual = self.outage.sources_on, self.basis.usual.source[list(self.outage.zone)].tolist()
+        on, usual = self.outage.sources_on, self.prepared.usual.source[list(self.outage.zone)].tolist()
         return sorted({s for s in usual if s >= 0 and on[s]}) if usual else np.flatnonzero(on).tolist()
 
     def flow(self, closed: Bools, island: Island, case: Case) -> Flow:
@@ -140,36 +140,38 @@ class Gate:
         return None
 
     def protection_refusal(self, closed: Bools, source: int) -> Refusal | None:
-        if self.basis.protection.has_data:
-            for bus in self.basis.protection.out_of_reach(closed, source).tolist():
+        if self.prepared.protection.has_data:
+            for bus in self.prepared.protection.out_of_reach(closed, source).tolist():
                 if bus not in self._out_of_reach_before:
-                    return Refusal(f"a fault at bus {self.basis.sections.network.buses[bus].id} would trip no device")
+                    return Refusal(
+                        f"a fault at bus {self.prepared.sections.network.buses[bus].id} would trip no device"
+                    )
         return None
 
     @cached_property
     def _out_of_reach_before(self) -> set[int]:
-        sources, protection = range(len(self.losses_kw)), self.basis.protection
-        states = self.outage.before, self.outage.closed, self.basis.sections.normally_closed
+        sources, protection = range(len(self.losses_kw)), self.prepared.protection
+        states = self.outage.before, self.outage.closed, self.prepared.sections.normally_closed
         return {bus for closed in states for s in sources for bus in protection.out_of_reach(closed, s).tolist()}
 
     def _range_before_the_fault(self, emergency: bool) -> AllowedRange:
-        basis = self.basis
-        case = Case(replace(self.settled.conditions, sources_on=basis.conditions.sources_on), self.settled.marks)
+        prepared = self.prepared
+        case = Case(replace(self.settled.conditions, sources_on=prepared.conditions.sources_on), self.settled.marks)
         flows = dict(self._unusual_flows(self.outage.before, case, skip_diverged=True))
         self._was_usual = not flows
         if self._was_usual:
-            return basis.usual_range(emergency, self._allowance)
-        before = (flows.get(source, flow) for source, flow in enumerate(basis.flows))
-        rated = AllowedRange.rated(basis.model.gauges, emergency)
+            return prepared.usual_range(emergency, self._allowance)
+        before = (flows.get(source, flow) for source, flow in enumerate(prepared.flows))
+        rated = AllowedRange.rated(prepared.model.gauges, emergency)
         return rated.inheriting((flow for flow in before if flow is not NO_FLOW), self._allowance)
 
     def _unusual_flows(self, closed: Bools, case: Case, skip_diverged: bool = False) -> Iterator[tuple[int, Flow]]:
         """The flow of each source that is not as it usually is."""
         on = case.conditions.sources_on
         known = closed is self.outage.closed and on is self.outage.sources_on and case.marks is None
-        supply = self.outage.supply if known else self.basis.topology.supply(closed, on, case.marks)
+        supply = self.outage.supply if known else self.prepared.topology.supply(closed, on, case.marks)
         hashes = supply.hashes ^ _salt(case.conditions.setpoints)
-        for source in ((hashes != self.basis.hashes) | ~on).nonzero()[0].tolist():
+        for source in ((hashes != self.prepared.hashes) | ~on).nonzero()[0].tolist():
             self._inherited_states.add((source, int(hashes[source])))
             try:
                 yield source, self._flow(closed, source, int(hashes[source]), case) if on[source] else NO_FLOW
@@ -179,12 +181,12 @@ class Gate:
                 yield source, NO_FLOW
 
     def _flow(self, closed: Bools, source: int, hashed: int, case: Case) -> Flow:
-        if hashed == self.basis.hashes[source]:
-            return self.basis.flows[source]
+        if hashed == self.prepared.hashes[source]:
+            return self.prepared.flows[source]
         if (source, hashed) not in self._flows:
             started = time.perf_counter()
             try:
-                self._flows[source, hashed] = self.basis.model.solve(closed, case.conditions, source)
+                self._flows[source, hashed] = self.prepared.model.solve(closed, case.conditions, source)
             except DivergedError as error:
                 self._flows[source, hashed] = error.with_traceback(None)
             self.solving_s += time.perf_counter() - started
@@ -196,7 +198,7 @@ class Gate:
         marks = 0 if case.marks is None else marks_of(island.sections, case.marks)
         hashed = island.hash ^ marks ^ _salt(case.conditions.setpoints)
         # A state that the network has been in is as good as it was then, wherever its regulators now rest.
-        if hashed == self.basis.hashes[island.source] or (island.source, hashed) in self._inherited_states:
+        if hashed == self.prepared.hashes[island.source] or (island.source, hashed) in self._inherited_states:
             return hashed
         return hashed ^ _salt(case.conditions.controls)
 

@@ -10,22 +10,22 @@ import numpy as np
 
 from restorer.arrays import Ints
 from restorer.network.sections import Groups
-from restorer.planning.basis import Basis
 from restorer.planning.outage import Outage
+from restorer.planning.prepared import PreparedNetwork
 from restorer.plans import Options, Situation
 
 # How many ties away from its outage an incident may move load, where no other incident is nearer.
 _REACH = 4
 
 
-def split(basis: Basis, situation: Situation) -> list[Situation]:
-    sections, ids = basis.sections, basis.devices.ids
-    outage = Outage(basis.topology, basis.devices, situation, Options())
+def split(prepared: PreparedNetwork, situation: Situation) -> list[Situation]:
+    sections, ids = prepared.sections, prepared.devices.ids
+    outage = Outage(prepared.topology, prepared.devices, situation, Options())
     lost = sorted(situation.lost_sources)
     seeds = [sections.locate(fault) for fault in situation.faults]
     seeds += [int(sections.of_source[sections.network.source_index[source]]) for source in lost]
     seeds += [sections.locate(place) for place in situation.work]
-    incident_of_seed, incident_of_switch = _share_out(basis, outage, seeds)
+    incident_of_seed, incident_of_switch = _share_out(prepared, outage, seeds)
     of_fault = list(zip(situation.faults, incident_of_seed, strict=False))
     of_lost = list(zip(lost, incident_of_seed[len(of_fault) :], strict=False))
     of_work = list(zip(situation.work, incident_of_seed[len(of_fault) + len(lost) :], strict=True))
@@ -46,10 +46,10 @@ def split(basis: Basis, situation: Situation) -> list[Situation]:
     return incidents
 
 
-def _share_out(basis: Basis, outage: Outage, seeds: list[int]) -> tuple[list[int], Ints]:
+def _share_out(prepared: PreparedNetwork, outage: Outage, seeds: list[int]) -> tuple[list[int], Ints]:
     """The incident of each seed section, and of each switch. A switch between two incidents has -1."""
-    area_of = _areas(basis, outage)
-    switch_areas = area_of[basis.sections.switch_ends]
+    area_of = _areas(prepared, outage)
+    switch_areas = area_of[prepared.sections.switch_ends]
     neighbours = defaultdict(list)
     for a, b in np.unique(np.sort(switch_areas, axis=1), axis=0).tolist():
         if 0 <= a != b:
@@ -79,12 +79,12 @@ def _share_out(basis: Basis, outage: Outage, seeds: list[int]) -> tuple[list[int
     return [groups[seed] for seed in range(len(seeds))], np.where(one_owner, ends.max(axis=1), -1)
 
 
-def _areas(basis: Basis, outage: Outage) -> Ints:
+def _areas(prepared: PreparedNetwork, outage: Outage) -> Ints:
     """By section. Dark sections that are joined are an area too. -1 for a source that its feeders do not strain."""
-    sections, supply = basis.sections, outage.supply
+    sections, supply = prepared.sections, outage.supply
     top = np.where(supply.above < 0, np.arange(len(sections)), supply.above)
     stiff = np.zeros(len(sections), np.bool_)
-    stiff[sections.of_source[outage.sources_on & basis.unstrained_sources]] = True
+    stiff[sections.of_source[outage.sources_on & prepared.unstrained_sources]] = True
     top = np.where(stiff[top], np.arange(len(sections)), top)
     while not np.array_equal(top, higher := top[top]):
         top = higher

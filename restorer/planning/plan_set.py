@@ -19,18 +19,18 @@ def ranked(plans: Iterable[Plan], isolation: Plan, options: Options, has_fault: 
 
 
 def checks_run(gate: Gate, options: Options) -> tuple[str, ...]:
-    basis, outage, network = gate.basis, gate.outage, gate.basis.sections.network
+    prepared, outage, network = gate.prepared, gate.outage, gate.prepared.sections.network
     ran = {
         "radial": True,
         "fault isolated": True,
         "three-phase power flow" if network.opendss_master else "balanced power flow": True,
-        "phases": basis.grid.unbalanced,
+        "phases": prepared.grid.unbalanced,
         "generators off and on": bool(network.generators),
         "measured load": bool(outage.situation.load_scale),
         "cold load": network.cold_load is not None,
         "emergency ratings": options.emergency_ratings,
-        "load-break ratings": not basis.devices.load_break.all(),
-        "protection": basis.protection.has_data,
+        "load-break ratings": not prepared.devices.load_break.all(),
+        "protection": prepared.protection.has_data,
         "unknown positions both ways": bool(outage.unknown),
         "least margin": options.least_margin is not None,
     }
@@ -38,7 +38,7 @@ def checks_run(gate: Gate, options: Options) -> tuple[str, ...]:
 
 
 def notes(gate: Gate, over_budget: bool) -> tuple[str, ...]:
-    outage, slow = gate.outage, gate.basis.model.slow
+    outage, slow = gate.outage, gate.prepared.model.slow
     applies = {
         "The full three-phase check did not fit the time budget. It ran all the same.": slow and over_budget,
         "The faulted zone has grown past switches that cannot be opened.": len(outage.zone) > len(outage.faulted),

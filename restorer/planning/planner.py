@@ -13,21 +13,21 @@ from restorer.errors import InputError
 from restorer.flow.full_model import Conditions
 from restorer.flow.islanded import BalancedIslands, IslandModel
 from restorer.network.model import Network
-from restorer.planning.basis import NO_FLOW, Basis
 from restorer.planning.dark_areas import explained
 from restorer.planning.gate import Gate, Refusal
 from restorer.planning.given_steps import UnsafeStep, take_steps
 from restorer.planning.incidents import split
 from restorer.planning.islands.plans import with_islands
 from restorer.planning.lookahead.report import with_holding_time
-from restorer.planning.ordering import order
 from restorer.planning.outage import Outage
-from restorer.planning.replay import Replay
+from restorer.planning.prepared import NO_FLOW, PreparedNetwork
 from restorer.planning.report import describe
 from restorer.planning.run import Run
 from restorer.planning.search.probe import Probe
 from restorer.planning.search.search import Search
+from restorer.planning.sequence import StepSequence
 from restorer.planning.slow_run import SlowRun
+from restorer.planning.step_order import order
 from restorer.planning.topology import marks_of
 from restorer.planning.verdict import compared, judged
 from restorer.planning.work import with_tags_and_return, work_windows
@@ -46,19 +46,19 @@ class Planner:
     """
 
     def __init__(self, network: Network) -> None:
-        self._basis = Basis(network)
-        self.network, self.sections, self.model = network, self._basis.sections, self._basis.model
-        self.grid = self._basis.grid
+        self._prepared = PreparedNetwork(network)
+        self.network, self.sections, self.model = network, self._prepared.sections, self._prepared.model
+        self.grid = self._prepared.grid
 
     def warm_up(self, options: Options = _DEFAULTS) -> None:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
-        solvable = all(flow is not NO_FLOW for flow in self._basis.flows)
+        solvable = all(flow is not NO_FLOW for flow in self._prepared.flows)
         gate = self.gate(Situation(load_scale={} if solvable else dict.fromkeys(self.sections.names, 0)), options)
         search = Search(gate, options)
         search.warm_up()
-        describe(Replay(gate), options, search.probe)
+        describe(StepSequence(gate), options, search.probe)
         gate.protection_refusal(gate.outage.closed, 0)
-        marks_of(self._basis.topology.no_marks, self._basis.topology.no_marks)
+        marks_of(self._prepared.topology.no_marks, self._prepared.topology.no_marks)
         if options.voltage_support:
             from restorer.studies import voltage_support
 
@@ -80,7 +80,7 @@ class Planner:
             from restorer.studies.voltage_support import plan_with_support  # slow to import, and it builds on this
 
             return plan_with_support(self, situation, options, on_first=on_first, cancel=cancel)
-        run = (SlowRun if self.model.slow else Run)(self._basis, situation, options, cancel)
+        run = (SlowRun if self.model.slow else Run)(self._prepared, situation, options, cancel)
         plan_set = run.plan(None if situation.work else on_first)  # nobody waits in the dark for planned work
         if situation.work:
             plan_set = with_tags_and_return(self, plan_set, situation, options)
@@ -113,7 +113,7 @@ class Planner:
 
     def split(self, situation: Situation) -> list[Situation]:
         """Independent incidents. Each has a territory of its own, so no two can count on the same capacity."""
-        return split(self._basis, situation)
+        return split(self._prepared, situation)
 
     def plan_all(self, situations: Sequence[Situation], options: Options = _DEFAULTS) -> list[PlanSet]:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -139,26 +139,26 @@ class Planner:
         for switch in differing:
             if gate.outage.locked[switch]:
                 raise InputError(f"switch {self.network.switches[switch].id} is locked, or its position is unknown")
-        replay = order(Replay(gate), differing, options.close_before_open)
-        if isinstance(replay, Refusal):
-            raise InputError(f"there is no safe way to that state: {replay}")
-        if refusal := replay.hold_refusal():
+        sequence = order(StepSequence(gate), differing, options.close_before_open)
+        if isinstance(sequence, Refusal):
+            raise InputError(f"there is no safe way to that state: {sequence}")
+        if refusal := sequence.hold_refusal():
             raise InputError(f"that state would not hold: {refusal}")
-        return self.describe(replay, options)
+        return self.describe(sequence, options)
 
     def check(self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS) -> str | None:
         """Why these steps are unsafe from this situation; None if they are safe."""
-        replay = take_steps(self.gate(situation, options), steps, options)
-        return str(replay) if isinstance(replay, UnsafeStep) else None
+        sequence = take_steps(self.gate(situation, options), steps, options)
+        return str(sequence) if isinstance(sequence, UnsafeStep) else None
 
     def appraise(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
     ) -> Plan | None:
         """The plan that these steps make; None if one is unsafe, or they leave the fault not isolated."""
-        replay = take_steps(self.gate(situation, options), steps, options)
-        if isinstance(replay, UnsafeStep) or replay.closed[replay.outage.isolation].any():
+        sequence = take_steps(self.gate(situation, options), steps, options)
+        if isinstance(sequence, UnsafeStep) or sequence.closed[sequence.outage.isolation].any():
             return None
-        return self.describe(replay, options)
+        return self.describe(sequence, options)
 
     def after(
         self, situation: Situation, steps: Sequence[Step | SetPoint], options: Options = _DEFAULTS
@@ -184,17 +184,17 @@ class Planner:
 
     def outage(self, situation: Situation, options: Options = _DEFAULTS) -> Outage:
         """The state after the trip, from which plans start."""
-        return Outage(self._basis.topology, self._basis.devices, situation, options)
+        return Outage(self._prepared.topology, self._prepared.devices, situation, options)
 
     def gate(self, situation: Situation, options: Options = _DEFAULTS) -> Gate:
         """The limits and conditions that plans for this situation are held to."""
-        return Gate(self._basis, self.outage(situation, options), options)
+        return Gate(self._prepared, self.outage(situation, options), options)
 
-    def describe(self, replay: Replay, options: Options) -> Plan:
+    def describe(self, sequence: StepSequence, options: Options) -> Plan:
         """For steps that did not come from the search."""
-        gate, situation, setpoints = replay.gate, replay.outage.situation, replay.settled.conditions.setpoints
+        gate, situation, setpoints = sequence.gate, sequence.outage.situation, sequence.settled.conditions.setpoints
         if setpoints != situation.setpoints:
             gate = self.gate(situation.model_copy(update={"setpoints": dict(setpoints)}), options)
         probe = Probe(gate, options)
-        plan = describe(replay, options, probe if probe.can_stand_at(replay.closed) else None)
-        return explained(with_holding_time(plan, replay), replay)
+        plan = describe(sequence, options, probe if probe.can_stand_at(sequence.closed) else None)
+        return explained(with_holding_time(plan, sequence), sequence)

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable
 from typing import Literal
 
-from restorer.planning.basis import Basis
 from restorer.planning.front import Front
 from restorer.planning.gate import Gate
 from restorer.planning.optimality import optimality
 from restorer.planning.outage import Outage
 from restorer.planning.plan_set import checks_run, notes
+from restorer.planning.prepared import PreparedNetwork
 from restorer.planning.search.search import Found, Search
 from restorer.plans import Options, PlanSet, Situation
 
@@ -27,11 +27,13 @@ _SHARE_OF_BUDGET = 0.97
 
 
 class Run:
-    def __init__(self, basis: Basis, situation: Situation, options: Options, cancel: threading.Event | None) -> None:
+    def __init__(
+        self, prepared: PreparedNetwork, situation: Situation, options: Options, cancel: threading.Event | None
+    ) -> None:
         self._started = time.perf_counter()
-        self._basis, self._options, self._cancel = basis, options, cancel
-        self._outage = Outage(basis.topology, basis.devices, situation, options)
-        self._gate = Gate(basis, self._outage, options)
+        self._prepared, self._options, self._cancel = prepared, options, cancel
+        self._outage = Outage(prepared.topology, prepared.devices, situation, options)
+        self._gate = Gate(prepared, self._outage, options)
         self._search = Search(self._gate, self._search_options(options))
         self._budget_s, self._timed = options.budget_ms / 1000, options.max_iterations is None
         self._front = Front(self._gate, options, self._search.probe)
@@ -95,7 +97,7 @@ class Run:
         return [found for found in self._search.front() if frozenset(found.switches) not in self._front.passed]
 
     def _plan_set(self, status: Status) -> PlanSet:
-        outage, network, options = self._outage, self._basis.sections.network, self._options
+        outage, network, options = self._outage, self._prepared.sections.network, self._options
         plans = self._front.plans()
         by_load = options.objectives == "load" and options.mode == "pareto"
         known = optimality(plans, self._search.most_restored_kw) if by_load else None

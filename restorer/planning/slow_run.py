@@ -7,7 +7,7 @@ model. The clock stops it only after some flows, so a busy machine gives the sam
 import threading
 from collections.abc import Callable
 
-from restorer.planning.basis import Basis
+from restorer.planning.prepared import PreparedNetwork
 from restorer.planning.run import Run
 from restorer.planning.trials import Trials
 from restorer.plans import Options, PlanSet, Situation
@@ -20,8 +20,10 @@ _STATES_PER_FLOW = 100  # listing this many takes about as long as a flow of a l
 
 
 class SlowRun(Run):
-    def __init__(self, basis: Basis, situation: Situation, options: Options, cancel: threading.Event | None) -> None:
-        super().__init__(basis, situation, options, cancel)
+    def __init__(
+        self, prepared: PreparedNetwork, situation: Situation, options: Options, cancel: threading.Event | None
+    ) -> None:
+        super().__init__(prepared, situation, options, cancel)
         self._published: str | None = None
 
     def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:

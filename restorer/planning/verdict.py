@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from restorer.planning.given_steps import UnsafeStep, take_steps
 from restorer.planning.outage import Outage
-from restorer.planning.replay import Replay
+from restorer.planning.sequence import StepSequence
 from restorer.plans import Options, Plan, SetPoint, Situation, Step, Verdict
 
 if TYPE_CHECKING:
@@ -17,17 +17,17 @@ def judged(planner: "Planner", situation: Situation, steps: Mapping[int, Step | 
     numbers = list(_moving(gate.outage, steps))
     idle = [str(number) for number in steps if number not in numbers]
     notes = [f"These steps find their switch in that position already: {', '.join(idle)}."] if idle else []
-    replay = take_steps(gate, [steps[number] for number in numbers], options)
-    if isinstance(replay, UnsafeStep):
+    sequence = take_steps(gate, [steps[number] for number in numbers], options)
+    if isinstance(sequence, UnsafeStep):
         return Verdict(
             safe=False,
-            step=numbers[replay.number - 1] if numbers else max(steps, default=None),
-            reason=replay.reason,
+            step=numbers[sequence.number - 1] if numbers else max(steps, default=None),
+            reason=sequence.reason,
             notes=tuple(notes),
         )
-    if still_closed := _closed_round_the_zone(replay):
+    if still_closed := _closed_round_the_zone(sequence):
         notes.append(f"The order does not isolate the zone. Still closed: {', '.join(still_closed)}.")
-    plan = planner.describe(replay, options)
+    plan = planner.describe(sequence, options)
     if lost := [name for area in plan.dark for name in area.sections if name in plan.interrupted]:
         notes.append(f"The order leaves dark what has supply now: {', '.join(lost)}.")
     return Verdict(safe=True, isolates=not still_closed, plan=plan, notes=tuple(notes))
@@ -57,6 +57,6 @@ def _moving(outage: Outage, steps: Mapping[int, Step | SetPoint]) -> Iterator[in
             yield number
 
 
-def _closed_round_the_zone(replay: Replay) -> list[str]:
-    outage = replay.outage
-    return [replay.devices.ids[switch] for switch in outage.zone_boundary() if replay.closed[switch]]
+def _closed_round_the_zone(sequence: StepSequence) -> list[str]:
+    outage = sequence.outage
+    return [sequence.devices.ids[switch] for switch in outage.zone_boundary() if sequence.closed[switch]]

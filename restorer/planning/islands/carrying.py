@@ -15,8 +15,8 @@ from restorer.network.clock import HOUR_S
 from restorer.network.model import AtBus, Generator
 from restorer.network.profiles import Factors, Profiles
 from restorer.network.sections import buses_of
+from restorer.planning.allowed_range import ROUNDING
 from restorer.planning.gate import Gate
-from restorer.planning.limits import ROUNDING
 from restorer.plans import DEFAULT_HOLD_HOURS
 
 _IF_UNKNOWN = 1.15

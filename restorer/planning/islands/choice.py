@@ -32,7 +32,7 @@ class Choice:
     """For one state of the switches, and the sections that are dark in it."""
 
     def __init__(self, gate: Gate, carrying: Carrying, closed: Bools, dark: Bools) -> None:
-        self._outage, self._carrying, self._closed, self._slow = gate.outage, carrying, closed, gate.basis.model.slow
+        self._outage, self._carrying, self._closed, self._slow = gate.outage, carrying, closed, gate.prepared.model.slow
         sections = self._sections = gate.outage.sections
         units = sections.network.generators
         usable = dark & ~gate.never_live

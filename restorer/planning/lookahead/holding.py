@@ -15,7 +15,7 @@ import numpy as np
 from restorer.arrays import Bools, Floats, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow
-from restorer.planning.limits import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
+from restorer.planning.allowed_range import NO_ALLOWANCE, ROUNDING, Allowance, AllowedRange, Strain
 from restorer.planning.lookahead.timeline import Loading, Timeline
 
 if TYPE_CHECKING:
@@ -56,16 +56,16 @@ class LookAhead:
         self._gate, self.timeline, self._allowance = gate, timeline, allowance
         self.held = timeline.held  # plans must pass the moments before this one
         self.binding: list[int] = []  # the moments that have refused a plan
-        basis = gate.basis
-        self._slow, self._gauges = basis.model.slow, basis.model.gauges
-        self._heavy_is_worst = basis.only_absorbs and timeline.only_draws
+        prepared = gate.prepared
+        self._slow, self._gauges = prepared.model.slow, prepared.model.gauges
+        self._heavy_is_worst = prepared.only_absorbs and timeline.only_draws
         self._flows: dict[Hashable, Flow | None] = {}
         self._ranges: dict[Hashable, AllowedRange] = {}
         self._corners: dict[tuple[int, int, bool, bool], Loading] = {}
         self._cleared: dict[Hashable, bool] = {}
 
     def fed(self, closed: Bools, sources: Iterable[int], conditions: Conditions) -> list[Fed]:
-        gate, roots = self._gate, self._gate.basis.sections.of_source
+        gate, roots = self._gate, self._gate.prepared.sections.of_source
         hashes = {source: gate.island(closed, int(roots[source])).hash for source in sorted(sources)}
         return [_fed(closed, source, conditions, hashed) for source, hashed in hashes.items()]
 
@@ -111,7 +111,7 @@ class LookAhead:
 
     def allowed_at(self, moment: int) -> AllowedRange:
         """The limits of that moment, over the whole network."""
-        everywhere = self._gate.basis.sections.of_source if moment else np.zeros(0, np.int64)
+        everywhere = self._gate.prepared.sections.of_source if moment else np.zeros(0, np.int64)
         return self._allowed(self.corner(moment, moment + 1), everywhere, False)
 
     def corner(self, first: int, end: int, heavy_p: bool = True, heavy_q: bool = True) -> Loading:
@@ -234,7 +234,9 @@ class LookAhead:
         """As the gate's, at moment 0. Where switching has begun, the present state comes last."""
         gate, outage = self._gate, self._gate.outage
         now = replace(gate.peak.conditions, controls=gate.controls)
-        before = replace(gate.settled.conditions, sources_on=gate.basis.conditions.sources_on, controls=gate.controls)
+        before = replace(
+            gate.settled.conditions, sources_on=gate.prepared.conditions.sources_on, controls=gate.controls
+        )
         states = [
             (outage.before, before, self._allowance, False),
             (outage.closed & outage.before, now, self._allowance, True),
@@ -252,19 +254,19 @@ class LookAhead:
 
     @cached_property
     def _tap_step_pu(self) -> float:
-        return max((abs(unit.tap_step_pu) for unit in self._gate.basis.grid.regulators.values()), default=0.0)
+        return max((abs(unit.tap_step_pu) for unit in self._gate.prepared.grid.regulators.values()), default=0.0)
 
     def _flow(self, fed: Fed, loading: Loading, cold: bool = True) -> Flow | None:
         """None if it diverges."""
         scale = loading.load_scale if cold else loading.warm_scale
         if (key := (fed.key, loading.key, scale is loading.warm_scale)) not in self._flows:
             gate, at_first, started = self._gate, fed.conditions, time.perf_counter()
-            generating = gate.basis.conditions.generating if loading.reconnected else at_first.generating
+            generating = gate.prepared.conditions.generating if loading.reconnected else at_first.generating
             conditions = Conditions(
                 scale, generating, at_first.sources_on, at_first.setpoints, at_first.controls, loading.factors
             )
             try:
-                self._flows[key] = gate.basis.model.solve(fed.closed, conditions, fed.source)
+                self._flows[key] = gate.prepared.model.solve(fed.closed, conditions, fed.source)
             except DivergedError:
                 self._flows[key] = None
             gate.solving_s += time.perf_counter() - started

@@ -4,7 +4,7 @@ import numpy as np
 
 from restorer.flow.equivalent.feeder_flow import Reduced
 from restorer.flow.grid import BASE_KVA
-from restorer.planning.limits import AllowedRange
+from restorer.planning.allowed_range import AllowedRange
 
 
 def widen(net: Reduced, allowed: AllowedRange) -> None:

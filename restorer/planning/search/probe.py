@@ -20,21 +20,21 @@ _ROUNDING_PU = 3e-6
 
 class Probe:
     def __init__(self, gate: Gate, options: Options) -> None:
-        self._gate, self._options, outage, basis = gate, options, gate.outage, gate.basis
+        self._gate, self._options, outage, prepared = gate, options, gate.outage, gate.prepared
         outage.require_radial()
         self._loops, welded = 0, frozenset[int]()
         if outage.supply.loops:
-            supply = basis.topology.supply(outage.isolated, outage.sources_on)
-            self._loops, welded = supply.loops, basis.topology.switches_on_loops(outage.isolated, supply)
-        self.equivalent = basis.equivalent(welded, options.emergency_ratings, outage.situation.setpoints)
+            supply = prepared.topology.supply(outage.isolated, outage.sources_on)
+            self._loops, welded = supply.loops, prepared.topology.switches_on_loops(outage.isolated, supply)
+        self.equivalent = prepared.equivalent(welded, options.emergency_ratings, outage.situation.setpoints)
         # Near misses go on to the gate.
-        self.tolerance_pu = basis.model.tolerance_pu
-        if isinstance(basis.model, SweepModel):
+        self.tolerance_pu = prepared.model.tolerance_pu
+        if isinstance(prepared.model, SweepModel):
             self.tolerance_pu = min(self.tolerance_pu, _ROUNDING_PU + self.equivalent.error_pu)
         self.forest = setup.new_forest(self.equivalent, gate, options, self.tolerance_pu)
         # Whether every state that the gate could pass is one that the enumeration meets and does not rule out.
-        keeps_generating = options.close_before_open and bool(basis.sections.network.generators)
-        self.provable = self.equivalent.bounds_the_sweep and isinstance(basis.model, SweepModel)
+        keeps_generating = options.close_before_open and bool(prepared.sections.network.generators)
+        self.provable = self.equivalent.bounds_the_sweep and isinstance(prepared.model, SweepModel)
         self.provable &= not (keeps_generating or outage.unknown or outage.situation.at)
         self.forest.tally["certain"] = self.provable and not self.equivalent.regulated
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from restorer.arrays import Ints
+from restorer.planning.allowed_range import Strain
 from restorer.planning.gate import Gate, Refusal
-from restorer.planning.limits import Strain
 from restorer.planning.search import kernels
 from restorer.planning.search.probe import Probe
 
@@ -17,7 +17,7 @@ _MOST_RAISE_PU, _RAISE_WITHIN_PU = 0.1, 2e-4
 
 class Refusals:
     def __init__(self, gate: Gate, probe: Probe) -> None:
-        self._gate, self._probe, self._forest, self._slow = gate, probe, probe.forest, gate.basis.model.slow
+        self._gate, self._probe, self._forest, self._slow = gate, probe, probe.forest, gate.prepared.model.slow
 
     def learn(self, switches: Ints, hashed: int, refusal: Refusal) -> None:
         """Never offer this state again, nor any with the feeder that broke a limit."""
@@ -39,7 +39,7 @@ class Refusals:
         gauges, net = self._gate.allowed.gauges, self._forest.net
         if not gauges.is_voltage[strain.gauge] or strain.value > strain.limit:
             return False
-        bus = self._gate.basis.sections.network.bus_index[gauges.element[strain.gauge]]
+        bus = self._gate.prepared.sections.network.bus_index[gauges.element[strain.gauge]]
         floors = net.node_lanes["floor"][self._probe.equivalent.node_of_bus[bus]]
         before, phases = floors.copy(), gauges.phase[strain.gauge] or "abc"
         on_phase = np.resize([phase in phases for phase in "abc"] if net.phases > 1 else True, len(floors))

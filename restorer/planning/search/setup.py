@@ -34,7 +34,7 @@ _NEVER_MET = 2.0  # a voltage floor, for what must stay dark
 
 def new_forest(equivalent: Equivalent, gate: Gate, options: Options, tolerance_pu: float) -> Forest:
     """The state after isolation."""
-    outage, slow, structure = gate.outage, gate.basis.model.slow, structure_of(equivalent)
+    outage, slow, structure = gate.outage, gate.prepared.model.slow, structure_of(equivalent)
     net, fenced = equivalent.arrays, _fenced(outage)
     if slow or gate.allowed.inherited or fenced:
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())

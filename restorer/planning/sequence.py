@@ -9,8 +9,8 @@ import numpy as np
 
 from restorer.arrays import Bools
 from restorer.errors import DivergedError, InputError
+from restorer.planning.allowed_range import Strain
 from restorer.planning.gate import Case, Gate, Refusal
-from restorer.planning.limits import Strain
 from restorer.planning.lookahead.holding import Fed, LookAhead
 from restorer.planning.topology import Island
 from restorer.plans import SetPoint
@@ -19,11 +19,11 @@ from restorer.plans import SetPoint
 _MOST_MIXED = 4
 
 
-class Replay:
-    """A refused step leaves the replay unfit for use: try steps on a `fork`."""
+class StepSequence:
+    """A refused step leaves the sequence unfit for use: try steps on a `fork`."""
 
     def __init__(self, gate: Gate) -> None:
-        self.gate, self.outage, self.devices = gate, gate.outage, gate.basis.devices
+        self.gate, self.outage, self.devices = gate, gate.outage, gate.prepared.devices
         self.closed = self.outage.closed.copy()
         self.live = self.outage.live  # replaced, never changed, so that each step can keep its own
         self.peak, self.settled = gate.peak, gate.settled
@@ -38,8 +38,8 @@ class Replay:
     def cases(self) -> tuple[Case, ...]:
         return (self.settled,) if self.peak is self.settled else (self.settled, self.peak)
 
-    def fork(self) -> "Replay":
-        other = object.__new__(Replay)
+    def fork(self) -> "StepSequence":
+        other = object.__new__(StepSequence)
         other.__dict__.update(self.__dict__)
         other.closed, other.taken, other.touched = self.closed.copy(), [*self.taken], {*self.touched}
         return other
@@ -73,10 +73,10 @@ class Replay:
                 self.operate(switch)
 
     def set(self, setpoint: SetPoint) -> Refusal | None:
-        gate, sections = self.gate, self.gate.basis.sections
+        gate, sections = self.gate, self.gate.prepared.sections
         setpoints = {**self.settled.conditions.setpoints, setpoint.device: setpoint.value}
         try:
-            gate.basis.grid.with_setpoints(setpoints)
+            gate.prepared.grid.with_setpoints(setpoints)
         except InputError as error:
             return Refusal(str(error))
         self.taken.append((setpoint, self.live))
@@ -132,7 +132,7 @@ class Replay:
         elif max(a.source, b.source) >= 0:
             dark = (a if a.source < 0 else b).sections
             if gate.never_live[dark].any():
-                name = gate.basis.sections.names[dark[gate.never_live[dark]][0]]
+                name = gate.prepared.sections.names[dark[gate.never_live[dark]][0]]
                 return Refusal(f"it would energise section {name}, which is faulted or kept dark")
         island = gate.island(self.closed, ends[0])
         if island.source >= 0:
@@ -163,15 +163,15 @@ class Replay:
     def _lose_supply(self, island: Island) -> None:
         self.live = self.live.copy()
         self.live[island.sections] = False
-        if self.gate.basis.has_generator[island.sections].any():
+        if self.gate.prepared.has_generator[island.sections].any():
             conditions = self.peak.conditions
             self.peak = self.gate.case(replace(conditions, generating=conditions.generating & self.live))
 
     def _is_radial(self) -> bool:
         """True also if the only loops are elements in parallel."""
-        basis, sources_on = self.gate.basis, self.outage.sources_on
-        supply = basis.topology.supply(self.closed, sources_on)
-        return not supply.loops or not basis.topology.radial_findings(self.closed, sources_on, supply)
+        prepared, sources_on = self.gate.prepared, self.outage.sources_on
+        supply = prepared.topology.supply(self.closed, sources_on)
+        return not supply.loops or not prepared.topology.radial_findings(self.closed, sources_on, supply)
 
     def _with_unknown_closed(self) -> Bools:
         if not self.doubtful:
@@ -182,7 +182,7 @@ class Replay:
 
     def _depends_on_unknown(self, switches: list[int]) -> bool:
         """Whether what has just closed makes a loop only through a switch taken to be open."""
-        topology, sources_on = self.gate.basis.topology, self.outage.sources_on
+        topology, sources_on = self.gate.prepared.topology, self.outage.sources_on
         without = self.closed.copy()
         without[switches] = False
         return topology.supply(self.closed, sources_on).loops == topology.supply(without, sources_on).loops

@@ -14,7 +14,7 @@ from restorer.flow.models import full_model
 from restorer.memory import no_collection
 from restorer.network.model import Network
 from restorer.network.sections import Sections, buses_of
-from restorer.planning.limits import Allowance, AllowedRange
+from restorer.planning.allowed_range import Allowance, AllowedRange
 from restorer.planning.outage import Devices
 from restorer.planning.protection import Protection
 from restorer.planning.topology import Topology
@@ -22,7 +22,7 @@ from restorer.planning.topology import Topology
 NO_FLOW = Flow(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0, 0.0, np.inf)
 
 
-class Basis:
+class PreparedNetwork:
     @no_collection()
     def __init__(self, network: Network) -> None:
         sections = self.sections = Sections(network)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restorer.planning.gate import Case, Refusal
-from restorer.planning.replay import Replay
+from restorer.planning.sequence import StepSequence
 
 _DARK, _STAYS_FED = -2, -1
 
@@ -24,16 +24,18 @@ class _Group:
     head: int  # the first section of its feeder
 
 
-def order(start: Replay, switches: Iterable[int], close_before_open: bool = False) -> Replay | Refusal:
+def order(start: StepSequence, switches: Iterable[int], close_before_open: bool = False) -> StepSequence | Refusal:
     """Operate these switches, and whatever isolation is still to do."""
-    ordering = _Ordering(start, switches, close_before_open)
-    ordered = ordering.run()
-    return (ordering.from_the_far_end(start) or ordered) if isinstance(ordered, Refusal) and start.controls else ordered
+    step_order = _StepOrder(start, switches, close_before_open)
+    ordered = step_order.run()
+    return (
+        (step_order.from_the_far_end(start) or ordered) if isinstance(ordered, Refusal) and start.controls else ordered
+    )
 
 
-class _Ordering:
-    def __init__(self, start: Replay, switches: Iterable[int], close_before_open: bool) -> None:
-        self.replay, self.outage, self.devices = start.fork(), start.outage, start.devices
+class _StepOrder:
+    def __init__(self, start: StepSequence, switches: Iterable[int], close_before_open: bool) -> None:
+        self.sequence, self.outage, self.devices = start.fork(), start.outage, start.devices
         self.close_before_open = close_before_open
         pending = sorted({*switches, *(switch for switch in self.outage.isolation if start.closed[switch])})
         pending = sorted({start.moving_with(switch)[0] for switch in pending})  # one switch stands for its gang
@@ -47,56 +49,56 @@ class _Ordering:
         # For each end of each switch: (the closing that feeds it in the end, the head of its feeder).
         self.feeding = {end: self._feeding(end) for switch in pending for end in self.devices.ends[switch]}
 
-    def run(self) -> Replay | Refusal:
+    def run(self) -> StepSequence | Refusal:
         if refusal := self._final_refusal():
             return refusal
         groups = [group for switch in self.closings if (group := self._group(switch))]
         while groups:
-            ready = [group for group in groups if self.replay.live[group.fed_from]]
+            ready = [group for group in groups if self.sequence.live[group.fed_from]]
             if len(ready) > 1:
                 ready.sort(key=self._harm)
             if refusal := self._take_one(ready, groups):
                 # No group fits whole: make room, at the price of a longer interruption.
                 live = [switch for switch in self._still_closed(self.openings) if self._is_live(switch)]
-                if not live or self.replay.operate(min(live, key=lambda switch: self._distance(switch, ready))):
+                if not live or self.sequence.operate(min(live, key=lambda switch: self._distance(switch, ready))):
                     return refusal
-        rest = [*self._still_closed(self.openings), *(s for s in self.closings if not self.replay.closed[s])]
+        rest = [*self._still_closed(self.openings), *(s for s in self.closings if not self.sequence.closed[s])]
         for switch in rest:
-            if refusal := self.replay.operate(switch):
+            if refusal := self.sequence.operate(switch):
                 return refusal
-        return self.replay
+        return self.sequence
 
-    def from_the_far_end(self, start: Replay) -> Replay | None:
+    def from_the_far_end(self, start: StepSequence) -> StepSequence | None:
         """Prepare a chain of closings in the dark, and feed it in one step. Regulators then come to rest elsewhere."""
         groups = [group for switch in self.closings if (group := self._group(switch))]
         if all(group.after == _STAYS_FED for group in groups) or any(
             start.live[self.devices.ends[s][0]] for s in self.openings
         ):
             return None
-        replay, closings = start.fork(), sorted(groups, key=lambda group: group.after == _STAYS_FED)
-        refusals = (replay.operate(switch) for switch in (*self.openings, *(group.closing for group in closings)))
-        return None if any(refusals) or (replay.closed != self.final).any() else replay
+        sequence, closings = start.fork(), sorted(groups, key=lambda group: group.after == _STAYS_FED)
+        refusals = (sequence.operate(switch) for switch in (*self.openings, *(group.closing for group in closings)))
+        return None if any(refusals) or (sequence.closed != self.final).any() else sequence
 
     def _final_refusal(self) -> Refusal | None:
         """A look at the end first spares the flows of every order that leads there."""
-        gate = self.replay.gate
-        if self.replay.controls:  # where they come to rest depends on the order
+        gate = self.sequence.gate
+        if self.sequence.controls:  # where they come to rest depends on the order
             return None
         sources = {int(self.supply.source[end]) for end in self.feeding} - {-1, -2} if self.closings else set()
         cases = self._final_cases() if sources else ()
         for source in sources:
-            island = gate.island(self.final, int(gate.basis.sections.of_source[source]))
+            island = gate.island(self.final, int(gate.prepared.sections.of_source[source]))
             if refusal := gate.limits_refusal(self.final, island, *cases):
                 return replace(refusal, at_the_end=True)
         return None
 
     def _final_cases(self) -> tuple[Case, ...]:
         """In any order that breaks before it makes, the generators below each closing have tripped."""
-        gate, peak, settled = self.replay.gate, self.replay.peak, self.replay.settled
+        gate, peak, settled = self.sequence.gate, self.sequence.peak, self.sequence.settled
         if peak is settled or self.close_before_open:
             return (settled,)
-        if self.replay.live[self.outage.sections.switch_ends[self.openings]].any():
-            generating, blocks = peak.conditions.generating.copy(), self.final & self.replay.closed
+        if self.sequence.live[self.outage.sections.switch_ends[self.openings]].any():
+            generating, blocks = peak.conditions.generating.copy(), self.final & self.sequence.closed
             for switch in self.closings:
                 for end in self.devices.ends[switch]:
                     if self.supply.via[end] == switch:
@@ -110,17 +112,17 @@ class _Ordering:
             if self._is_manual(group):  # the crews are on their way in any case
                 self._finish_isolation()
             for switches in self._orders(group):
-                trial = self.replay.fork()
+                trial = self.sequence.fork()
                 refusals = (trial.operate(switch, switch != switches[-1]) for switch in switches)
                 if (refused := next(filter(None, refusals), None)) is None:
-                    self.replay = trial
+                    self.sequence = trial
                     groups.remove(group)
                     return None
                 refusal = refused
         return refusal
 
     def _finish_isolation(self) -> None:
-        self.replay.isolate(self.outage.urgent_isolation)
+        self.sequence.isolate(self.outage.urgent_isolation)
 
     def _orders(self, group: _Group) -> list[list[int]]:
         """The opening that takes the block's supply away stands next to the closing."""
@@ -133,7 +135,7 @@ class _Ordering:
         return [plain]
 
     def _harm(self, group: _Group) -> tuple[int, bool, bool, bool, float]:
-        closed, openings = self.replay.closed, self._still_closed(group.openings)
+        closed, openings = self.sequence.closed, self._still_closed(group.openings)
         stranded = sum(self._is_live(switch) and not self._cuts_off(switch, group) for switch in openings)
         interrupted_again = group.after >= 0 and not closed[group.after]
         waits_for_room = any(
@@ -146,9 +148,9 @@ class _Ordering:
     def _weight(self, group: _Group) -> float:
         """The dark load that the group brings back, as near as the present state shows."""
         below = sum(self.devices.ends[group.closing]) - group.fed_from
-        if self.replay.live[below]:
+        if self.sequence.live[below]:
             return 0.0
-        block = self.replay.gate.island(self.final & self.replay.closed, below)
+        block = self.sequence.gate.island(self.final & self.sequence.closed, below)
         return float(self.outage.weighted_kw[block.sections].sum())
 
     def _distance(self, switch: int, groups: list[_Group]) -> int:
@@ -165,10 +167,10 @@ class _Ordering:
         return not all(self.devices.remote[switch] for switch in (group.closing, *self._still_closed(group.openings)))
 
     def _is_live(self, switch: int) -> bool:
-        return bool(self.replay.live[self.devices.ends[switch][0]])
+        return bool(self.sequence.live[self.devices.ends[switch][0]])
 
     def _still_closed(self, switches: list[int]) -> list[int]:
-        return [switch for switch in switches if self.replay.closed[switch]]
+        return [switch for switch in switches if self.sequence.closed[switch]]
 
     def _group(self, closing: int) -> _Group | None:
         """None for a closing that feeds nothing: one in a dark area, or beside a parallel element."""
