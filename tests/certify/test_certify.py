@@ -124,7 +124,7 @@ def test_with_no_time_there_is_still_a_true_bound():
 def test_a_weakened_search_shows_a_gap():
     weak = OPTIONS.model_copy(update={"max_iterations": 0, "enumeration": False})
     gaps = []
-    for seed in range(4):
+    for seed in range(9, 13):
         planner = Planner(random_network(seed, devices=False))
         points = certify(planner, FAULT, weak, PLENTY_S).points
         least = brute_force(planner, within_limits)
