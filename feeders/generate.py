@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from feeders.district import District, Recipe, Row
-from feeders.tutorial import rural_tables, tutorial_tables
+from feeders.tutorial import evening_tables, rural_tables, tutorial_tables
 
 NETWORKS = Path(__file__).with_name("networks")
 SMALLEST = 200
@@ -54,6 +54,7 @@ def bundled() -> dict[str, dict[str, Any]]:
         "tutorial-rural": _network(
             "tutorial-rural", "the tutorial with long lines and a capacitor", rural_tables(seed=1)
         ),
+        "tutorial-evening": _network("tutorial-evening", "the tutorial with load profiles", evening_tables(seed=1)),
         "town": _network("town", "eight urban feeders with little spare capacity", District(TOWN).tables()),
         "county": _network("county", "eight rural feeders, some below their voltage limit", District(COUNTY).tables()),
     }

@@ -69,6 +69,19 @@ def tutorial_tables(seed: int) -> dict[str, list[Row]]:
     return tables
 
 
+def evening_tables(seed: int) -> dict[str, list[Row]]:
+    """Feeder B serves offices, and the rest homes, which peak from 17:00 to 21:00. The hospital's load is steady."""
+    tables = tutorial_tables(seed)
+    for load in tables["loads"]:
+        if not load.get("priority"):
+            load["profile"] = "offices" if load["bus"].startswith("B") else "homes"
+    hourly = {
+        "homes": [0.5] * 6 + [0.7, 0.9, 0.8] + [0.7] * 7 + [0.8, 1.2, 1.25, 1.25, 1.15, 0.9, 0.7, 0.6],
+        "offices": [0.4] * 7 + [0.6, 0.9] + [1.0] * 7 + [0.9, 0.8, 0.6] + [0.5] * 5,
+    }
+    return {**tables, "profiles": [{"id": id, "step_minutes": 60, "factors": each} for id, each in hourly.items()]}
+
+
 def rural_tables(seed: int) -> dict[str, list[Row]]:
     """Lines so long that voltage binds before current, above all beyond T1. A capacitor at C3 stands switched off."""
     tables = tutorial_tables(seed)

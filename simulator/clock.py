@@ -9,6 +9,10 @@ from typing import TypeVarTuple
 Ts = TypeVarTuple("Ts")
 
 
+def clock_time(seconds: float) -> str:
+    return f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02}:{int(seconds % 60):02}"
+
+
 class Clock:
     def __init__(self) -> None:
         self.now_s = 0.0

@@ -60,8 +60,11 @@ class Controls:
         return True
 
     def carry_out(self, given: Given, by: str) -> None:
-        order, equipment = given.order, self._equipment
         self._judge.weigh(given)
+        self.move(given.order, by)
+
+    def move(self, order: Order, by: str) -> None:
+        equipment = self._equipment
         if isinstance(order, SetPoint):
             self._log("switching", f"{order.device} is set to {order.value:g}")
             equipment.history.operated.append(order.device)

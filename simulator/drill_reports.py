@@ -9,8 +9,11 @@ from xml.etree import ElementTree
 from restorer.reports.charts import Event, Series, line_chart, timeline
 from restorer.reports.markup import Markup
 from restorer.reports.page import Cell, figures, page, paragraph, section, table
+from simulator.clock import clock_time
 from simulator.field import Field
 from simulator.score import Outcome, Score
+
+Table = tuple[list[str], list[list[Cell]]]  # its header and rows
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _LANES = {
@@ -47,12 +50,13 @@ def junit_xml(scores: Sequence[Score]) -> str:
 
 def html_page(outcomes: Sequence[Outcome]) -> str:
     scores = [outcome.score for outcome in outcomes]
-    header = ["Drill", "Network", "Result", "Operations", "Customer-minutes", "With no restoration"]
+    header = ["Drill", "Network", "Result", "Share of best", "Operations", "Customer-minutes", "With no restoration"]
     rows: list[list[Cell]] = [
         [
             s.name,
             s.network,
             _verdict(s),
+            s.share_of_best,
             s.operations,
             s.losses.customer_minutes,
             s.without_restoration.customer_minutes,
@@ -72,8 +76,6 @@ def _verdict(score: Score) -> str:
 
 def _drill(outcome: Outcome) -> Markup:
     score, entries = outcome.score, outcome.field.history.entries
-    with_agent, without = dict(score.losses), dict(score.without_restoration)
-    losses = [[label, with_agent[key], without[key]] for key, label in _LOSSES.items()]
     faults = [
         [
             f"{f.id} at {f.location}",
@@ -88,18 +90,45 @@ def _drill(outcome: Outcome) -> Markup:
         Series("This drill", _dark_kw(outcome.field, until_s), step=True),
         Series("No restoration", _dark_kw(outcome.unaided, until_s), step=True, dashed=True),
     ]
+    curves += [Series("Best plans", _dark_kw(outcome.best, until_s), step=True, dashed=True)] if outcome.best else []
     moments = [Event(_LANES[entry.kind], entry.at_s, kind=entry.kind, text=entry.text) for entry in entries]
     return section(
         f"{score.name}: {_verdict(score)}",
         outcome.field.scenario.description,
         *(paragraph(f"Failed: {failure}") for failure in score.failures),
         *(paragraph(f"Excused: {harm}") for harm in score.unforeseeable),
-        table([f"Over {score.duration_s / 60:g} minutes", "This drill", "No restoration"], losses),
+        table(*losses_table(score)),
         table(["Fault", "At, s", "Isolated after, s", "Restored after, s"], faults),
         line_chart(curves, "Seconds from the start", "Load without supply, kW", from_zero=True),
         timeline(moments, "Seconds from the start"),
-        table(["At, s", "What happened"], [[round(entry.at_s, 1), entry.text] for entry in entries]),
+        table(*delays_table(score)),
+        table(*timeline_table(outcome)),
     )
+
+
+def losses_table(score: Score) -> Table:
+    runs = {
+        "This drill": score.losses,
+        "Best plans": score.with_best_plans,
+        "No restoration": score.without_restoration,
+    }
+    known = {name: dict(losses) for name, losses in runs.items() if losses}
+    rows: list[list[Cell]] = [[label, *(run[key] for run in known.values())] for key, label in _LOSSES.items()]
+    return [f"Over {score.duration_s / 60:g} minutes", *known], rows
+
+
+def delays_table(score: Score) -> Table:
+    rows: list[list[Cell]] = [[clock_time(d.at_s), d.reason, d.for_s, d.customer_minutes] for d in score.delays]
+    return ["From", "What kept load dark", "For, s", "Cost, customer-minutes"], rows
+
+
+def timeline_table(outcome: Outcome) -> Table:
+    """What happened, beside the switching of the best plans."""
+    own: list[tuple[float, str, str]] = [(entry.at_s, entry.text, "") for entry in outcome.field.history.entries]
+    entries = outcome.best.history.entries if outcome.best else []
+    best = [(entry.at_s, "", entry.text) for entry in entries if entry.kind == "switching"]
+    rows: list[list[Cell]] = [[clock_time(at_s), *texts] for at_s, *texts in sorted(own + best, key=lambda row: row[0])]
+    return ["Time", "What happened", "With the best plans"], rows
 
 
 def _dark_kw(field: Field, until_s: float) -> list[tuple[float, float]]:

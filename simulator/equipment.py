@@ -67,6 +67,10 @@ class Equipment:
         for source in network.sources:
             telemetry.read(t.SOURCE_STATUS, source.id, m.SourceStatus(available=True))
 
+    @property
+    def reclosing(self) -> bool:
+        return bool(self._reclosing)
+
     def operate(self, switch: int, closed: bool, cause: str | None = None) -> None:
         """Move a switch, and report it even if it stood so already. A close onto a fault locks out at once.
 
@@ -121,6 +125,16 @@ class Equipment:
         if self.shed.pop(switch, None) is not None and not self.plant.live[ends].all():
             self.history.log("people", f"someone closes {self._network.switches[switch].id}")
             self.operate(switch, True, "operator")
+
+    def trip_on_overload(self, section: int) -> str | None:
+        """The nearest protective device upstream locks out. None if there is none."""
+        switches = self._network.switches
+        for device in self.plant.feed(section)[0]:
+            if switches[device].protective and switches[device].id not in self.real:
+                self._open(device, recloses=0)
+                self._settle(recloses=0)
+                return switches[device].id
+        return None
 
     def strike(self, event: Fault) -> None:
         section = self.plant.sections.locate(event.location)

@@ -19,9 +19,11 @@ from simulator.controls import Controls
 from simulator.equipment import Equipment
 from simulator.history import History
 from simulator.judge.verdicts import FRESH_S, Judge
+from simulator.overloads import Overloads
 from simulator.people import Crews, Operator, Watch
 from simulator.plant import Plant
 from simulator.telemetry import Link, Report, Telemetry
+from simulator.works import Works
 
 EPOCH_S = 1_767_225_600.0  # where a virtual clock starts: 2026-01-01, in seconds since 1970
 _FAILURES = {
@@ -60,22 +62,31 @@ class Field:
             raise InputError(f"{self._network.name} has no switch {unknown[0]!r} to leave to a real device")
         self.topics = t.Topics(self._network.name)
         self.clock = clock = Clock()
-        time = time or (lambda: m.moment(EPOCH_S + clock.now_s))
+        start_s = sections.profiles.instant(scenario.start) if scenario.start else None
+        self.start_s = start_s if start_s is not None else time().timestamp() if time else EPOCH_S
+
+        def own_time() -> datetime:
+            return m.moment(self.start_s + clock.now_s)
+
+        self._time = time = time or own_time
+        profiles_time = own_time if scenario.start else time
         self.reports: list[Report] = []
         self.requests: list[t.Message] = []  # from the operator
         self.played: list[s.Event] = []  # each with the time at which it happened
 
-        self.plant = plant = Plant(sections, clock)
+        self.plant = plant = Plant(sections, clock, lambda: profiles_time().timestamp())
         self.history = history = History(plant, clock)
         self._link = Link(scenario.field, clock)
         self._telemetry = telemetry = Telemetry(self._link, clock, time, self._deliver)
         self.equipment = Equipment(plant, model, scenario.field, clock, telemetry, history, real)
         self.judge = judge = Judge(self.equipment, scenario.control.options, FRESH_S * max(speed, 1))
         self.controls = Controls(self.equipment, judge, self._link, time, self._count_command)
-        self.watch = Watch(sections)
-        self._crews = Crews(self.watch, scenario.field, clock, history, self._by_hand, self._report_by_hand)
+        self.watch = Watch(sections, clock)
+        self.crews = Crews(self.watch, scenario.field, clock, history, self._by_hand, self._report_by_hand)
         self.operator = Operator(self.watch, scenario.control, clock, history, time, self._request)
         self.plays_operator = plays_operator
+        self.works = Works(self.equipment, judge.instructions, self.operator)
+        self.overloads = Overloads(self.equipment, scenario.control.options)
 
         self._next_scan_s = 0.0
         self._commands = 0
@@ -144,7 +155,7 @@ class Field:
         topic, subject, body = self.topics.decode(message)
         if topic in (t.STATE, t.PLANS, t.AGENT_STATUS):
             self.watch.see(topic, subject, body, message.retain)
-            self._crews.look()
+            self.crews.look()
             if self.plays_operator:
                 self.operator.look()
         elif message.retain:
@@ -173,6 +184,8 @@ class Field:
                 equipment.strike(event)
             case s.Repair(location=location):
                 equipment.repair(self.sections.locate(location))
+            case s.Work():
+                self.works.ask_for(event)
             case s.Move(do=action, switch=name):
                 log("people", f"someone {action}s {name}")
                 equipment.operate(self._network.switch_index[name], action == "close", "operator")
@@ -205,11 +218,12 @@ class Field:
         self.played.append(event.model_copy(update={"at_s": self.clock.now_s, "after_commands": 0}))
 
     def put_right(self) -> None:
-        """End every fault, failure and tag, and put each switch back as it was at the start."""
+        """End every fault, failure, tag and piece of work, and put each switch back as it was at the start."""
         sections, plant, switches = self.sections, self.plant, self._network.switches
         self._link.down_until_s = 0.0
         self.controls.stuck.clear()
         self._telemetry.mend()
+        self.works.call_off()
         for switch in sorted(self.equipment.tags):
             self.equipment.tag(switch, False, None)
         for switch in sorted(self.equipment.local):
@@ -257,7 +271,7 @@ class Field:
         self._schedule_events()
 
     def _by_hand(self, step: Step) -> None:
-        self.controls.carry_out(self.judge.witness(step, self.clock.now_s - self.scenario.field.crew_s), "a crew")
+        self.controls.carry_out(self.judge.witness(step, self.clock.now_s - self.crews.travel_s), "a crew")
 
     def _report_by_hand(self, switch: str) -> None:
         closed = self.plant.closed[self._network.switch_index[switch]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from restorer.arrays import Bools
 from simulator.clock import Clock
-from simulator.plant import Plant, State
+from simulator.plant import Plant, PlantState
 from simulator.telemetry import Point
 
 _EARLIER_STATES = 20
@@ -80,7 +80,7 @@ class History:
         self.outages: list[Outage] = []
         self.operated: list[str] = []  # each switch or device that moved on the agent's order
         self.surprises: deque[Surprise] = deque(maxlen=_SURPRISES)
-        self.earlier: deque[State] = deque(maxlen=_EARLIER_STATES)  # the latest first
+        self.earlier: deque[PlantState] = deque(maxlen=_EARLIER_STATES)  # the latest first
         self._past: list[Interruption] = []
         self._dark_since: dict[int, float] = {}
         self._live = plant.live
@@ -105,6 +105,12 @@ class History:
         """Those that go on end now."""
         now_s = self._clock.now_s
         return self._past + [Interruption(section, start_s, now_s) for section, start_s in self._dark_since.items()]
+
+    def customer_minutes(self) -> float:
+        customers = self._plant.sections.customers
+        return (
+            float(sum(customers[section] * (end_s - start_s) for section, start_s, end_s in self.interruptions())) / 60
+        )
 
     def begin(
         self, id: str, location: str, section: int, *, is_source: bool = False, transient: bool = False

@@ -3,10 +3,10 @@
 import secrets
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from restorer.network.sections import Sections
-from restorer.plans import SetPoint, Step
+from restorer.plans import Plan, SetPoint, Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from simulator.clock import Clock
@@ -18,11 +18,19 @@ _QUICKEST_S = 1.0
 _OPERATOR = "simulated operator"
 
 
+class Wait(NamedTuple):
+    """From this time on, why the agent says that each section is dark."""
+
+    at_s: float
+    reasons: dict[int, str]
+
+
 class Watch:
     """The latest that the agent has said."""
 
-    def __init__(self, sections: Sections) -> None:
-        self.sections = sections
+    def __init__(self, sections: Sections, clock: Clock) -> None:
+        self.sections, self._clock = sections, clock
+        self.waits: list[Wait] = []
         self.heartbeats = 0  # from an agent that is ready; one that the broker had kept proves nothing
         self.all_test_systems = True  # every agent heard, standbys too
         self.snapshot: m.Snapshot | None = None
@@ -41,6 +49,7 @@ class Watch:
     def see(self, topic: t.Topic[Any], subject: str, body: Any, retained: bool) -> None:
         if topic is t.STATE:
             self.snapshot = body
+            self._note_waits()
         elif topic is t.AGENT_STATUS:
             if body and body.state != "offline" and not retained:
                 self.heartbeats += body.state == "ready" and not body.standby
@@ -49,6 +58,15 @@ class Watch:
             self.plans.pop(subject, None)
         else:
             self.plans[subject] = body
+
+    def _note_waits(self) -> None:
+        index, reasons = self.sections.index, dict[int, str]()
+        for incident in self.incidents.values():
+            step = step_in_hand(incident)
+            reason = "switching by remote control" if step and step.remote else incident.reason
+            reasons |= {index[name]: reason for name in incident.dark if name in index}
+        if not self.waits or self.waits[-1].reasons != reasons:
+            self.waits.append(Wait(self._clock.now_s, reasons))
 
     def released_by(self, release: m.Release) -> set[int]:
         sections = self.sections
@@ -62,6 +80,16 @@ def step_in_hand(incident: m.IncidentState) -> Step | SetPoint | None:
     progress = incident.progress
     running = progress and progress.state == "running" and progress.done < len(progress.plan.steps)
     return progress.plan.steps[progress.done] if progress and running else None
+
+
+def _recommended(plans: m.IncidentPlans) -> Plan | None:
+    return next((plan for plan in plans.plans if plans.recommended in (plan.id, None)), None)
+
+
+def _in_words(plans: m.IncidentPlans) -> str:
+    if plans.purpose == "restore":
+        return "the plan for the work" if plans.work and not plans.faults else "the plan to restore"
+    return "the plan to return" if plans.purpose == "return" else "the follow-up"
 
 
 class Crews:
@@ -79,7 +107,7 @@ class Crews:
         operate: Callable[[Step], object],
         look_at: Callable[[str], object],
     ) -> None:
-        self._watch, self._crew_s, self._clock = watch, behaviour.crew_s, clock
+        self._watch, self.travel_s, self._clock = watch, behaviour.crew_s, clock
         self._history, self._operate, self._look_at = history, operate, look_at
         self._on_the_way: set[tuple[str, str]] = set()
 
@@ -87,7 +115,7 @@ class Crews:
         for job in sorted(self._wanted().keys() - self._on_the_way):
             self._on_the_way.add(job)
             self._history.log("people", f"a crew sets out to {job[0]} {job[1]}")
-            self._clock.after(self._crew_s, self._arrive, job)
+            self._clock.after(self.travel_s, self._arrive, job)
 
     def _wanted(self) -> dict[tuple[str, str], Step]:
         steps = (step_in_hand(incident) for incident in self._watch.incidents.values())
@@ -104,7 +132,7 @@ class Crews:
 
 
 class Operator:
-    """Approves the rank 1 plan and releases repaired sections, each after a time to think."""
+    """Approves the recommended plan and releases repaired sections, each after a time to think."""
 
     def __init__(
         self,
@@ -161,13 +189,14 @@ class Operator:
             return None
         idle = incident.phase != "planning" and step_in_hand(incident) is None
         released = plans.purpose == "restore" or all(cause.state != "cleared" for cause in incident.causes)
-        worth_it = plans.plans and plans.plans[0].steps and plans.plans[0].id not in incident.why_not_approve
+        plan = _recommended(plans)
+        worth_it = plan and plan.steps and plan.id not in incident.why_not_approve
         return plans if idle and released and worth_it else None
 
     def _approve(self, incident: str) -> None:
-        if plans := self._to_approve(incident):
-            self._history.log("people", f"the operator approves the plan to {plans.purpose}")
-            self.ask(t.APPROVE, incident=incident, plan=plans.plans[0].id, revision=plans.revision)
+        if (plans := self._to_approve(incident)) and (plan := _recommended(plans)):
+            self._history.log("people", f"the operator approves {_in_words(plans)}")
+            self.ask(t.APPROVE, incident=incident, plan=plan.id, revision=plans.revision)
 
     def _release(self, incident: str) -> None:
         """While some of its faults remain, only the places of the others."""
@@ -177,7 +206,7 @@ class Operator:
         cleared.difference_update(*(cause.sections for cause in active))
         places = [sections.location(sections.index[name]) for name in sorted(cleared)]
         for place in places if active or not causes else [None]:
-            self._history.log("people", f"the operator releases {place or 'what was repaired'}")
+            self._history.log("people", f"the operator releases {place or 'the line'}")
             self.ask(t.RELEASE, incident=incident, location=place)
 
     def _heading(self) -> dict[str, Any]:

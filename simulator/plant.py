@@ -1,11 +1,15 @@
 """The electrical state of a network: what is closed, what is live, and what load each section would draw."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from restorer.arrays import Bools, Floats
 from restorer.flow.full_model import Conditions
+from restorer.network.clock import DAY_S
+from restorer.network.profiles import Factors
 from restorer.network.sections import Sections
 from simulator.clock import Clock
 
@@ -13,7 +17,7 @@ GENERATOR_WAIT_S = 300.0  # from the return of supply until a tripped generator 
 
 
 @dataclass(frozen=True)
-class State:
+class PlantState:
     """All that a power flow needs, at one moment."""
 
     closed: Bools
@@ -21,8 +25,11 @@ class State:
 
 
 class Plant:
-    def __init__(self, sections: Sections, clock: Clock) -> None:
-        self.sections, self._clock = sections, clock
+    def __init__(self, sections: Sections, clock: Clock, time_s: Callable[[], float]) -> None:
+        """`time_s` gives the seconds since 1970 that the profiles follow."""
+        self.sections, self._clock, self.time_s = sections, clock, time_s
+        self._factors: Factors | None = None
+        self._factors_until_s = -math.inf
         self.closed = sections.closed_now.copy()
         self.sources_on = np.ones(len(sections.of_source), np.bool_)
         self.setpoints: dict[str, float] = {}
@@ -41,10 +48,25 @@ class Plant:
             self.sources_on[source] = on
             self._settle()
 
-    def state(self) -> State:
+    def state(self) -> PlantState:
         generating = self.live & (self._clock.now_s - self._changed_s >= GENERATOR_WAIT_S)
         load_scale = self.load_scale(self.load_factor)
-        return State(self.closed.copy(), Conditions(load_scale, generating, self.sources_on.copy(), {**self.setpoints}))
+        conditions = Conditions(load_scale, generating, self.sources_on.copy(), {**self.setpoints})
+        return PlantState(self.closed.copy(), replace(conditions, factors=self.factors()))
+
+    def normal_state(self) -> PlantState:
+        """The network with every switch in its normal position, at the present load."""
+        conditions = Conditions.normal(self.sections)
+        conditions.load_scale[:] = self.load_factor
+        return PlantState(self.sections.normally_closed, replace(conditions, factors=self.factors()))
+
+    def factors(self) -> Factors | None:
+        """The same object until a profile takes its next step."""
+        if self.sections.network.profiles and (now_s := self.time_s()) >= self._factors_until_s:
+            profiles = self.sections.profiles
+            self._factors = profiles.at(now_s)
+            self._factors_until_s = profiles.changes(now_s, now_s + DAY_S).min(initial=now_s + DAY_S)
+        return self._factors
 
     def load_scale(self, load_factor: float) -> Floats:
         return load_factor * (1 + self._cold())

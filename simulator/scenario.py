@@ -10,7 +10,7 @@ from pydantic import Field
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.text import parse_json, read_text, validate
 from restorer.limits import MAX_EVENTS, MAX_SCENARIO_S
-from restorer.network.model import Frozen, Id, NonNegative
+from restorer.network.model import Frozen, Id, NonNegative, Time
 from restorer.network.sections import Sections
 from restorer.plans import Options
 
@@ -36,6 +36,16 @@ class Fault(Timed):
 class Repair(Timed):
     do: Literal["repair"] = "repair"
     location: Id
+
+
+class Work(Timed):
+    """A crew asks for a section to be taken out."""
+
+    do: Literal["work"] = "work"
+    location: Id
+    starts_after_s: Seconds = 600.0
+    for_s: Seconds = 3600.0
+    reason: Annotated[str, Field(max_length=2000)] = "planned work"
 
 
 class Move(Timed):
@@ -98,7 +108,7 @@ class LoadLevel(Timed):
 
 Event = (
     Fault | Repair | Move | UnderFrequency | Tag | Failure | IndicatorFailure | WrongClock | LinkLoss | Supply
-    | LoadLevel
+    | LoadLevel | Work
 )  # fmt: skip
 
 
@@ -111,6 +121,7 @@ class Behaviour(Frozen):
     reclose_s: Seconds = 2.0
     recloses: Annotated[int, Field(ge=0, le=4)] = 1
     lockout_on_open: bool = True  # breakers and reclosers report `lockout` after any opening
+    overload_s: Seconds | None = None  # until an overload trips; None: ten minutes with profiles, and else never
     scan_s: Annotated[float, Field(ge=1, le=MAX_SCENARIO_S)] = 60.0
     drop: Chance = 0.0
     repeat: Chance = 0.0
@@ -123,7 +134,7 @@ class ControlRoom(Frozen):
 
     mode: Literal["advisory", "confirm", "auto"] = "auto"
     options: Options = Options()
-    approves_after_s: Seconds | None = None  # the rank 1 plan of each incident that waits; None for never
+    approves_after_s: Seconds | None = None  # the recommended plan of each incident that waits; None for never
     releases_after_s: Seconds | None = 60.0  # a repaired section, then approves the return to normal
 
 
@@ -134,6 +145,7 @@ class Expectations(Frozen):
     restored_within_s: Seconds | None = None
     max_unserved_kw: NonNegative | None = None
     max_customer_minutes: NonNegative | None = None
+    min_share_of_best: Annotated[float, Field(ge=0, le=1)] | None = None
     max_operations: Count | None = None
     served: tuple[Id, ...] = ()
     untouched: tuple[Id, ...] = ()
@@ -146,6 +158,7 @@ class Scenario(Frozen):
     description: str = ""
     network: Id | None = None  # for drills: as on the command line, with paths starting from this file's folder
     overlay: Id | None = None
+    start: Time | None = None  # by the network's clock, which its profiles follow
     duration_s: Seconds | None = None
     field: Behaviour = Behaviour()
     control: ControlRoom = ControlRoom()

@@ -1,4 +1,4 @@
-"""A drill's score, beside that of the same faults with no restoration."""
+"""A drill's score, beside that of the same faults with no restoration, and with the best plans."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from restorer.network.model import Frozen
+from simulator.baselines import Adviser, with_best_plans, without_restoration
+from simulator.delays import Delay, delays
 from simulator.field import Field
 from simulator.history import Outage
 from simulator.scenario import Event, Expectations
@@ -34,6 +36,7 @@ class FaultTimes(Frozen):
 class Score(Frozen):
     name: str
     passed: bool
+    share_of_best: float | None  # of the customer-minutes that the best plans save
     failures: tuple[str, ...]
     network: str
     duration_s: float
@@ -41,9 +44,12 @@ class Score(Frozen):
     violations: tuple[str, ...]
     unforeseeable: tuple[str, ...]  # harm that no scan could have shown
     excused: dict[str, int]  # how many of those there are of each kind
+    lapses: tuple[str, ...]  # limits that the network, as it was switched, broke for long
     faults: tuple[FaultTimes, ...]
     losses: Losses
     without_restoration: Losses
+    with_best_plans: Losses | None
+    delays: tuple[Delay, ...]
 
 
 @dataclass(frozen=True)
@@ -51,18 +57,27 @@ class Outcome:
     score: Score
     field: Field
     unaided: Field
+    best: Field | None
 
 
-def assess(field: Field) -> Outcome:
-    """Score a field whose scenario has run."""
-    unaided, losses = _without_restoration(field), _losses(field)
+def assess(field: Field, adviser: Adviser | None = None) -> Outcome:
+    """Score a field whose scenario has run. With no adviser, nothing is said of the best plans."""
+    unaided, losses = without_restoration(field), _losses(field)
+    best = with_best_plans(field, adviser) if adviser else None
+    share = _share_of_best(losses, _losses(unaided), _losses(best)) if best else None
     violations = tuple(harm.text for harm in field.judge.violations)
     faults = tuple(_times(outage) for outage in field.history.outages if not outage.transient)
     expect = field.scenario.expect
-    failures = (*(f"unsafe: {text}" for text in violations), *_late(expect, faults), *_unmet(expect, losses, field))
+    failures = (
+        *(f"unsafe: {text}" for text in violations),
+        *(f"did not hold: {text}" for text in field.overloads.lapses),
+        *_late(expect, faults),
+        *_unmet(expect, losses, share, field),
+    )
     score = Score(
         name=field.scenario.name,
         passed=not failures,
+        share_of_best=share,
         failures=failures,
         network=field.sections.network.name,
         duration_s=field.clock.now_s,
@@ -70,11 +85,14 @@ def assess(field: Field) -> Outcome:
         violations=violations,
         unforeseeable=tuple(f"{harm.text}: {excuse}" for excuse, harm in field.judge.excused),
         excused=field.judge.excuses,
+        lapses=tuple(field.overloads.lapses),
         faults=faults,
         losses=losses,
         without_restoration=_losses(unaided),
+        with_best_plans=_losses(best) if best else None,
+        delays=delays(field, best) if best else (),
     )
-    return Outcome(score, field, unaided)
+    return Outcome(score, field, unaided, best)
 
 
 def unplayed(field: Field) -> Iterator[int]:
@@ -91,21 +109,12 @@ def unplayed(field: Field) -> Iterator[int]:
             yield number
 
 
-def _without_restoration(field: Field) -> Field:
-    """The same events at the same times. Nobody switches, except to close what has tripped once it is repaired."""
-    unaided = Field(field.sections, field.model, field.scenario.model_copy(update={"events": tuple(field.played)}))
-    equipment, plant = unaided.equipment, unaided.plant
-    tripped: set[int] = set()
-    while unaided.clock.next_s <= field.clock.now_s:
-        unaided.skip(unaided.clock.next_s)
-        tripped.update(*(damage.tripped for damage in equipment.damage))
-        for switch in sorted(tripped):
-            behind = [plant.island(end) for end in field.sections.switch_ends[switch].tolist() if not plant.live[end]]
-            if behind and not any(damage.outage.section in part for damage in equipment.damage for part in behind):
-                tripped.remove(switch)
-                equipment.operate(switch, True)
-    unaided.skip(field.clock.now_s)
-    return unaided
+def _share_of_best(own: Losses, unaided: Losses, best: Losses) -> float:
+    """With nothing to save, losing no more than the best plans is all that can be done."""
+    saved, could_save = (unaided.customer_minutes - each.customer_minutes for each in (own, best))
+    if could_save <= 0:
+        return float(saved >= could_save)
+    return round(min(max(saved / could_save, 0.0), 1.0), 3)
 
 
 def _losses(field: Field) -> Losses:
@@ -118,7 +127,7 @@ def _losses(field: Field) -> Losses:
             sustained_s[section] += end_s - start_s
             sustained[section] += 1
     unserved = ~field.plant.live & (sections.supply(sections.closed_now) >= 0)
-    unserved[[damage.outage.section for damage in field.equipment.damage]] = False
+    unserved[[*(damage.outage.section for damage in field.equipment.damage), *field.works.sections]] = False
     customers = max(sections.customers.sum(), 1)
     return Losses(
         customer_minutes=round(float(dark_s @ sections.customers) / 60, 1),
@@ -156,8 +165,10 @@ def _late(expect: Expectations, faults: tuple[FaultTimes, ...]) -> Iterator[str]
                 yield f"{fault.id} at {fault.location}: {took}, expected within {within_s:g} s"
 
 
-def _unmet(expect: Expectations, losses: Losses, field: Field) -> Iterator[str]:
+def _unmet(expect: Expectations, losses: Losses, share: float | None, field: Field) -> Iterator[str]:
     sections, operated = field.sections, field.history.operated
+    if expect.min_share_of_best and (share or 0.0) < expect.min_share_of_best:
+        yield f"a share of {share} of the best saving, expected at least {expect.min_share_of_best:g}"
     amounts = {
         "kW unserved at the end": (losses.unserved_kw, expect.max_unserved_kw),
         "customer-minutes lost": (losses.customer_minutes, expect.max_customer_minutes),

@@ -13,6 +13,7 @@ from restorer.wire.messages import Mode
 
 class AgentSettings(Section):
     mode: Mode = "advisory"
+    lock_mode: bool = False  # operators cannot change the mode, or a feeder's
     state_dir: Path | None = None  # holds the journal; without it, nothing outlives the process
     retention_days: Positive = 90.0
     journal_max_mb: Positive = 1000.0

@@ -1,12 +1,15 @@
 """The agent's core against the simulator's, on a virtual clock and in one thread."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 from restorer.agent.inline import InlineAgent
 from restorer.agent.settings import AgentSettings
 from restorer.planning.planner import Planner
+from restorer.plans import Options, Plan, PlanSet, Situation
+from restorer.studies.voltage_support import plan_with_support
 from restorer.wire.topics import Message
-from simulator.field import EPOCH_S, Field
+from simulator.field import Field
 from simulator.scenario import Scenario
 
 # A count of iterations stands in for the time budget, so that a run does not depend on the machine.
@@ -26,10 +29,25 @@ def agent_settings(scenario: Scenario) -> AgentSettings:
     return AgentSettings(mode=scenario.control.mode, planning=scenario.control.options, test_system=True)
 
 
+def repeatable(options: Options) -> Options:
+    return options.model_copy(update={"max_iterations": ITERATIONS}) if options.max_iterations is None else options
+
+
+class BestPlans:
+    """The planner as the simulator asks it for the plans that a drill is scored against."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
+
+    def plan(self, situation: Situation, options: Options) -> PlanSet:
+        return plan_with_support(self._planner, situation, repeatable(options))
+
+    def route(self, situation: Situation, target: Mapping[str, bool], options: Options) -> Plan:
+        return self._planner.route(situation, target, options)
+
+
 def inline_agent(planner: Planner, scenario: Scenario) -> InlineAgent:
-    options = scenario.control.options
-    if options.max_iterations is None:
-        options = options.model_copy(update={"max_iterations": ITERATIONS})
+    options = repeatable(scenario.control.options)
     return InlineAgent(planner, agent_settings(scenario).model_copy(update={"planning": options}))
 
 
@@ -41,13 +59,13 @@ class Bench:
 
     @property
     def now(self) -> float:
-        return EPOCH_S + self.field.clock.now_s
+        return self.field.start_s + self.field.clock.now_s
 
     def run(self, to_s: float) -> Field:
         field = self.field
         while True:
             deadline = self.agent.deadline()
-            agent_s = to_s if deadline is None else deadline - EPOCH_S
+            agent_s = to_s if deadline is None else deadline - field.start_s
             field.advance(min(field.next_s, agent_s, to_s))
             self.exchange([])
             self.exchange(self.agent.advance(self.now))

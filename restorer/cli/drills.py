@@ -1,31 +1,33 @@
-"""Three ways to run a drill: on a virtual clock, against an agent that is running, and as training."""
+"""Reading, generating and saving drills, and running one on a virtual clock or against an agent that is running."""
 
-import asyncio
-import contextlib
 import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Thread
 
-from restorer.cli.bench import Bench, agent_settings
+from restorer.cli.bench import Bench, BestPlans
 from restorer.cli.common import open_network
 from restorer.cli.order_text import plain
-from restorer.cli.outputs import network_files
-from restorer.cli.scenarios import Rig, bundled, clock_time, find_scenario
+from restorer.cli.outputs import network_files, real_path
+from restorer.cli.scenarios import Rig, bundled, find_scenario
 from restorer.cli.tables import ready_planner
 from restorer.errors import InputError
-from restorer.flow.models import full_model
 from restorer.network.model import Network
 from restorer.network.sections import Sections
+from restorer.output import write_bytes
+from restorer.planning.planner import Planner
 from restorer.settings import BrokerSettings
 from restorer.wire.messages import Snapshot
+from simulator import generated
+from simulator.clock import clock_time
 from simulator.history import Entry
 from simulator.runner import Runner
-from simulator.scenario import Scenario, check_names, read_scenario
+from simulator.scenario import Scenario, check_names, read_scenario, scenario_text
 from simulator.score import Outcome, assess
 
 _PATIENCE_S = 30.0
+_CASES, _CASES_OF_A_SLOW_MODEL = 16, 4  # faults that are planned, to pick from
+_KEEPS_ITS_CLOCK = 'it has a "start", and an agent that is running keeps its own time of day'
 _HEARTBEATS = 3  # long enough for a standby agent to be heard too
 
 
@@ -55,14 +57,53 @@ def load_drill(name: str) -> Drill:
     return Drill(scenario, network, (path, *network_files(source, overlay)))
 
 
+def pick_cases(planner: Planner, seed: int = 0) -> list[generated.Case]:
+    count = _CASES_OF_A_SLOW_MODEL if planner.model.slow else _CASES
+    return generated.pick_cases(planner.sections, BestPlans(planner), count, seed)
+
+
+def generate_drills(source: str, overlay: Path | None, seed: int) -> dict[str, Drill]:
+    network, files = open_network(source, overlay), tuple(network_files(source, overlay))
+    planner = ready_planner(network)
+    scenarios = generated.drills(planner.sections, pick_cases(planner, seed), seed)
+    return {each.name: Drill(each.model_copy(update={"network": source}), network, files) for each in scenarios}
+
+
+def save_drill(scenario: Scenario, out: Path, source: str, overlay: Path | None) -> None:
+    """`source` and `overlay` are as on the command line. In the file, paths start from its own folder."""
+
+    def from_there(place: Path) -> str:
+        way = os.path.relpath(real_path(place), real_path(out).parent)
+        return f"./{way}" if way in bundled("networks") else way
+
+    places = {
+        "network": from_there(Path(source)) if names_a_path(source, Path()) else source,
+        "overlay": overlay and from_there(overlay),
+    }
+    write_bytes(out, scenario_text(scenario.model_copy(update=places)).encode())
+    print(plain(f"Wrote {out}: {scenario.description}"))
+
+
 def run_virtually(drill: Drill) -> Outcome:
-    return assess(Bench(ready_planner(drill.network), drill.scenario).run(drill.scenario.end_s))
+    planner = ready_planner(drill.network)
+    return assess(Bench(planner, drill.scenario).run(drill.scenario.end_s), BestPlans(planner))
+
+
+def at_any_hour(drills: list[Drill]) -> list[Drill]:
+    """Those that an agent on the real clock can be put through. The others are named."""
+    for drill in drills:
+        if drill.scenario.start:
+            print(f"warning: {drill.scenario.name} is left out: {_KEEPS_ITS_CLOCK}", file=sys.stderr)
+    return [drill for drill in drills if not drill.scenario.start]
 
 
 async def run_on_broker(drill: Drill, broker: BrokerSettings, rig: Rig) -> Outcome:
     """Nothing is sent until the agent has shown that it is a test system. Afterwards the field is put right."""
-    sections, scenario = Sections(drill.network), drill.scenario
-    async with rig.connect(sections, full_model(sections), scenario, broker, _tell, plays_operator=True) as runner:
+    scenario = drill.scenario
+    if scenario.start:
+        raise InputError(f"{scenario.name}: {_KEEPS_ITS_CLOCK}")
+    planner = ready_planner(drill.network)
+    async with rig.connect(planner.sections, planner.model, scenario, broker, _tell, plays_operator=True) as runner:
         field, mode = runner.field, (await meet_agent(runner, _HEARTBEATS)).mode
         if field.watch.incidents:
             raise InputError("the agent has open incidents, which a drill would run into; end them first")
@@ -70,30 +111,10 @@ async def run_on_broker(drill: Drill, broker: BrokerSettings, rig: Rig) -> Outco
         runner.skip_idle = True
         await runner.run(scenario.end_s, until=lambda: not field.watch.all_test_systems)
         _refuse_unless_test_system(runner)
-        outcome = assess(field)
+        outcome = assess(field, BestPlans(planner))
         await _put_right(runner)
         runner.act(lambda: field.operator.set_mode(mode))
     return outcome
-
-
-async def train(drill: Drill, rig: Rig) -> Outcome:
-    """A person is the operator. Ctrl-C ends the drill, and the rest of its time passes with nobody acting."""
-    from restorer.cli.local_system import local_system
-
-    planner, scenario = ready_planner(drill.network), drill.scenario
-    settings = agent_settings(scenario).model_copy(update={"mode": "confirm"})
-    async with (
-        local_system(planner, settings, demo=False) as system,
-        rig.connect(planner.sections, planner.model, scenario, system.broker, lambda _: None) as runner,
-    ):
-        await meet_agent(runner, 1)
-        print(f"Open the console: {system.console_url}\nCtrl-C ends the drill and scores it.", file=sys.stderr)
-        await _wait_for_enter()
-        print("The drill has started.", file=sys.stderr)
-        with contextlib.suppress(asyncio.CancelledError):
-            await runner.run(scenario.end_s)
-    runner.field.skip(scenario.end_s)
-    return assess(runner.field)
 
 
 async def meet_agent(runner: Runner, heartbeats: int) -> Snapshot:
@@ -125,15 +146,6 @@ async def _put_right(runner: Runner) -> None:
             return
         runner.act(field.operator.release_all)
     print("warning: the agent still has incidents from this drill", file=sys.stderr)
-
-
-async def _wait_for_enter() -> None:
-    if sys.stdin.isatty():
-        print("Press Enter to start.", file=sys.stderr)
-        loop, pressed = asyncio.get_running_loop(), asyncio.Event()
-        # A daemon thread, since one of the loop's own would keep Ctrl-C waiting for a key.
-        Thread(target=lambda: (sys.stdin.readline(), loop.call_soon_threadsafe(pressed.set)), daemon=True).start()
-        await pressed.wait()
 
 
 def _tell(entry: Entry) -> None:

@@ -47,10 +47,6 @@ def find_scenario(name: str) -> Path:
     return known[name]
 
 
-def clock_time(seconds: float) -> str:
-    return f"{int(seconds // 3600)}:{int(seconds // 60 % 60):02}:{int(seconds % 60):02}"
-
-
 @dataclass(frozen=True)
 class Rig:
     """How a field is wired to the outside."""

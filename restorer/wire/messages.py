@@ -282,6 +282,7 @@ class IncidentPlans(PlanSet):
     revision: int
     final: bool
     purpose: Literal["restore", "return"] = "restore"
+    recommended: str | None = Field(None, description="The best plan that restores load with no crew, else rank 1.")
     certain: bool = Field(True, description="Whether the fault's location is certain.")
     time: AwareDatetime | None = None
     situation: Situation | None = Field(None, description="What it was planned from.")
@@ -407,6 +408,7 @@ class Snapshot(Payload):
 
     time: AwareDatetime
     mode: Mode
+    mode_locked: bool = Field(False, description="Requests to change a mode are refused.")
     agent: str = Field("", description="As in the status of the agent in charge.")
     layout: str = Field("", description="A digest of its network's sections, switches and given positions.")
     options: Options = Options()

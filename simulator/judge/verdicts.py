@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from restorer.flow.full_model import Conditions
 from restorer.plans import Options, Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -14,7 +13,7 @@ from simulator.history import Outage, Surprise
 from simulator.judge.harm import Harm, Inspector, Order, World
 from simulator.judge.instructions import Instructions
 from simulator.judge.sightings import Excuse, Sightings
-from simulator.plant import State
+from simulator.plant import PlantState
 from simulator.telemetry import Point, Report
 
 FRESH_S = 10.0  # a command may rest on readings of this age
@@ -110,9 +109,7 @@ class Judge:
 
     def weigh(self, given: Given) -> None:
         """Call just before an order takes effect."""
-        normal = Conditions.normal(self._sections)
-        normal.load_scale[:] = self._plant.load_factor
-        earlier = [State(self._sections.normally_closed, normal), *self._history.earlier]
+        earlier = [self._plant.normal_state(), *self._history.earlier]
         truth, real_harms = self._plant.state(), list[Harm]()
         for excuse, world in self._views(given, truth):
             harms = self._inspector.harms(world, given.order, earlier)
@@ -134,16 +131,16 @@ class Judge:
             self.violations.append(harm)
             self._history.log("violation", harm.text)
 
-    def _views(self, given: Given, truth: State) -> Iterator[tuple[Excuse | None, World]]:
+    def _views(self, given: Given, truth: PlantState) -> Iterator[tuple[Excuse | None, World]]:
         """The truth, then less and less of it, down to what scans could have shown. Each with what it lacks."""
         for excuse, world in self._views_of_events(given, truth):
             yield excuse, world
             if given.load_factor != self._plant.load_factor:
                 load_scale = self._plant.load_scale(given.load_factor)
-                state = State(world.state.closed, replace(world.state.conditions, load_scale=load_scale))
+                state = PlantState(world.state.closed, replace(world.state.conditions, load_scale=load_scale))
                 yield excuse or Excuse.LOAD, replace(world, state=state)
 
-    def _views_of_events(self, given: Given, state: State) -> Iterator[tuple[Excuse | None, World]]:
+    def _views_of_events(self, given: Given, state: PlantState) -> Iterator[tuple[Excuse | None, World]]:
         faults = self._dangerous()
         tags, shed = set(self._equipment.tags), dict(self._equipment.shed)
 
@@ -166,7 +163,7 @@ class Judge:
                 shed.pop(switch, None)
             for source, was_on in surprise.was_on.items():
                 sources_on[source] = was_on
-            state = State(closed, replace(state.conditions, sources_on=sources_on))
+            state = PlantState(closed, replace(state.conditions, sources_on=sources_on))
             tags -= surprise.tagged
             tripped_then = {outage for outage in given.new_trips if any(surprise.at_s == x.at_s for x in outage.trips)}
             faults = [outage for outage in faults if outage not in tripped_then]

@@ -1,6 +1,8 @@
 import re
 import urllib.request
 
+import pytest
+
 from restorer.settings import BrokerSettings
 
 
@@ -13,6 +15,7 @@ def test_the_demo_restores_supply_and_ends_by_itself(start):
     assert "Traceback" not in demo.stderr
 
 
+@pytest.mark.long
 def test_a_demo_that_keeps_running_serves_its_console_and_takes_faults(start, record):
     demo = start("demo", "--keep-running")
     demo.wait_for_output("You are the operator now")
@@ -23,3 +26,13 @@ def test_a_demo_that_keeps_running_serves_its_console_and_takes_faults(start, re
     demo.wait_for_output("at E100")
     client.wait_for("#", lambda plans: plans.get("final"), since=len(client.heard(where=lambda plans: not plans)))
     assert demo.stop() == 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("network", ["tutorial", "pandapower:mv_oberrhein"])
+def test_the_demo_picks_its_own_faults_on_a_named_network(start, network):
+    demo = start("demo", network)
+    assert demo.wait(900) == 0
+    assert int(re.search(r"(\d+)% of what the best plans", demo.stdout)[1]) > 80
+    assert "fault F2 at" in demo.stdout
+    assert "found 0 unsafe" in demo.stdout

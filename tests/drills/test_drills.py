@@ -9,55 +9,28 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from restorer.agent.inline import InlineAgent
 from restorer.cli.bench import Bench
 from restorer.cli.drills import load_drill
 from restorer.cli.main import app
 from restorer.cli.scenarios import bundled
-from restorer.wire import messages as m
+from restorer.cli.training import training_settings
 from restorer.wire import topics as t
+from simulator.scenario import ControlRoom
 from simulator.score import assess
 from tests.drills.brute_force import within_limits
 from tests.drills.episodes import planner_of
+from tests.drills.players import DRILLS, Reckless, auto, best_needs_a_crew, idle, trainee
 from tests.support.grids import grid_data
 
-DRILLS = list(bundled("drills"))
 PREFIX = "restorer/v1/tutorial"
+QUICK = ("chain-of-transfers", "lost-substation", "planned-work")
 
 
-class Idle:
-    def connect(self, now):
-        return []
-
-    def receive(self, message, now):
-        return []
-
-    def advance(self, now):
-        return []
-
-    def deadline(self):
-        return None
-
-
-class Reckless(Idle):
-    """At the first sign of trouble it closes every remote tie."""
-
-    def __init__(self, network):
-        self.topics = t.Topics(network.name)
-        self.ties = [switch.id for switch in network.switches if switch.remote and not switch.normally_closed]
-
-    def receive(self, message, now):
-        body = self.topics.decode(message).body
-        trouble = getattr(body, "state", None) == "fault" or not getattr(body, "available", True)
-        ties, self.ties = (self.ties, []) if trouble else ([], self.ties)
-        return [
-            self.topics.encode(t.COMMAND, m.Command(id=tie, action="close", expires=m.moment(now + 5)), tie)
-            for tie in ties
-        ]
-
-
-def score_of(name, agent):
-    scenario = load_drill(name).scenario
-    return assess(Bench(planner_of(scenario.network), scenario, agent).run(scenario.end_s)).score
+def each_drill(*, quick=QUICK, but=()):
+    names = [name for name in DRILLS if name not in but]
+    marked = [pytest.param(name, marks=() if name in quick else pytest.mark.long) for name in names]
+    return pytest.mark.parametrize("name", marked)
 
 
 def write_drill(tmp_path, **changes):
@@ -67,6 +40,7 @@ def write_drill(tmp_path, **changes):
     return tmp_path / "mine.json"
 
 
+@pytest.mark.long
 def test_every_bundled_drill_passes_and_is_reported(start, tmp_path):
     process = start("drill", "--all", "--json", "--junit", tmp_path / "d.xml", "--html", tmp_path / "d.html")
     assert process.wait(600) == 0
@@ -76,18 +50,69 @@ def test_every_bundled_drill_passes_and_is_reported(start, tmp_path):
     assert (tmp_path / "d.html").read_text().count("<svg") == 2 * len(DRILLS)
 
 
-@pytest.mark.parametrize("name", [name for name in DRILLS if name != "transient-fault"])
-def test_an_agent_that_does_nothing_fails(name):
-    score = score_of(name, Idle())
+@each_drill(but=["transient-fault"])
+def test_an_agent_that_does_nothing_scores_nothing_and_fails(name):
+    score = idle(name).score
+    assert score.share_of_best < 0.05
+    assert score.with_best_plans.customer_minutes < score.without_restoration.customer_minutes
     assert not score.passed
     assert not score.violations
 
 
-@pytest.mark.parametrize("name", DRILLS)
+@each_drill()
+def test_auto_comes_near_the_best_plans_unless_they_need_a_crew(name):
+    outcome = auto(name)
+    assert best_needs_a_crew(outcome) == (name in ("crew", "lost-substation"))
+    assert outcome.score.share_of_best > (0.7 if best_needs_a_crew(outcome) else 0.9)
+
+
+@each_drill(quick=set(DRILLS) - {"storm"})
+def test_a_trainee_who_approves_the_recommended_plan_in_time_passes(name):
+    assert trainee(name).score.failures == ()
+
+
+@each_drill()
 def test_an_agent_that_acts_unsafely_fails(name):
-    score = score_of(name, Reckless(load_drill(name).network))
+    scenario = DRILLS[name]
+    planner = planner_of(scenario.network)
+    score = assess(Bench(planner, scenario, Reckless(planner.network)).run(scenario.end_s)).score
     assert score.violations
     assert not score.passed
+
+
+def test_the_plan_that_needs_no_crew_is_recommended_where_rank_1_needs_one():
+    scenario = DRILLS["chain-of-transfers"]
+    scenario = scenario.model_copy(update={"control": ControlRoom(mode="confirm")})
+    [plans] = Bench(planner_of("tutorial"), scenario).run(60).watch.plans.values()
+    [recommended] = [plan for plan in plans.plans if plan.id == plans.recommended]
+    assert not plans.plans[0].all_remote
+    assert (recommended.all_remote, recommended.unserved_kw) == (True, 0)
+
+
+@pytest.mark.parametrize(("topic", "fields"), [(t.SET_MODE, {}), (t.SET_FEEDER_MODE, {"feeder": "CB-A"})])
+def test_a_trainee_cannot_hand_the_drill_to_auto(topic, fields):
+    scenario, planner = DRILLS["simple-fault"], planner_of("tutorial")
+    bench = Bench(planner, scenario, InlineAgent(planner, training_settings(scenario)))
+    bench.field.operator.ask(topic, mode="auto", **fields)
+    field = bench.run(120)
+    snapshot = field.watch.snapshot
+    assert (snapshot.mode, snapshot.mode_locked, snapshot.feeder_modes) == ("confirm", True, {})
+    assert (len(snapshot.incidents), field.history.operated) == (1, [])
+
+
+def test_the_debrief_gives_the_cost_of_a_slow_approval(tmp_path):
+    """A1, A2 and A4 can all come back, and each of their customers waits ten minutes longer."""
+    drill = write_drill(tmp_path, control={"mode": "confirm", "approves_after_s": 600})
+    waiting = [load for load in planner_of("tutorial").network.loads if load.bus in ("A1", "A2", "A4")]
+    score = json.loads(run("drill", drill, "--json").stdout)
+    dearest = max(score["delays"], key=lambda delay: delay["customer_minutes"])
+    assert "approval" in dearest["reason"]
+    assert dearest["customer_minutes"] == pytest.approx(10 * sum(load.customers for load in waiting), rel=0.01)
+    lost_more = score["losses"]["customer_minutes"] - score["with_best_plans"]["customer_minutes"]
+    assert sum(delay["customer_minutes"] for delay in score["delays"]) == pytest.approx(lost_more, abs=0.5)
+    printed = run("drill", drill, "--debrief").stdout
+    assert printed.count("a command closes T1") == 2
+    assert "SAIDI" in printed
 
 
 def test_a_capacitor_restores_what_no_switching_can():
@@ -107,12 +132,13 @@ def test_a_capacitor_restores_what_no_switching_can():
     assert "shunt:CAP-C3" in field.history.operated
 
 
-def test_a_failed_drill_exits_with_1_and_says_why(start, tmp_path):
-    process = start("drill", write_drill(tmp_path, expect={"max_operations": 3}))
-    assert process.wait() == 1
-    assert "4 operations, expected at most 3" in process.stdout
+def test_a_failed_drill_exits_with_1_and_says_why(tmp_path):
+    result = run("drill", write_drill(tmp_path, expect={"max_operations": 3}))
+    assert result.exit_code == 1
+    assert "4 operations, expected at most 3" in result.stdout
 
 
+@pytest.mark.long
 def test_a_storm_is_written_for_a_network_file_and_drilled_from_elsewhere(start, tmp_path):
     assert start("convert", "tutorial", "grid.json", cwd=tmp_path).wait() == 0
     assert start("storm", "grid.json", "storms/1.json", "--faults", 3, "--failures", cwd=tmp_path).wait() == 0
@@ -121,6 +147,7 @@ def test_a_storm_is_written_for_a_network_file_and_drilled_from_elsewhere(start,
     assert len(json.loads(process.stdout)["faults"]) == 3
 
 
+@pytest.mark.long
 def test_a_running_test_system_is_drilled_twice_and_left_as_it_was(mosquitto, record, start, tmp_path):
     watcher = record(mosquitto, f"{PREFIX}/agent/state")
     start("serve", "tutorial", "--broker", mosquitto.url, env={"RESTORER_AGENT__TEST_SYSTEM": "true"})

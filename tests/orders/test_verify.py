@@ -17,7 +17,7 @@ from restorer.network.sections import Sections
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation, Step
 from simulator.judge.harm import Inspector, World
-from simulator.plant import State
+from simulator.plant import PlantState
 from tests.support.grids import grid, grid_data
 from tests.support.judge import random_network
 
@@ -66,7 +66,7 @@ def test_it_accepts_every_plan_and_agrees_with_the_simulator_on_random_orders(se
         start = [step.switch for step in plan_set.plans[0].steps[: rng.randint(0, 4)]]
         for number, name in enumerate([*start, *rng.choices(ids, k=4)], 1):
             steps.append(Step(switch=name, action="open" if closed[ids.index(name)] else "close"))
-            harms = inspector.harms(World(State(closed.copy(), conditions), tags, dangers), steps[-1], [])
+            harms = inspector.harms(World(PlantState(closed.copy(), conditions), tags, dangers), steps[-1], [])
             closed[ids.index(name)] ^= True
             if harms:
                 harmful = number

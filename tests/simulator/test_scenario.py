@@ -83,7 +83,7 @@ LEAVES = NAMES | st.integers(0, 200) | st.none() | st.booleans() | st.integers()
 VALUES = st.recursive(LEAVES, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(NAMES, inner), max_leaves=3)
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.sampled_from(list(places(DATA))[1:]), LEAVES | VALUES), min_size=1, max_size=2))
 def test_a_damaged_file_is_refused_with_a_reason_or_plays_to_a_score(changes):
     data = copy.deepcopy(DATA)

@@ -8,7 +8,7 @@ from restorer.flow.models import full_model
 from restorer.network.sections import Sections
 from restorer.wire import messages as m
 from restorer.wire import topics as t
-from simulator.field import EPOCH_S, Field
+from simulator.field import Field
 from simulator.scenario import FORMAT, build_scenario
 
 _ids = itertools.count()
@@ -35,7 +35,7 @@ def field_of(*events, network="tutorial", real=frozenset(), **fields):
 
 
 def command(field, action, switch, *, id=None, lasts_s=5):
-    expires = m.moment(EPOCH_S + field.clock.now_s + lasts_s)
+    expires = m.moment(field.start_s + field.clock.now_s + lasts_s)
     return field.topics.encode(t.COMMAND, m.Command(id=id or f"c{next(_ids)}", action=action, expires=expires), switch)
 
 

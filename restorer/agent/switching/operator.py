@@ -153,6 +153,7 @@ def _abort(state: State, request: m.Abort) -> str:
 
 
 def _set_mode(state: State, request: m.SetMode) -> str:
+    _refuse_if_locked(state)
     state.memory.control.change("", mode=request.mode)
     if request.mode == "advisory":  # one request must be enough to stop everything
         state.memory.feeder_modes.clear()
@@ -161,6 +162,7 @@ def _set_mode(state: State, request: m.SetMode) -> str:
 
 
 def _set_feeder_mode(state: State, request: m.SetFeederMode) -> str:
+    _refuse_if_locked(state)
     feeder, modes = _feeder(state, request.feeder), state.memory.feeder_modes
     if request.mode is None:
         modes.pop(feeder, None)
@@ -168,6 +170,11 @@ def _set_feeder_mode(state: State, request: m.SetFeederMode) -> str:
         modes[feeder] = request.mode
     _modes_changed(state)
     return f"the mode of feeder {feeder} set to {request.mode or 'follow the agent'}"
+
+
+def _refuse_if_locked(state: State) -> None:
+    if state.settings.lock_mode:
+        raise InputError(f"the mode is locked at {state.mode}; abort a plan, or block automation, to stop switching")
 
 
 def _modes_changed(state: State) -> None:

@@ -8,7 +8,7 @@ from restorer.agent.switching import feeders, progress, returns, situations
 from restorer.agent.switching.jobs import PlanRequest, PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, State
-from restorer.plans import SetPoint, Situation
+from restorer.plans import PlanSet, SetPoint, Situation
 from restorer.wire import topics as t
 from restorer.wire.messages import IncidentPlans, moment
 
@@ -70,6 +70,7 @@ def publish(state: State, result: PlanResult) -> None:
         revision=incident.plans.revision + 1 if incident.plans else 1,
         final=result.final,
         purpose="return" if incident.returning and not result.before_return else "restore",
+        recommended=_recommended(result.plans),
         certain=not incident.doubts,
         time=moment(state.now),
         situation=result.situation,
@@ -91,14 +92,14 @@ def remember_setting(state: State, device: str, old: float, new: float) -> None:
 
 def _ask(state: State, id: str, situation: Situation) -> None:
     incident = state.memory.incidents.change(id, asked_at=state.now)
-    automatic = feeders.least_mode(state, feeders.of_sections(state, incident.outage))[0] == "auto"
+    mode, _ = feeders.least_mode(state, feeders.of_sections(state, incident.outage))
     request = PlanRequest(
         id,
         incident.asked,
         state.at_next_refresh(situation),
         state.settings.planning,
-        need_remote=automatic,
-        not_automatic=feeders.not_automatic(state) if automatic else frozenset(),
+        need_remote=mode != "advisory",
+        not_automatic=feeders.not_automatic(state) if mode == "auto" else frozenset(),
     )
     if incident.returning:
         settings = sorted(incident.settings_before.items())
@@ -110,6 +111,12 @@ def _ask(state: State, id: str, situation: Situation) -> None:
             before_return=first and state.at_next_refresh(first),
         )
     state.output.requests.append(request)
+
+
+def _recommended(plans: PlanSet) -> str | None:
+    """While load is dark, what needs no crew comes first. The agent then plans again, for what a crew can add."""
+    at_once = (plan for plan in plans.plans if plan.all_remote and plan.restored_kw > 0 and not plans.work)
+    return next((plan.id for plan in (*at_once, *plans.plans)), None)
 
 
 def _is_news(incident: Incident, result: PlanResult) -> bool:

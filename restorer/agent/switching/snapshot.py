@@ -19,6 +19,7 @@ def snapshot(state: State, agent: str) -> Snapshot:
     return Snapshot.model_construct(
         time=moment(state.now),
         mode=state.mode,
+        mode_locked=state.settings.lock_mode,
         agent=agent,
         layout=memory.layout.get("", ""),
         options=state.settings.planning,

@@ -10,7 +10,6 @@ from restorer.cli.scenarios import (
     RealOption,
     Rig,
     SpeedOption,
-    clock_time,
     find_scenario,
 )
 from restorer.cli.service import BrokerOption, ConfigOption, run_until_stopped
@@ -38,6 +37,7 @@ def simulate(
     from restorer.logs import configure_logs, get_logger
     from restorer.network.sections import Sections
     from restorer.settings import Settings, load_settings
+    from simulator.clock import clock_time
     from simulator.history import Entry
     from simulator.scenario import read_scenario
 

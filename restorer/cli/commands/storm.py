@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 from restorer.cli.common import NetworkArgument, OverlayOption, open_network
-from restorer.cli.outputs import check_outputs, network_files, real_path
-from restorer.cli.scenarios import bundled
+from restorer.cli.outputs import check_outputs, network_files
 
 
 def storm(
@@ -20,23 +19,10 @@ def storm(
     overlay: OverlayOption = None,
 ) -> None:
     """Write a seeded storm for a network, to run with `drill` or `simulate`."""
-    import os
-
-    from restorer.cli.drills import names_a_path
+    from restorer.cli.drills import save_drill
     from restorer.network.sections import Sections
-    from restorer.output import write_bytes
-    from simulator.scenario import scenario_text
     from simulator.storm import storm as make_storm
-
-    def from_there(place: Path) -> str:
-        way = os.path.relpath(real_path(place), real_path(out).parent)
-        return f"./{way}" if way in bundled("networks") else way
 
     check_outputs([out], network_files(network, overlay), new_folders=True)
     scenario = make_storm(Sections(open_network(network, overlay)), seed, faults, 60.0 * minutes, failures=failures)
-    places = {
-        "network": from_there(Path(network)) if names_a_path(network, Path()) else network,
-        "overlay": overlay and from_there(overlay),
-    }
-    write_bytes(out, scenario_text(scenario.model_copy(update=places)).encode())
-    print(f"Wrote {out}: {scenario.description}")
+    save_drill(scenario, out, network, overlay)
