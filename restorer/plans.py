@@ -247,6 +247,14 @@ class Verdict(Frozen):
     notes: tuple[str, ...] = ()
 
 
+class Outlook(Frozen):
+    """When a network that has been left switched will break a limit."""
+
+    holds_until: datetime
+    ended_by: Reading | None = None  # none if the power flow diverges
+    follow_up: Plan | None = None  # if that is within the hold time: to a state that holds; its rank is 0
+
+
 class PlanSet(Frozen):
     """The best plan for each number of operations that gains anything. `to_frame()` gives a row for each plan.
 
@@ -271,6 +279,7 @@ class PlanSet(Frozen):
     at: datetime | None = None
     hold_hours: float | None = None  # with `at`, figures of load are means over this time
     part_time: tuple[Plan, ...] = ()  # fuller than rank 1, but they end within the hold time; their rank is 0
+    outlook: Outlook | None = None  # where switching has begun, and the present state breaks a limit within a day
     checks: tuple[str, ...] = ()  # those that ran
     notes: tuple[str, ...] = ()
 

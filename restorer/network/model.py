@@ -1,5 +1,6 @@
 """A network as people write it: their own ids and real units. Powers are three-phase, voltages line to line."""
 
+import math
 from collections.abc import Iterable
 from datetime import datetime
 from functools import cached_property
@@ -70,6 +71,15 @@ class ColdLoad(Frozen):
 
     max_factor: Annotated[float, Field(ge=1)]
     time_constant_min: Positive
+
+    def share(self, dark_min: float, live_min: float = 0.0) -> float:
+        """Of its greatest, after so long dark and then so long live. It fades as fast as it builds."""
+        return -math.expm1(-dark_min / self.time_constant_min) * math.exp(-live_min / self.time_constant_min)
+
+    def spell_left_min(self, dark_min: float, live_min: float) -> float:
+        """The time dark that would build as much as is then left."""
+        share = self.share(dark_min, live_min)
+        return -self.time_constant_min * math.log1p(-share) if share < 1 else dark_min
 
 
 class Profile(Element):

@@ -18,7 +18,9 @@ from restorer.planning.gate import Gate, Refusal
 from restorer.planning.given_steps import UnsafeStep, take_steps
 from restorer.planning.incidents import split
 from restorer.planning.islands.plans import with_islands
+from restorer.planning.lookahead.plan_sets import outlook, plan_ahead
 from restorer.planning.lookahead.report import with_holding_time
+from restorer.planning.lookahead.timeline import units_of
 from restorer.planning.outage import Outage
 from restorer.planning.prepared import NO_FLOW, PreparedNetwork
 from restorer.planning.report import describe
@@ -31,7 +33,7 @@ from restorer.planning.step_order import order
 from restorer.planning.topology import marks_of
 from restorer.planning.verdict import compared, judged
 from restorer.planning.work import with_tags_and_return, work_windows
-from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation, Step, Verdict, WorkWindow
+from restorer.plans import Options, Outlook, Plan, PlanSet, SetPoint, Situation, Step, Verdict, WorkWindow
 
 _DEFAULTS = Options()
 
@@ -48,7 +50,7 @@ class Planner:
     def __init__(self, network: Network) -> None:
         self._prepared = PreparedNetwork(network)
         self.network, self.sections, self.model = network, self._prepared.sections, self._prepared.model
-        self.grid = self._prepared.grid
+        self.grid, self._runner = self._prepared.grid, SlowRun if self.model.slow else Run
 
     def warm_up(self, options: Options = _DEFAULTS) -> None:
         """Build the equivalent, and compile or load every kernel, so that the first fault waits for none of it."""
@@ -57,6 +59,8 @@ class Planner:
         search = Search(gate, options)
         search.warm_up()
         describe(StepSequence(gate), options, search.probe)
+        if self.network.profiles:
+            units_of(self.sections)
         gate.protection_refusal(gate.outage.closed, 0)
         marks_of(self._prepared.topology.no_marks, self._prepared.topology.no_marks)
         if options.voltage_support:
@@ -80,13 +84,20 @@ class Planner:
             from restorer.studies.voltage_support import plan_with_support  # slow to import, and it builds on this
 
             return plan_with_support(self, situation, options, on_first=on_first, cancel=cancel)
-        run = (SlowRun if self.model.slow else Run)(self._prepared, situation, options, cancel)
-        plan_set = run.plan(None if situation.work else on_first)  # nobody waits in the dark for planned work
+        on_first = None if situation.work else on_first  # nobody waits in the dark for planned work
+        if situation.at:
+            plan_set = plan_ahead(self._runner, self._prepared, situation, options, on_first, cancel)
+        else:
+            plan_set = self._runner(self._prepared, situation, options, cancel).plan(on_first)
         if situation.work:
             plan_set = with_tags_and_return(self, plan_set, situation, options)
         if options.islands:
             plan_set = with_islands(self, self._island_model, plan_set, self.gate(situation, options), options)
         return plan_set.made_for(situation)
+
+    def outlook(self, situation: Situation, options: Options = _DEFAULTS) -> Outlook | None:
+        """When the switching since `situation.before` will break a limit, and what must follow. None: not in a day."""
+        return outlook(self._runner, self.gate(situation, options), options, None)
 
     @cached_property
     def _island_model(self) -> IslandModel:

@@ -40,6 +40,10 @@ class Run:
         self._check_s = self._round_s = 0.0  # what the last of each took, or more
         self._wary = False  # the gate has refused a plan that was not near a limit
 
+    @property
+    def gate(self) -> Gate:
+        return self._gate
+
     def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:
         search = self._search
         search.step()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from restorer.plans import DarkArea, PlanSet, SetPoint, Step, UnitStep
+from restorer.plans import DarkArea, Plan, PlanSet, SetPoint, Step, UnitStep
 
 _STATUS = {"proven": "proven best", "converged": "converged", "budget": "cut off by the budget"}
 _MOST_NAMES = 6
@@ -53,6 +53,12 @@ def remarks(plan_set: PlanSet, rank: int = 1) -> Iterator[str]:
         yield f"{name} interrupts {_some(plan.interrupted)} while it switches."
     for area in plan.dark:
         yield f"{name} leaves {_some(area.sections)} dark ({area.kw:,.0f} kW): {why_dark(area)}."
+    if plan_set.at:
+        yield f"Loads are means over {plan_set.hold_hours:g} h from {plan_set.at:%Y-%m-%d %H:%M %Z}."
+        yield f"{name} {_holds(plan)}."
+    for fuller in plan_set.part_time:
+        yield f"For part of the time: {steps_text(fuller.steps)}. That leaves {fuller.unserved_kw:,.0f} kW dark."
+        yield f"It {_holds(fuller)}. Before then: {steps_text(fuller.follow_up)}."
     if plan_set.inherited:
         yield f"Beyond a limit already: {_some([str(r) for r in plan_set.inherited], 2)}."
     if used := plan.uses_allowance:
@@ -69,6 +75,13 @@ def remarks(plan_set: PlanSet, rank: int = 1) -> Iterator[str]:
         span = " to ".join(f"{time:%a %Y-%m-%d %H:%M %Z}" for time in (window.earliest_start, window.latest_start))
         yield f"Nobody stays dark with a start from {span}: {steps_text(window.plan.steps)}."
     yield from plan_set.notes
+
+
+def _holds(plan: Plan) -> str:
+    if plan.holds_until is None:
+        return "holds for a day or more"
+    end = f"would put {plan.ended_by}" if plan.ended_by else "would collapse the voltage"
+    return f"holds for {plan.holds_hours:.3g} h, until {plan.holds_until:%a %H:%M %Z}, when it {end}"
 
 
 def why_dark(area: DarkArea) -> str:

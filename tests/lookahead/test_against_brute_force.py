@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from restorer.errors import InputError
 from restorer.network.checks import build_network
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation, Step
@@ -45,8 +46,7 @@ class Day:
             dark_minutes=dict.fromkeys(self.dark & set(self.planner.sections.names), DARK_MIN),
         )
         self.judges = [self.judge_at(step) for step in range(24 // STEP_H)]
-        if any(self.judge_at(step, 0).problem(s) for step in range(12) for s in (self.closed, judge.normally_closed)):
-            pytest.skip("the network breaks a limit by itself")
+        self.warm = [self.judge_at(step, 0) for step in range(24 // STEP_H)]
 
     def judge_at(self, step, cold=1):
         cold *= self.cold * math.exp(-60 * STEP_H * step / COLD_MIN)
@@ -68,8 +68,9 @@ class Day:
         return next((step for step in range(first, end) if self.judges[step].problem(state)), None)
 
     def dark_kw(self, state, first=0, end=None):
-        steps = range(first, end or self.held)
-        return sum(self.judge_at(step, 0).dark_kw(state, self.faulted) for step in steps) / self.held
+        served, steps = self.judge.live(state) | self.faulted, self.warm[first : end or self.held]
+        dark = [load for judge in steps for load in judge.data["loads"] if load["bus"] not in served]
+        return sum(load["p_kw"] * (20 if load.get("priority") else 1) for load in dark) / self.held
 
     def states(self, depth):
         """(operations beyond isolation, state) for all that keep supply where it is, and have no loop."""
@@ -105,3 +106,38 @@ def test_the_check_refuses_just_the_steps_that_would_not_hold(seed):
         if day.after(steps) == state and not day.judges[0].problem(state) and not day.planner.check(now, steps):
             holds = day.first_problem(state, 1, day.held) is None
             assert (day.planner.check(day.situation, steps) is None) == holds
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_state_that_holds_beats_the_front(seed):
+    day = Day(seed)
+    plans = day.planner.plan(day.situation, OPTIONS).plans
+    isolation = min(plan.operations for plan in plans)
+    for count, state in day.states(3):
+        least_kw = min(plan.weighted_unserved_kw for plan in plans if plan.operations <= isolation + count)
+        if day.dark_kw(state) < least_kw - 0.01 and day.first_problem(state, 0, day.held) is None:
+            # Generators trip as load is moved, which the planner's own check of the steps must then be what stops it.
+            target = {switch: switch in state for switch in state ^ day.closed}
+            assert day.data["generators"], (count, state)
+            with pytest.raises(InputError, match="no safe way"):
+                day.planner.route(day.situation, target)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_part_time_plan_holds_until_its_follow_up_and_that_to_the_end(seed):
+    day = Day(seed)
+    plan_set = day.planner.plan(day.situation, OPTIONS)
+    for plan in plan_set.part_time:
+        ends = day.first_problem(state := day.after(plan.steps))
+        assert 0 < ends < day.held
+        assert plan.holds_hours == STEP_H * ends
+        for taken in range(len(plan.follow_up)):
+            then = day.after(plan.steps + plan.follow_up[: taken + 1])
+            assert day.judges[ends - 1].problem(then) is None
+            assert not day.judge.live(then) & day.faulted
+        assert day.first_problem(then, ends, day.held) is None
+        assert plan.weighted_unserved_kw == pytest.approx(
+            day.dark_kw(state, 0, ends) + day.dark_kw(then, ends), abs=0.01
+        )
+        assert plan.weighted_unserved_kw < plan_set.plans[0].weighted_unserved_kw
+        assert "from 2027-01-" in day.planner.check(day.situation, plan.steps)

@@ -6,6 +6,7 @@ Otherwise the span is halved. Only a real moment, on the full model, ever counts
 
 import time
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -64,10 +65,42 @@ class LookAhead:
         self._corners: dict[tuple[int, int, bool, bool], Loading] = {}
         self._cleared: dict[Hashable, bool] = {}
 
+    @contextmanager
+    def only_now(self) -> Iterator[None]:
+        """Meanwhile, plans need pass moment 0 alone."""
+        self.held = 1
+        try:
+            yield
+        finally:
+            self.held = self.timeline.held
+
+    @property
+    def now_is_worst(self) -> bool:
+        return self._heavy_is_worst and self.timeline.peak_of(0, self.timeline.held) == 0
+
     def fed(self, closed: Bools, sources: Iterable[int], conditions: Conditions) -> list[Fed]:
+        """Those of these sources that could break a limit."""
         gate, roots = self._gate, self._gate.prepared.sections.of_source
-        hashes = {source: gate.island(closed, int(roots[source])).hash for source in sorted(sources)}
-        return [_fed(closed, source, conditions, hashed) for source, hashed in hashes.items()]
+        islands = {source: gate.island(closed, int(roots[source])) for source in sorted(sources)}
+        return [
+            _fed(closed, source, conditions, island.hash)
+            for source, island in islands.items()
+            if not self._has_only_lost_load(closed, island.sections, conditions)
+        ]
+
+    def _has_only_lost_load(self, closed: Bools, sections: Ints, conditions: Conditions) -> bool:
+        """Where the network only absorbs, such a part is at no moment worse off than it was before the fault."""
+        outage = self._gate.outage
+        if not self._heavy_is_worst or conditions.setpoints != outage.situation.setpoints:
+            return False
+        newly_closed = outage.sections.switch_ends[closed & ~outage.before, 0].tolist()
+        is_cold = (outage.peak_scale[sections] != outage.load_scale[sections]).any()
+        return not is_cold and set(newly_closed).isdisjoint(sections.tolist()) and self._was_radial
+
+    @cached_property
+    def _was_radial(self) -> bool:
+        outage = self._gate.outage
+        return not outage.topology.supply(outage.before, np.ones_like(outage.sources_on)).loops
 
     def breach_in_hold(self, state: list[Fed]) -> Breach | None:
         """Any, and as a rule the worst. The steps have passed moment 0 already."""

@@ -40,6 +40,7 @@ class Units:
         self.generator_kw = np.array([unit.p_kw for unit in network.generators], np.float64)
         self.generator_section: Ints = sections.of_bus[buses_of(network, network.generators)]
         self.load_columns, self.generator_columns = profiles.load_columns, profiles.generator_columns
+        self.generation_kw = np.bincount(self.generator_section, self.generator_kw, len(sections))  # by section
         # In the order of `Factors`: each unit's column, and whether a greater factor draws more power.
         self.columns = (*self.load_columns, *self.generator_columns)
         load_kvar, generator_kvar = (np.array([u.q_kvar for u in us]) for us in (network.loads, network.generators))
@@ -50,7 +51,8 @@ class Units:
         self.scale_by_section = bool(
             len(set(pairs[0].tolist())) == pairs.shape[1]
             and (self.load_columns[0] == self.load_columns[1]).all()
-            and not self.generator_columns.any()
+            and not network.generators
+            and self.load_kw.all()
         )
 
 
@@ -144,6 +146,18 @@ class Timeline:
                 kw = units.load_kw * (weight * scale * (self._forecast_column == column))[of_load]
                 total += share * rows[:, column] * (rows @ self._by_column(units.load_columns[0], kw))
         return total
+
+    def by_section(self, loading: Loading) -> tuple[Floats, Floats]:
+        """The factors on each section's load as a whole, and on its generation."""
+        units, count = self.units, len(self.sections)
+
+        def mean(section: Ints, kw: Floats, factors: Floats) -> Floats:
+            written, weighted = (np.bincount(section, np.abs(kw) * each, count) for each in (1, factors))
+            means: Floats = np.divide(weighted, written, out=np.ones(count), where=written > 0)
+            return means
+
+        load = mean(self.sections.of_load, units.load_kw, loading.factors.load_p)
+        return load, mean(units.generator_section, units.generator_kw, loading.factors.generator_p)
 
     def mean_kw(self, from_s: float, until_s: float) -> tuple[Floats, Floats]:
         """By section, the load and the priority load between these times after moment 0. Cold load is no loss."""

@@ -10,6 +10,7 @@ from restorer.flow.grid import BASE_KVA
 from restorer.flow.sweep_model import SweepModel
 from restorer.jit import compile_for
 from restorer.planning.gate import Gate
+from restorer.planning.lookahead.scenarios import Scenarios
 from restorer.planning.search import kernels, setup
 from restorer.planning.search.forest import MOST_OPERATIONS
 from restorer.planning.search.verdict import BALANCE, LOSSES
@@ -31,11 +32,15 @@ class Probe:
         self.tolerance_pu = prepared.model.tolerance_pu
         if isinstance(prepared.model, SweepModel):
             self.tolerance_pu = min(self.tolerance_pu, _ROUNDING_PU + self.equivalent.error_pu)
-        self.forest = setup.new_forest(self.equivalent, gate, options, self.tolerance_pu)
+        scenarios = self.scenarios = Scenarios(gate, gate.ahead, options) if gate.ahead else None
+        self.tolerance_pu = max(self.tolerance_pu, scenarios.tolerance_pu if scenarios else 0)
+        self.forest = setup.new_forest(self.equivalent, gate, options, self.tolerance_pu, scenarios)
         # Whether every state that the gate could pass is one that the enumeration meets and does not rule out.
         keeps_generating = options.close_before_open and bool(prepared.sections.network.generators)
         self.provable = self.equivalent.bounds_the_sweep and isinstance(prepared.model, SweepModel)
-        self.provable &= not (keeps_generating or outage.unknown or outage.situation.at)
+        self.provable &= not (
+            keeps_generating or outage.unknown or (scenarios and not (scenarios.exact and self.equivalent.monotone))
+        )
         self.forest.tally["certain"] = self.provable and not self.equivalent.regulated
 
     def warm_up(self) -> None:

@@ -21,15 +21,24 @@ class Refusals:
 
     def learn(self, switches: Ints, hashed: int, refusal: Refusal) -> None:
         """Never offer this state again, nor any with the feeder that broke a limit."""
-        strain = refusal.strain
+        strain = None if self._learn_moment(refusal) else refusal.strain
         raised = self._slow and strain is not None and self._raise_floor(switches, strain)
         kernels.judge(self._forest, switches)
         self._ban(hashed)
-        if strain and not raised and (self._slow or refusal.at_the_end):
+        if strain and not raised and (self._slow or refusal.at_the_end or refusal.moment):
             self._blame_feeder(strain)
         if self._slow and not raised and (refusal.diverged or (strain and strain.excess > _FAR_OUT_PU)):
             self._bar_reversed_regulators()
         self._probe.forget_verdicts()
+
+    def _learn_moment(self, refusal: Refusal) -> bool:
+        """True if the search has not looked at the moment of this refusal, and will from now on."""
+        scenarios, strain = self._probe.scenarios, refusal.strain
+        for_sources = strain is not None and self._gate.allowed.gauges.kind[strain.gauge] == "source"
+        if not (scenarios and strain and scenarios.add(refusal.moment or 0, for_sources=for_sources)):
+            return False
+        self._forest.tally["more_moments"] = len(scenarios.moments) - 1
+        return True
 
     def _raise_floor(self, switches: Ints, strain: Strain) -> bool:
         """Make a voltage fail on the equivalent by as much as it did on the full model. False if that cannot be done.

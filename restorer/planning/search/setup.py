@@ -7,6 +7,7 @@ from restorer.flow.equivalent.bound_flow import BOUND
 from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.equivalent.feeder_flow import DEMAND, PLACE, SWITCH
 from restorer.planning.gate import Gate
+from restorer.planning.lookahead.scenarios import Scenarios
 from restorer.planning.outage import Outage
 from restorer.planning.search import kernels
 from restorer.planning.search.archive import ENTRY, GOAL, Archive
@@ -32,17 +33,23 @@ _SPARE_OPERATIONS = 8  # a search passes through states with a few more than it 
 _NEVER_MET = 2.0  # a voltage floor, for what must stay dark
 
 
-def new_forest(equivalent: Equivalent, gate: Gate, options: Options, tolerance_pu: float) -> Forest:
+def new_forest(
+    equivalent: Equivalent, gate: Gate, options: Options, tolerance_pu: float, scenarios: Scenarios | None = None
+) -> Forest:
     """The state after isolation."""
     outage, slow, structure = gate.outage, gate.prepared.model.slow, structure_of(equivalent)
     net, fenced = equivalent.arrays, _fenced(outage)
-    if slow or gate.allowed.inherited or fenced:
+    allowed = scenarios.allowed if scenarios else gate.allowed
+    if slow or allowed.inherited or fenced or (scenarios and equivalent.generates):
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())
     nodes, switches = len(net.nodes), zeroed(len(outage.closed), SWITCH)
     switches["arc"], switches["manual"] = equivalent.arc_of_switch, ~outage.devices.remote
     demands = zeroed(len(outage.sections), DEMAND)
     demands["settled"], demands["tripped"] = outage.load_scale, outage.lost_supply
     demands["peak"] = np.maximum(outage.peak_scale, outage.load_scale * (options.least_margin or 1))
+    if scenarios:
+        demands = scenarios.demands
+        scenarios.set_generation(net)
     forest = Forest(
         net=net,
         structure=structure.arcs,
@@ -62,13 +69,13 @@ def new_forest(equivalent: Equivalent, gate: Gate, options: Options, tolerance_p
     )
     tally = forest.tally[0]
     tally["random"], tally["monotone"] = options.seed % 2**62 * 2 + 1, equivalent.monotone
-    tally["tolerance"] = tolerance_pu
+    tally["tolerance"], tally["sections"] = tolerance_pu, len(outage.sections)
     tally["precise"] = options.objectives != "load"
     tally["two_cases"] = equivalent.generates or (
         (tally["precise"] or not equivalent.monotone) and (demands["peak"] != demands["settled"]).any()
     )
-    if gate.allowed.inherited and gate.allowed.gauges is equivalent.grid.gauges:
-        widen(net, gate.allowed)
+    if allowed.inherited and allowed.gauges is equivalent.grid.gauges:
+        widen(net, allowed)
     elif slow:
         for closed, on in ((outage.before, np.ones_like(outage.sources_on)), (outage.isolated, outage.sources_on)):
             if _fits(equivalent, outage, closed, on):
