@@ -11,7 +11,8 @@ from restorer.network.model import Frozen, NonNegative, Positive, Time
 
 Position = Literal["open", "closed", "unknown"]
 DEFAULT_HOLD_HOURS = 4.0
-HoldHours = Annotated[float, Field(ge=0, le=24 * 31)]
+LONGEST_HOLD_HOURS = 24 * 31
+HoldHours = Annotated[float, Field(ge=0, le=LONGEST_HOLD_HOURS)]
 
 
 class Forecast(Frozen):
@@ -283,6 +284,12 @@ class PlanSet(Frozen):
     checks: tuple[str, ...] = ()  # those that ran
     notes: tuple[str, ...] = ()
 
+    @property
+    def offered(self) -> tuple[Plan, ...]:
+        """The ranked plans, then those of rank 0."""
+        follow_up = self.outlook.follow_up if self.outlook else None
+        return (*self.plans, *self.part_time, *filter(None, [follow_up]))
+
     def to_frame(self) -> Any:
         """A pandas table with a row for each plan."""
         from restorer.reports.plan_tables import plans_frame
@@ -302,6 +309,6 @@ class PlanSet(Frozen):
     def made_for(self, situation: Situation) -> Self:
         """Tell each plan where it starts from, for `Plan.end_state`."""
         start = Start(situation, self.tripped, self.lost_sources)
-        for plan in (*self.plans, *self.part_time):
+        for plan in self.offered:
             plan._start = start
         return self

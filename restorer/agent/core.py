@@ -6,6 +6,7 @@ is what replay, drills and property tests rest on. Times are seconds since 1970.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,22 @@ from restorer.agent.assessment.picture import draw
 from restorer.agent.evidence import ordering
 from restorer.agent.evidence.intake import Arrival, normal_setting
 from restorer.agent.settings import AgentSettings
-from restorer.agent.switching import commands, execution, incidents, operator, outages, plan_sets, progress
+from restorer.agent.switching import (
+    commands,
+    execution,
+    expectations,
+    incidents,
+    operator,
+    outages,
+    plan_sets,
+    progress,
+)
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Memory
 from restorer.agent.switching.scans import Scanner
 from restorer.agent.switching.snapshot import snapshot
 from restorer.agent.switching.state import Output, Standing, State
+from restorer.agent.switching.watch import Watcher
 from restorer.errors import InputError
 from restorer.planning.planner import Planner
 from restorer.wire import messages as m
@@ -38,6 +49,7 @@ class Agent:
         self.memory = memory
         self.state = state = State(planner, settings, self.memory)
         self._name, self._scanner, self._waits = name, Scanner(state), execution.Waits()
+        self._watcher = Watcher(state)
         self._shown: m.Snapshot | None = None
         self._waiting_shown: object = None
         self._rejected_at = -math.inf
@@ -47,6 +59,8 @@ class Agent:
         intake = state.intake
         self._handlers: dict[t.Topic[Any], Callable[[str, Any, Arrival], None]] = {
             t.FAULT: intake.fault,
+            t.ESTIMATE: partial(expectations.hear_estimate, state),
+            t.FORECAST: partial(expectations.hear_forecast, state),
             t.STATUS: self._on_status,
             t.INDICATOR: self._on_indicator,
             t.MEASUREMENT: self._on_measurement,
@@ -64,7 +78,7 @@ class Agent:
             topic, id, body = state.topics.decode(message)
             if topic in self._handlers:
                 self._handlers[topic](id, body, Arrival(state.now, message.retain))
-                if topic is not t.LINK_LOST and not message.retain:
+                if topic not in (t.LINK_LOST, t.ESTIMATE, t.FORECAST) and not message.retain:
                     state.field_heard = now
             elif topic in operator.TOPICS:
                 self._review()  # an approval must be judged by all that came before it
@@ -119,8 +133,8 @@ class Agent:
         """Act on all that has come in, and on what is due by now."""
         state = self._at(now)
         self._review()
-        if state.now >= self._deadline:
-            plan_sets.refresh(state)
+        self._watcher.look()
+        plan_sets.refresh(state)
         if self.memory.incidents or self._waits.needs or state.waiting:
             self._proceed()
         self._scanner.ask(self._waits.needs)
@@ -145,7 +159,7 @@ class Agent:
         state.now = self._microseconds / 1e6
         if stepped_back:
             state.evidence.set_clock_back(state.now)
-            self._scanner = Scanner(state)
+            self._scanner, self._watcher = Scanner(state), Watcher(state)
         return state
 
     def _review(self) -> None:
@@ -199,7 +213,13 @@ class Agent:
 
     def _next_due(self) -> float:
         state = self.state
-        times = [state.picture.changes_at, self._scanner.due, self._waits.until, commands.next_due(state)]
+        times = [
+            state.picture.changes_at,
+            self._scanner.due,
+            self._watcher.due,
+            self._waits.until,
+            commands.next_due(state),
+        ]
         for due in (plan_sets.refresh_due, execution.recheck_due):
             times += [time for each in self.memory.incidents.rows.values() if (time := due(state, each))]
         return state.now if state.evidence.changed else min(times)

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from restorer.network.model import NonNegative, Positive
-from restorer.plans import Options
+from restorer.plans import DEFAULT_HOLD_HOURS, HoldHours, Options
 from restorer.settings import Section, Settings
 from restorer.wire.messages import Mode
 
@@ -24,6 +24,9 @@ class AgentSettings(Section):
     command_expiry_s: Positive = 5.0
     command_timeout_s: Positive = 10.0
     measurement_age_s: Positive = 3600.0  # older measurements are not used
+    hold_hours: HoldHours = DEFAULT_HOLD_HOURS  # how long plans must hold, where the repair has no estimate
+    warning_minutes: Annotated[float, Field(ge=0, le=12 * 60)] = 15.0  # the alarm leaves this long to decide
+    forecast_age_s: Positive = 21600.0  # older forecasts are not used
     planning: Options = Options()
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from restorer.plans import Options, Plan, PlanSet, Position, Situation, Verdict
+from restorer.plans import Options, Plan, PlanSet, Position, Reading, Situation, Verdict
 
 HEARTBEAT_S = 1.0
 NOT_A_FAULT = ("under_frequency", "under_voltage", "load_shedding", "operator", "command")  # of `SwitchStatus.cause`
@@ -51,6 +51,23 @@ class FaultReport(Report):
         if self.active and self.location is None:
             raise ValueError("an active fault needs a location")
         return self
+
+
+class RepairEstimate(Payload):
+    """When the crew expects to have repaired a fault. Plans must hold until then."""
+
+    repair_by: AwareDatetime
+    location: Name | None = Field(None, description="For a fault that the agent does not know by this id.")
+    time: AwareDatetime | None = Field(None, description="When it was given.")
+
+
+class LoadForecast(Payload):
+    """The load of a feeder's usual sections, before any generation. The feeder goes by the switch at its head."""
+
+    start: AwareDatetime
+    step_minutes: Annotated[float, Field(ge=1, le=24 * 60)]
+    p_kw: Annotated[tuple[Annotated[Quantity, Field(ge=0)], ...], Field(min_length=1, max_length=3000)]
+    time: AwareDatetime | None = Field(None, description="When it was made. Else its arrival, or if retained, `start`.")
 
 
 class SwitchStatus(Report):
@@ -222,6 +239,13 @@ class OwnOrder(Request):
     run: bool = Field(False, description="Run them if they are safe, like an approved plan. It needs `incident`.")
 
 
+class SetEstimate(Request):
+    """When this incident's faults should be repaired. Plans must hold until then."""
+
+    incident: Name
+    repair_by: AwareDatetime
+
+
 class Release(Request):
     """The crews are clear of this incident's repaired sections, or of the one at `location`."""
 
@@ -281,7 +305,7 @@ class IncidentPlans(PlanSet):
     incident: str
     revision: int
     final: bool
-    purpose: Literal["restore", "return"] = "restore"
+    purpose: Literal["restore", "return", "follow_up"] = "restore"
     recommended: str | None = Field(None, description="The best plan that restores load with no crew, else rank 1.")
     certain: bool = Field(True, description="Whether the fault's location is certain.")
     time: AwareDatetime | None = None
@@ -373,6 +397,18 @@ class IncidentState(Payload):
     progress: Progress | None = None
 
 
+class IncidentOutlook(Payload):
+    """How long an incident's plans must hold, and how long the network will as it has been switched."""
+
+    incident: str
+    hold_until: AwareDatetime
+    estimated: bool = Field(description="Whether `hold_until` rests on the crew's estimate, or on the setting.")
+    holds_until: AwareDatetime | None = Field(None, description="When a limit will break. Absent if not within a day.")
+    ended_by: Reading | None = Field(None, description="That limit.")
+    alarm_at: AwareDatetime | None = None
+    alarm: bool = False
+
+
 class Event(Payload):
     """A line of the agent's log."""
 
@@ -427,4 +463,5 @@ class Snapshot(Payload):
     setpoints: dict[str, float] = {}
     load_scale: dict[str, float] = Field({}, description="By section, as the open incidents' plans use it.")
     incidents: tuple[IncidentState, ...] = Field((), description="Worst first.")
+    outlooks: tuple[IncidentOutlook, ...] = Field((), description="Of the incidents that look ahead.")
     events: tuple[Event, ...] = Field((), description="The latest, oldest first.")

@@ -31,6 +31,8 @@ class Topic(Generic[Body]):
 
 
 FAULT = Topic("fault/{id}", m.FaultReport, "field")
+ESTIMATE = Topic("fault/{id}/estimate", m.RepairEstimate, "field")
+FORECAST = Topic("feeder/{id}/forecast", m.LoadForecast, "field")
 STATUS = Topic("switch/{id}/status", m.SwitchStatus, "field")
 INDICATOR = Topic("switch/{id}/indicator", m.Indicator, "field")
 MEASUREMENT = Topic("switch/{id}/measurement", m.Measurement, "field")
@@ -52,6 +54,7 @@ RECORD_POSITION = Topic("operator/position", m.RecordPosition, "operator")
 SET_WORK_SITE = Topic("operator/worksite", m.SetWorkSite, "operator")
 SET_WORK = Topic("operator/work", m.SetWork, "operator")
 OWN_ORDER = Topic("operator/order", m.OwnOrder, "operator")
+SET_ESTIMATE = Topic("operator/estimate", m.SetEstimate, "operator")
 RELEASE = Topic("operator/release", m.Release, "operator")
 NOTE = Topic("operator/note", m.Note, "operator")
 INJECT_FAULT = Topic("simulator/fault", m.InjectFault, "operator")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from restorer.errors import InputError
 from restorer.network.sections import Sections, bus_pairs
 
 
@@ -42,6 +43,12 @@ class Layout:
 
     def section_at(self, location: str) -> str:
         return self.sections.names[self.sections.locate(location)]
+
+    def check_feeder(self, id: str) -> str:
+        if id not in self.feeders:
+            some = ", ".join(sorted(self.feeders)[:8])
+            raise InputError(f"there is no feeder {id!r}; a feeder goes by the switch at its head, such as {some}")
+        return id
 
     def reach(self, starts: Iterable[str], passable: Callable[[str, str], bool]) -> set[str]:
         """The sections that these lead to, over each switch and section beyond it that is `passable`."""

@@ -1,19 +1,21 @@
-"""Scale each feeder's loads to its last measurement before a fault."""
+"""Scale each feeder's loads, as their profiles give them, to its measurements."""
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.records import LoadSample
 from restorer.agent.evidence.tables import Table
-from restorer.arrays import Bools, Ints
+from restorer.arrays import Bools, Floats, Ints
 from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions, Flow
-from restorer.network.sections import buses_of
+from restorer.network.clock import HOUR_S
+from restorer.planning.lookahead.timeline import units_of
 from restorer.planning.planner import Planner
 from restorer.wire.messages import Measurement
 
@@ -27,8 +29,8 @@ class _Feeder(NamedTuple):
     """What a switch feeds, and what the model expects it to carry."""
 
     sections: tuple[str, ...]
-    load_kw: float
-    generation_kw: float
+    members: list[int]
+    load_kw: float  # as written
     loss_share: float  # of the load, at the model's size; losses grow with its square
     kw_per_a: float
 
@@ -38,8 +40,11 @@ class Loads:
         self._sections, self._model, self._max_age_s = planner.sections, planner.model, max_age_s
         network, count = planner.network, len(planner.sections)
         self._load_kvar = np.bincount(self._sections.of_load, [load.q_kvar for load in network.loads], count)
-        of_generator = self._sections.of_bus[buses_of(network, network.generators)]
-        self._generation_kw = np.bincount(of_generator, [unit.p_kw for unit in network.generators], count)
+        self._units = units_of(self._sections)
+        self._generation_kw = self._units.generation_kw
+        self._powers: tuple[Floats, Floats] = self._sections.net_kw, self._generation_kw.astype(np.float64)
+        self._powers_span = (0.0, 0.0) if network.profiles else (-math.inf, math.inf)
+        self.settled: dict[int, LoadSample] = {}  # by switch: its last sample, if surely of the network as it stands
         self._samples: dict[int, deque[LoadSample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
         self._kept = kept
         self._usual: dict[int, tuple[str, ...]] = {}
@@ -55,6 +60,7 @@ class Loads:
 
     def forget_topology(self, now: float) -> None:
         self._feeders.clear()
+        self.settled.clear()
         self.doubt_until(now)
 
     def doubt_until(self, time: float) -> None:
@@ -68,15 +74,20 @@ class Loads:
         feeder, samples = self._feeders[switch], self._samples[switch]
         if feeder is None or (samples and at < samples[-1].at):
             return
+        load_kw, generation_kw = (float(each[feeder.members].sum()) for each in self._powers_at(at))
+        if load_kw <= 0:
+            return
         if reading.p_kw is None:
             # A current has no direction, so take the one that means more load.
             through_kw = (reading.current_a or 0.0) * feeder.kw_per_a
         else:
-            through_kw = reading.p_kw if feeder.generation_kw else abs(reading.p_kw)
-        with_losses = max(0.0, through_kw + feeder.generation_kw) / feeder.load_kw
-        scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses))
+            through_kw = reading.p_kw if generation_kw else abs(reading.p_kw)
+        with_losses = max(0.0, through_kw + generation_kw) / feeder.load_kw
+        scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses)) * feeder.load_kw / load_kw
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
             device, usual = self._sections.network.switches[switch], set(self._usually_fed(switch))
+            if at >= self._doubted_until + LATE_S:
+                self.settled[switch] = LoadSample(at, scale, feeder.sections, device.kind == "breaker")
             if set(feeder.sections) != usual:
                 # A missed report of a switch would make the load look light, so it cannot fall until all is normal.
                 scale = max([scale, *[each.scale for each in samples if set(each.sections) == usual][-1:]])
@@ -97,11 +108,28 @@ class Loads:
         }
         # A section that was dark at the time goes with the feeder that normally has it.
         usual = [replace(sample, sections=self._usually_fed(switch)) for switch, sample in latest.items()]
-        scale: dict[str, float] = {}
-        for layer in (usual, latest.values()):
-            for sample in sorted(layer, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections))):
-                scale.update(dict.fromkeys(sample.sections, sample.scale))
-        return scale
+        return _by_section(usual) | _by_section(latest.values())
+
+    def growth(self, near: Collection[str], expected: Callable[[str], float], now: float) -> dict[str, float]:
+        """By section of the feeders that reach these sections: the load as measured now, over that of `expected`."""
+        index, load_kw, found = self._sections.index, self._powers_at(now)[0], []
+        for sample in self.settled.values():
+            if sample.at >= now - self._max_age_s and any(name in near for name in sample.sections):
+                kw = load_kw[[index[name] for name in sample.sections]]
+                if (expected_kw := float(kw @ [expected(name) for name in sample.sections])) > 0:
+                    found.append(replace(sample, scale=sample.scale * float(kw.sum()) / expected_kw))
+        return _by_section(found)
+
+    def _powers_at(self, at: float) -> tuple[Floats, Floats]:
+        """By section, the load and the generation that the profiles give."""
+        if not self._powers_span[0] <= at < self._powers_span[1]:
+            sections, units, count = self._sections, self._units, len(self._sections)
+            factors, changes = sections.profiles.at(at), sections.profiles.changes(at, at + HOUR_S)
+            load_kw = np.bincount(sections.of_load, units.load_kw * factors.load_p, count)
+            generation_kw = np.bincount(units.generator_section, units.generator_kw * factors.generator_p, count)
+            self._powers = load_kw.astype(np.float64), generation_kw.astype(np.float64)
+            self._powers_span = at, float(changes[0]) if len(changes) else at + HOUR_S
+        return self._powers
 
     def _usually_fed(self, switch: int) -> tuple[str, ...]:
         if switch not in self._usual:
@@ -147,7 +175,7 @@ class Loads:
                 amps = loaded.values[np.isin(loaded.gauges, self._gauges[switch])]
                 if len(amps) and amps.max() > 0:
                     kw_per_a = load_kw * (1 + loss_share) / float(amps.max())
-        return _Feeder(tuple(sections.names[s] for s in members), load_kw, generation_kw, loss_share, kw_per_a)
+        return _Feeder(tuple(sections.names[s] for s in members), members, load_kw, loss_share, kw_per_a)
 
     def _flow(self, source: int, closed: Bools, loaded: list[int]) -> Flow | None:
         """With load on these sections alone."""
@@ -157,3 +185,8 @@ class Loads:
             return self._model.solve(closed, replace(Conditions.normal(self._sections), load_scale=scale), source)
         except DivergedError:
             return None
+
+
+def _by_section(samples: Iterable[LoadSample]) -> dict[str, float]:
+    heads_last = sorted(samples, key=lambda s: (s.breaker, -len(s.sections) if s.breaker else len(s.sections)))
+    return {name: sample.scale for sample in heads_last for name in sample.sections}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from restorer.agent.evidence.ordering import Stamp
 from restorer.plans import SetPoint, Step
 
 # What an indicator says of one trip.
@@ -125,6 +126,29 @@ class LoadSample:
     scale: float
     sections: tuple[str, ...]
     breaker: bool
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """When a repair should be done."""
+
+    repair_by: float
+    heard: float
+    sections: frozenset[str]  # where the fault is, or may be, if that was said
+    stamp: Stamp | None = None
+
+
+@dataclass(frozen=True)
+class FeederForecast:
+    start: float
+    step_minutes: float
+    p_kw: tuple[float, ...]
+    made: float
+    heard: float
+
+    @property
+    def end(self) -> float:
+        return self.start + 60 * self.step_minutes * len(self.p_kw)
 
 
 def subject(step: Step | SetPoint) -> str:

@@ -5,7 +5,18 @@ from typing import Literal
 
 from restorer.agent.evidence.ordering import Stamp
 from restorer.agent.evidence.points import Point, Read, Spell
-from restorer.agent.evidence.records import Command, DarkSpell, Fault, LoadSample, LostSource, Opening, Tag, Work
+from restorer.agent.evidence.records import (
+    Command,
+    DarkSpell,
+    Estimate,
+    Fault,
+    FeederForecast,
+    LoadSample,
+    LostSource,
+    Opening,
+    Tag,
+    Work,
+)
 from restorer.agent.evidence.tables import Table
 
 Kind = Literal["status", "indicator", "tag"]
@@ -48,6 +59,8 @@ class Evidence:
         self.setpoints = Table(float)
         self.measured = Table(tuple[LoadSample, ...])  # by switch: the last two that differ
         self.dark = Table(DarkSpell)  # by section
+        self.estimates = Table(Estimate)  # by the key of their cause
+        self.forecasts = Table(FeederForecast)  # by feeder
         self.points: dict[Kind, Table[Point]] = {"status": self.status, "indicator": self.indicator, "tag": self.tag}
         self.changed = True  # the picture must be drawn again
         self.surprised_at = 0.0  # by any report

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.records import describe, subject
-from restorer.agent.switching import commands, interlock, progress, situations
+from restorer.agent.switching import commands, interlock, lookahead, progress, situations
 from restorer.agent.switching.interlock import Proposal
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, State
@@ -24,7 +24,7 @@ def propose(state: State, incident: Incident, plan: Plan, *, approved: bool) -> 
     steps = incident.steps_left or plan.steps
 
     def situation() -> Situation:
-        now = situations.of_its_plans(state, incident)
+        now = lookahead.for_plan(state, plan, situations.of_its_plans(state, incident))
         return now if _is_remote(state, incident, steps[0]) else state.at_next_refresh(now)
 
     return Proposal(state, incident, plan, steps, approved, situation)
@@ -69,8 +69,10 @@ def proceed(state: State, id: str, waits: Waits) -> None:
 
 
 def recheck_due(state: State, incident: Incident) -> float | None:
-    """Cold load grows while a crew is on its way."""
-    growing = incident.running and incident.crew_called and state.network.cold_load
+    """Load changes while a crew is on its way."""
+    growing = (
+        incident.running and incident.crew_called and (state.network.cold_load or lookahead.applies(state, incident))
+    )
     return incident.checked_at + REFRESH_S if growing else None
 
 

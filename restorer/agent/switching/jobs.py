@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from restorer.agent.evidence.records import subject
+from restorer.agent.switching import follow_ups
 from restorer.errors import InputError, RestorerError
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
@@ -24,6 +25,10 @@ class PlanRequest:
     before_return: Situation | None = None  # for a return: supply to give back first, if any can be
     targets: tuple[dict[str, bool], ...] = ()  # for a return: the states to reach, the most wanted first
     resets: tuple[SetPoint, ...] = ()  # for a return: the settings to put back
+    as_switched: Situation | None = None  # for a return: what a follow-up would start from
+    released: bool = False  # for a return: it may be approved
+    warning_s: float = 0.0
+    notes: tuple[str, ...] = ()  # for the plan set
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class PlanResult:
     plans: PlanSet
     final: bool
     before_return: bool = False
+    follow_up: bool = False
+    alarm_at: float | None = None
 
 
 def warm_up(planner: Planner, options: Options) -> Planner:
@@ -52,22 +59,46 @@ def answer(
     """Deliver a quick first set where there is one, then the final set."""
 
     def first(plans: PlanSet) -> None:
-        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=False))
+        deliver(_noted(request, PlanResult(request.incident, request.number, request.situation, plans, final=False)))
+
+    def last(result: PlanResult) -> None:
+        deliver(_noted(request, result if cancel and cancel.is_set() else _watched(planner, request, result)))
 
     try:
         if request.before_return and (result := _before_return(planner, request, request.before_return, cancel)):
-            deliver(result)
+            last(result)
             return
         plans = _return(planner, request) if request.targets else _restore(planner, request, first, cancel)
     except RestorerError as error:
-        deliver(no_plans(request, str(error)))
+        last(no_plans(request, str(error)))
     else:
-        deliver(PlanResult(request.incident, request.number, request.situation, plans, final=True))
+        last(PlanResult(request.incident, request.number, request.situation, plans, final=True))
 
 
 def no_plans(request: PlanRequest, reason: str) -> PlanResult:
     plans = PlanSet(faults=request.situation.faults, compute_ms=0.0, status="converged", plans=(), notes=(reason,))
     return PlanResult(request.incident, request.number, request.situation, plans, final=True)
+
+
+def _noted(request: PlanRequest, result: PlanResult) -> PlanResult:
+    return replace(result, plans=result.plans.model_copy(update={"notes": (*request.notes, *result.plans.notes)}))
+
+
+def _watched(planner: Planner, request: PlanRequest, result: PlanResult) -> PlanResult:
+    """With the outlook. From the alarm on, the follow-up takes the place of any plan but a way back that is open."""
+    situation, plans = request.as_switched or request.situation, result.plans
+    known = None if request.as_switched else plans
+    outlook = follow_ups.outlook(planner, situation, known, request.options, request.not_automatic)
+    if outlook is None or situation.at is None:
+        return result
+    alarm_at = follow_ups.alarm_at(outlook, request.warning_s)
+    way_back = request.released and not result.before_return and any(plan.steps for plan in plans.plans)
+    if outlook.follow_up and alarm_at <= situation.at.timestamp() and not way_back:
+        plans = follow_ups.in_place_of(plans, outlook, situation)
+        return replace(result, situation=situation, plans=plans, follow_up=True, alarm_at=alarm_at)
+    if request.as_switched:  # it starts from another situation than these plans
+        outlook = outlook.model_copy(update={"follow_up": None})
+    return replace(result, plans=plans.model_copy(update={"outlook": outlook}), alarm_at=alarm_at)
 
 
 def _before_return(

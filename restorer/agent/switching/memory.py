@@ -6,8 +6,20 @@ from typing import Any
 
 from restorer.agent.evidence.store import Evidence
 from restorer.agent.evidence.tables import Row, Table
-from restorer.plans import Position, SetPoint, Situation, Step
+from restorer.plans import Position, Reading, SetPoint, Situation, Step
 from restorer.wire.messages import Block, IncidentPlans, Mode, Placed, Progress
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What is known of the network that an incident has left switched."""
+
+    load_scale: dict[str, float] = field(default_factory=dict)  # by section, where measured load has outgrown its plan
+    scaled_at: float = 0.0
+    holds_until: float | None = None
+    ended_by: Reading | None = None
+    alarm_at: float | None = None
+    alarm: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,7 @@ class Incident:
     read_from: float = 0.0  # its last step moved load, so the next rests on readings from this time or later
     held: str | None = None  # why no plan starts without an approval
     setbacks: int = 0
+    watch: Watch = field(default_factory=Watch)
 
     @property
     def running(self) -> bool:

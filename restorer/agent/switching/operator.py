@@ -4,7 +4,7 @@ from collections.abc import Callable, Container
 from typing import Any, cast
 
 from restorer.agent.evidence.records import Tag
-from restorer.agent.switching import execution, incidents, interlock, orders, plan_sets, progress
+from restorer.agent.switching import execution, expectations, incidents, interlock, orders, plan_sets, progress
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import State
 from restorer.errors import InputError, RestorerError
@@ -104,13 +104,6 @@ def _incident(state: State, id: str) -> Incident:
     return state.memory.incidents[id]
 
 
-def _feeder(state: State, id: str) -> str:
-    if id not in state.layout.feeders:
-        some = ", ".join(sorted(state.layout.feeders)[:8])
-        raise InputError(f"there is no feeder {id!r}; a feeder goes by the switch at its head, such as {some}")
-    return id
-
-
 def _approve(state: State, request: m.Approve) -> str:
     incident = _incident(state, request.incident)
     plans = incident.current_plans
@@ -118,7 +111,7 @@ def _approve(state: State, request: m.Approve) -> str:
         raise InputError(reason)
     if plans is None or plans.revision != request.revision:
         raise InputError(f"revision {request.revision} is outdated")
-    plan = next((plan for plan in plans.plans if plan.id == request.plan), None)
+    plan = next((plan for plan in plans.offered if plan.id == request.plan), None)
     if plan is None:
         raise InputError(f"revision {request.revision} has no plan {request.plan!r}")
     if reason := why_not_approve(state, incident, plan):
@@ -163,7 +156,7 @@ def _set_mode(state: State, request: m.SetMode) -> str:
 
 def _set_feeder_mode(state: State, request: m.SetFeederMode) -> str:
     _refuse_if_locked(state)
-    feeder, modes = _feeder(state, request.feeder), state.memory.feeder_modes
+    feeder, modes = state.layout.check_feeder(request.feeder), state.memory.feeder_modes
     if request.mode is None:
         modes.pop(feeder, None)
     else:
@@ -184,7 +177,7 @@ def _modes_changed(state: State) -> None:
 
 
 def _set_block(state: State, request: m.SetBlock) -> str:
-    feeder = "" if request.feeder is None else _feeder(state, request.feeder)
+    feeder = "" if request.feeder is None else state.layout.check_feeder(request.feeder)
     where = f"feeder {feeder}" if feeder else "every feeder"
     if request.active:
         state.memory.blocks[feeder] = m.Block(feeder=request.feeder, kind=request.kind, reason=request.reason or "")
@@ -269,6 +262,7 @@ _HANDLERS: dict[t.Topic[Any], Callable[[State, Any], str]] = {
     t.RECORD_POSITION: _record_position,
     t.SET_WORK_SITE: _set_work_site,
     t.SET_WORK: orders.set_work,
+    t.SET_ESTIMATE: lambda state, it: expectations.set_estimate(state, _incident(state, it.incident), it),
     t.RELEASE: _release,
     t.NOTE: lambda _, note: note.text,
 }

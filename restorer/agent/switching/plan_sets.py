@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from restorer.agent.assessment.compaction import follow_supply
 from restorer.agent.evidence.records import subject
-from restorer.agent.switching import feeders, progress, returns, situations
+from restorer.agent.switching import feeders, lookahead, progress, returns, situations, watch
 from restorer.agent.switching.jobs import PlanRequest, PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, State
@@ -36,9 +36,16 @@ def ask_again(state: State) -> None:
 
 
 def refresh_due(state: State, incident: Incident) -> float | None:
-    """Cold load grows while plans wait, so they go stale with no message at all."""
-    cold, plans = state.network.cold_load, incident.current_plans
-    if cold is None or plans is None or not plans.final:
+    """Load changes while plans wait, so they go stale with no message at all."""
+    plans = incident.current_plans
+    if plans is None or not plans.final:
+        return None
+    times = _cold_load_due(state, incident, plans), lookahead.replan_due(state, incident)
+    return min(filter(None, times), default=None)
+
+
+def _cold_load_due(state: State, incident: Incident, plans: IncidentPlans) -> float | None:
+    if (cold := state.network.cold_load) is None:
         return None
     spells = state.evidence.dark
     if incident.returning and not plans.plans and any(spell.until for spell in spells.rows.values()):
@@ -59,22 +66,27 @@ def refresh(state: State) -> None:
 
 def publish(state: State, result: PlanResult) -> None:
     incident = state.memory.incidents.get(result.incident)
-    if incident is None or not _is_news(incident, result):
+    if incident is None or incident.basis is None or result.number != incident.asked:
         return
+    if result.final:
+        watch.take(state, incident, result)
     heard = (id for id in state.evidence.status.rows if id in state.layout.remote and incident.covers(id))
     weaker = state.commanding and not all(map(state.evidence.echoes, heard))
     notes = (*incident.doubts, *_load_notes(state, incident), *[_WEAKER_PROOF] * weaker, *result.plans.notes)
+    back = incident.returning and not result.before_return
     plans = IncidentPlans(
         **dict(result.plans.model_copy(update={"notes": notes})),
         incident=incident.id,
         revision=incident.plans.revision + 1 if incident.plans else 1,
         final=result.final,
-        purpose="return" if incident.returning and not result.before_return else "restore",
+        purpose="follow_up" if result.follow_up else "return" if back else "restore",
         recommended=_recommended(result.plans),
         certain=not incident.doubts,
         time=moment(state.now),
         situation=result.situation,
     )
+    if not _is_news(incident.current_plans, plans):
+        return
     state.memory.incidents.change(incident.id, plans=plans, answered=result.number)
     state.send(t.PLANS, plans, incident.id)
     state.note("plans", _summary(plans), incident.id)
@@ -100,6 +112,8 @@ def _ask(state: State, id: str, situation: Situation) -> None:
         state.settings.planning,
         need_remote=mode != "advisory",
         not_automatic=feeders.not_automatic(state) if mode == "auto" else frozenset(),
+        warning_s=60 * state.settings.warning_minutes,
+        notes=tuple(lookahead.notes(state, incident)),
     )
     if incident.returning:
         settings = sorted(incident.settings_before.items())
@@ -108,6 +122,8 @@ def _ask(state: State, id: str, situation: Situation) -> None:
             request,
             targets=returns.targets(state, incident) or ({},),
             resets=tuple(SetPoint(device=d, value=value) for d, value in settings if d not in state.memory.locks),
+            as_switched=situations.as_switched(state, incident) if situation.at else None,
+            released=all(cause.state != "cleared" for cause in state.causes_of(incident).values()),
             before_return=first and state.at_next_refresh(first),
         )
     state.output.requests.append(request)
@@ -119,14 +135,17 @@ def _recommended(plans: PlanSet) -> str | None:
     return next((plan.id for plan in (*at_once, *plans.plans)), None)
 
 
-def _is_news(incident: Incident, result: PlanResult) -> bool:
+def _is_news(shown: IncidentPlans | None, new: IncidentPlans) -> bool:
     """A refresh that finds the same plans must not outdate the revision that an operator is reading."""
-    if incident.basis is None or result.number != incident.asked:
-        return False
-    shown = incident.current_plans
-    if shown is None or not shown.final:
-        return True
-    return result.final and [plan.id for plan in result.plans.plans] != [plan.id for plan in shown.plans]
+    return shown is None or not shown.final or (new.final and _gist(new) != _gist(shown))
+
+
+def _gist(plans: IncidentPlans) -> object:
+    ids = [plan.id for plan in plans.offered]
+    if plans.at is None:
+        return ids
+    ends = [plan.holds_until for plan in plans.offered if plan.holds_hours]
+    return ids, ends, plans.purpose, plans.notes
 
 
 def _load_notes(state: State, incident: Incident) -> list[str]:

@@ -1,6 +1,6 @@
 """Each incident's part of the picture, as the planner takes it."""
 
-from restorer.agent.switching import feeders
+from restorer.agent.switching import feeders, lookahead
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import State
 from restorer.plans import Position, Situation, Step
@@ -16,7 +16,7 @@ def present(state: State, incident: Incident) -> Situation:
     surely_open = _surely_open(state, faults)
     switches = {id: at for id, at in state.positions().items() if id not in surely_open} | _moving(state)
     switches |= dict.fromkeys(surely_open & state.layout.given_closed, "open")
-    return Situation.model_construct(
+    situation = Situation.model_construct(
         faults=state.locations(faults),
         work=state.locations(work),
         suspected=frozenset(state.locations(faults - exact)),
@@ -30,6 +30,19 @@ def present(state: State, incident: Incident) -> Situation:
         dark_minutes=state.dark_minutes(),
         setpoints=dict(state.evidence.setpoints.rows),
     )
+    return lookahead.dated(state, incident, situation)
+
+
+def as_switched(state: State, incident: Incident) -> Situation:
+    """What a follow-up starts from. Once the faults are repaired it may shed or move load, but undoes no isolation."""
+    situation = present(state, incident)
+    if not incident.returning:
+        return situation
+    opened = {id for id in incident.moved if not state.is_closed(id) and id in state.layout.normally_closed}
+    keep_dark = {*situation.keep_dark, *state.locations(incident.outage - incident.taken)}
+    territory = None if incident.territory is None else incident.territory | incident.moved
+    update = {"locked": situation.locked | opened, "keep_dark": tuple(sorted(keep_dark)), "territory": territory}
+    return situation.model_copy(update=update)
 
 
 def before_return(state: State, incident: Incident) -> Situation | None:
@@ -50,6 +63,8 @@ def before_return(state: State, incident: Incident) -> Situation | None:
 
 
 def of_its_plans(state: State, incident: Incident) -> Situation:
+    if incident.plans and incident.plans.purpose == "follow_up":
+        return as_switched(state, incident)
     first = before_return(state, incident) if incident.returning and not incident.plans_return else None
     return first or present(state, incident)
 

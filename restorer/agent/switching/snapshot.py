@@ -1,7 +1,7 @@
 """What the agent believes and is waiting for, as the console shows it."""
 
 from restorer.agent.evidence.records import describe, subject
-from restorer.agent.switching import execution, interlock, operator
+from restorer.agent.switching import execution, interlock, lookahead, operator, watch
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import State
 from restorer.plans import Plan
@@ -36,7 +36,8 @@ def snapshot(state: State, agent: str) -> Snapshot:
         indicators={id: shows for id, point in evidence.indicator.rows.items() if (shows := _SHOWN.get(point.value))},
         lost_sources=tuple(sorted(where.lost_sources)),
         setpoints=dict(evidence.setpoints.rows),
-        load_scale={name: scale for each in memory.incidents.values() for name, scale in each.load_scale.items()},
+        load_scale={k: v for each in memory.incidents.values() for k, v in lookahead.load_scale(state, each).items()},
+        outlooks=tuple(filter(None, (watch.outlook(state, each) for each in memory.incidents.values()))),
         incidents=tuple(incidents),
         events=tuple(state.events),
     )
@@ -61,7 +62,7 @@ def _incident(state: State, incident: Incident) -> IncidentState:
     dark = [sections.index[name] for name in sorted(incident.outage)]
     phase, reason, remedy = _phase(state, incident)
     plans, faults = incident.current_plans, state.evidence.faults
-    refusals = {plan.id: operator.why_not_approve(state, incident, plan) for plan in (plans.plans if plans else ())}
+    refusals = {plan.id: operator.why_not_approve(state, incident, plan) for plan in (plans.offered if plans else ())}
     return IncidentState(
         id=incident.id,
         started=moment(incident.started),

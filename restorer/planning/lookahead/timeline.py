@@ -71,7 +71,7 @@ class Timeline:
     def __init__(self, sections: Sections, situation: Situation, at: datetime, scales: tuple[Floats, Floats]) -> None:
         """`scales`: by section, the measured load over the model's, and the same with the cold load of moment 0."""
         self.sections, self.units, profiles = sections, units_of(sections), sections.profiles
-        self.at_s = profiles.instant(at)
+        self.at_s = round(profiles.instant(at), 3)
         self.hold_hours = DEFAULT_HOLD_HOURS if situation.hold_hours is None else situation.hold_hours
         self.hold_s = round(self.hold_hours * HOUR_S, 3)
         self._until_s = self.at_s + max(self.hold_s, DAY_S)
