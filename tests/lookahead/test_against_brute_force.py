@@ -11,6 +11,7 @@ from restorer.errors import InputError
 from restorer.network.checks import build_network
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation, Step
+from tests.agent.rig import Rig
 from tests.support.judge import Judge, random_network
 
 OPTIONS = Options(max_iterations=60)
@@ -141,3 +142,26 @@ def test_a_part_time_plan_holds_until_its_follow_up_and_that_to_the_end(seed):
         )
         assert plan.weighted_unserved_kw < plan_set.plans[0].weighted_unserved_kw
         assert "from 2027-01-" in day.planner.check(day.situation, plan.steps)
+
+
+def test_some_of_the_quick_seeds_have_a_part_time_plan():
+    days = map(Day, range(12))
+    assert any(day.planner.plan(day.situation, OPTIONS).part_time for day in days)
+
+
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(3, 60))])
+def test_left_alone_for_a_day_the_agent_is_within_limits_whenever_the_load_changes(seed):
+    """Plans need hold for only half an hour, so only the watch stands before each peak."""
+    day = Day(3 * seed + seed % 2)  # the judge's cold load is that of one restoration, so those seeds are left out
+    start, (fault,) = day.situation.at.timestamp(), day.situation.faults
+    rig = Rig("auto", day.planner.network, start=start - 60, planning=OPTIONS, hold_hours=0.5)
+    rig.fault(fault, *day.judge.normally_closed - day.closed)
+    for quarter in range(1, 4 * 24):
+        rig.obey()
+        rig.wait(start + 900 * quarter - 300 - rig.now)
+        rig.obey()
+        closed = {id for (id, kind), reading in rig.points.items() if reading["position"] == "closed"}
+        assert day.judges[quarter // (4 * STEP_H)].problem(closed) is None
+        assert not day.judge.live(closed) & day.faulted
+        rig.wait(start + 900 * quarter - rig.now)
+    assert seed or any(data.get("purpose") == "follow_up" for _, data in rig.heard)
