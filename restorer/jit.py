@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from restorer.machine_code import MachineCode
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from restorer\.([\w.]+) import", re.MULTILINE)
@@ -47,8 +49,10 @@ def _compile(function: _Function, **options: Any) -> _Function:
     root, users_setting = _cache_root(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename))) if root else ""
     try:
-        decorate = numba.njit(cache=root is not None, **_OPTIONS, **options)
-        return cast(_Function, decorate(function))
+        dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
+        if root and dispatcher is not function:  # it is, with NUMBA_DISABLE_JIT
+            dispatcher._cache = MachineCode(function)
+        return cast(_Function, dispatcher)
     finally:
         numba.config.CACHE_DIR = users_setting
 

@@ -1,6 +1,8 @@
 """The `restorer` command."""
 
+import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -40,6 +42,7 @@ def _group(
 
 def main() -> None:
     outlast_closed_pipes()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # to look for them reads every package's metadata
     if isinstance(sys.stdout, io.TextIOWrapper):  # ids may hold any letter, whatever the terminal can show
         sys.stdout.reconfigure(
             encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
@@ -49,3 +52,5 @@ def main() -> None:
     except RestorerError as error:
         print(f"restorer: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the interpreter would search all of numba for garbage as it ends

@@ -1,8 +1,6 @@
 """Loads that lack a phase even in the normal state. That is a fault of the data, and no voltage to plan round."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from restorer.arrays import Ints
 from restorer.network.sections import Sections, buses_of
@@ -15,6 +13,9 @@ def dead_phases(sections: Sections) -> Ints:
     dead = np.zeros(len(network.loads), np.int64)
     if all(element.phases == "abc" for element in (*links, *network.sources)):
         return dead
+    from scipy.sparse import coo_array  # slow to import, and a balanced network does without
+    from scipy.sparse.csgraph import connected_components
+
     ends, count = np.vstack([sections.branch_buses, sections.switch_buses[closed]]), len(network.buses)
     for bit, phase in enumerate("abc"):
         carrying = ends[np.array([phase in link.phases for link in links], np.bool_)]

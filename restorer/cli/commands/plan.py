@@ -7,6 +7,7 @@ from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, Plan
 from restorer.cli.flags import OptionFlags, SituationFlags, with_flags
 from restorer.cli.outputs import check_outputs, network_files
 from restorer.errors import InputError
+from restorer.memory import no_collection
 
 
 @with_flags
@@ -25,15 +26,16 @@ def plan(
     json: JsonOption = False,
 ) -> None:
     """Plan the restoration after faults, or the switching for planned work."""
-    from restorer.api.planning import with_windows
-    from restorer.cli.tables import print_plan_set, ready_planner
+    with no_collection():  # of all that the imports make, nothing is garbage
+        from restorer.api.planning import with_windows
+        from restorer.cli.tables import print_plan_set, ready_planner
 
-    situation, options = what.situation(), how.options()
-    if not (situation.faults or situation.work):
-        raise InputError("give --fault ID, or --work ID for planned work; restorer list NETWORK shows the ids")
-    if csv or html:
-        check_outputs([csv, html], network_files(network, overlay))
-    planner = ready_planner(open_network(network, overlay), options, situation)
+        situation, options = what.situation(), how.options()
+        if not (situation.faults or situation.work):
+            raise InputError("give --fault ID, or --work ID for planned work; restorer list NETWORK shows the ids")
+        if csv or html:
+            check_outputs([csv, html], network_files(network, overlay))
+        planner = ready_planner(open_network(network, overlay), options, situation)
     plan_set = with_windows(planner, situation, options, span_days)
     chosen = ranked(plan_set, rank)
     if csv or html:
