@@ -138,6 +138,9 @@ class CommandAnswer(Report):
     id: Name = Field(description="The command's id.")
     accepted: bool
     reason: Text | None = None
+    temporary: bool = Field(
+        False, description="It was refused for a lost link or its expiry. It counts as lost, and may come again."
+    )
 
 
 # From an operator

@@ -82,6 +82,23 @@ async def test_an_overflow_is_reported_and_what_it_hid_is_read(rig):
     assert [lost["events"] for lost in rig.heard("link/lost")[before:]] == [["s0", "s1"]]
 
 
+async def test_a_second_overflow_is_reported_though_the_first_was_never_seen_to_end(rig):
+    def lose_all_after_an_overflow(data):
+        replies.append(data[14] & 0x08)  # IIN2.3
+        return any(replies[:-1])
+
+    device, replies = await rig.one_device("dnp3", events=10), []
+    before = len(rig.heard("link/lost"))
+    for count, lose in [(1, lose_all_after_an_overflow), (2, lambda _: False)]:
+        rig.cable.cut()
+        await rig.until(lambda made=rig.cable.connections: rig.cable.connections > made)
+        for value in (1, 0) * 20:
+            device.set("s0", "indicator", value)
+        rig.cable.lose = lose
+        rig.cable.mend()
+        await rig.until(lambda count=count: len(rig.heard("link/lost")) == before + count)
+
+
 async def test_events_are_drained_while_the_device_says_that_more_wait(rig):
     """It is not polled, so only the indications in its answer to a control tell of the event."""
     device = await rig.one_device("dnp3", {"poll_s": 1e6}, fragment_bytes=249)

@@ -71,6 +71,7 @@ async def test_commands_move_the_right_switch_once(rig, protocol):
     device.refuses = True
     assert "the device" in await rig.command("s0", "open")
     assert device.controls == [("s1", "off"), ("s1", "on")]
+    assert [answer["temporary"] for answer in rig.heard("switch/s0/answer")] == [True, False]
     assert not rig.heard("switch/s9/answer")
 
 
@@ -145,6 +146,7 @@ async def test_a_lost_link_makes_all_unknown_until_it_is_back(rig, protocol, how
     await rig.shows("switch/s0/status", position="unknown")
     assert (await rig.scan("s0"))["switch/s0/indicator"]["state"] == "failed"
     assert await rig.command("s0", "open", "again") == "there is no link to the device"
+    assert rig.heard("switch/s0/answer")[-1]["temporary"]
     device.set("s1", "position", OPEN)
     rig.cable.mend()
     await rig.shows("switch/s1/status", position="open", history=False)

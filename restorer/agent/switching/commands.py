@@ -71,7 +71,7 @@ def hear_setting(state: State, device: str, value: float) -> None:
 
 def hear_answer(state: State, name: str, answer: m.CommandAnswer) -> None:
     command = state.evidence.commands.get(name)
-    if not command or command.id != answer.id or answer.accepted:
+    if not command or command.id != answer.id or answer.accepted or answer.temporary:
         return
     if command.tries > 1:
         state.evidence.commands.change(name, refused=True)

@@ -22,7 +22,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 4.0
 _REMEMBERED_COMMANDS = 1000
 _MOST_WAITING = 100  # scans, and commands
 _MOST_READINGS = 4  # in a row, of points that keep changing
-_NO_LINK = "there is no link to the device"
+_NO_LINK, _EXPIRED = "there is no link to the device", "the command has expired"
 
 
 class _Travel(NamedTuple):
@@ -209,7 +209,7 @@ class Device:
     async def _operate(self, switch: str, command: m.Command) -> None:
         def refusal() -> str | None:
             expired = time.time() >= command.expires.timestamp()
-            return self._readings.refusal(switch) or ("the command has expired" if expired else None)
+            return self._readings.refusal(switch) or (_EXPIRED if expired else None)
 
         def may_operate() -> str | None:
             if not (reason := refusal()):
@@ -246,7 +246,8 @@ class Device:
 
     def _answer(self, switch: str, command: m.Command, refusal: str | None) -> None:
         self._log.info("command", switch=switch, action=command.action, id=command.id, outcome=refusal or "accepted")
-        body = m.CommandAnswer(id=command.id, accepted=refusal is None, reason=refusal)
+        temporary = refusal in (_NO_LINK, _EXPIRED)  # the switch is not at fault, so the agent must not lock it
+        body = m.CommandAnswer(id=command.id, accepted=refusal is None, reason=refusal, temporary=temporary)
         answer = Report(t.COMMAND_ANSWER, body, switch)
         if command.id in self._operated:
             self._operated[command.id] = answer

@@ -115,8 +115,9 @@ class Dnp3Session(Session):
         if refusal := _verdict(await self._request(FunctionCode.SELECT, control), control, "select"):
             return refusal
         await self.port.take_turn(self.address)
-        if refusal := self._broken or may_operate():
+        if self._broken or (refusal := may_operate()):
             self.port.end_turn(self.address)
+            self.check()
             return refusal
         answer = await self._send(FunctionCode.OPERATE, control, 2 * self.settings.timeout_s, events=False)
         if answer is None or answer.objects[:-1] != control[:-1]:

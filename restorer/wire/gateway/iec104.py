@@ -158,7 +158,8 @@ class Iec104Session(Session):
     async def operate(self, point: Point, may_operate: Guard) -> str | None:
         if refusal := await self._command(point, select=True):
             return refusal
-        if refusal := self._broken or may_operate():
+        self.check()
+        if refusal := may_operate():
             with contextlib.suppress(LinkLostError):
                 await self._send(self._command_message(point, _DEACTIVATE, select=True))
             return refusal
