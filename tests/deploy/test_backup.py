@@ -5,6 +5,8 @@ import sqlite3
 import subprocess
 import threading
 
+from restorer.agent.storage.journal import Journal
+from tests.agent.rig import Rig
 from tests.deploy.site import DEPLOY
 
 
@@ -36,6 +38,19 @@ def test_a_busy_journal_is_copied_whole(tmp_path):
         assert (rows > 20_000, rows % 2) == (True, 0)
         assert [*copy.execute("PRAGMA integrity_check"), *copy.execute("PRAGMA user_version")] == [("ok",), (7,)]
     assert "exists already" in backup(tmp_path, tmp_path / "it's a copy.sqlite").stderr
+
+
+def test_an_agent_starts_from_the_copy_of_a_journal_that_was_in_use(tmp_path):
+    with contextlib.closing(Journal(tmp_path / "state", "tutorial", 90, 100)) as journal:
+        rig = Rig(journal=journal)
+        assert rig.ask("tag", switch="T1", active=True) is None
+        rig.fault("A3", "CB-A")
+        rig.wait(5)
+        assert backup(tmp_path / "state", tmp_path / "journal.sqlite").returncode == 0
+    with contextlib.closing(Journal(tmp_path, "tutorial", 90, 100)) as copy:
+        restored = Rig(journal=copy, start=rig.now)
+    assert restored.incident["id"] == rig.incident["id"]
+    assert "T1" in restored.plans["situation"]["locked"]
 
 
 def test_a_folder_with_no_journal_is_named_and_left_empty(tmp_path):

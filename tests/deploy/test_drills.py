@@ -58,7 +58,7 @@ def test_a_wrong_password_ends_the_agent_with_its_cause(tmp_path, start):
     assert "Traceback" not in agent.stderr
 
 
-@pytest.mark.parametrize("protocol", ["dnp3", pytest.param("iec104", marks=pytest.mark.long)])
+@pytest.mark.parametrize("protocol", ["dnp3", "iec104"])
 def test_a_drill_passes_through_a_gateway_with_the_link_cut_in_mid_plan(tmp_path, start, record, protocol):
     """The simulator's log-in loses its right to report, so whatever the agent learns has come through the gateway."""
     site, port = Site(tmp_path, "--test-system"), free_port()
@@ -91,6 +91,7 @@ def test_a_drill_passes_through_a_gateway_with_the_link_cut_in_mid_plan(tmp_path
     assert sorted(moves) == ["CB-A", "S-A3", "S-A4", "T1"]
 
 
+@pytest.mark.long
 def test_the_positions_of_a_killed_gateway_become_unknown(tmp_path, start, record):
     with Site(tmp_path, "--test-system") as site:
         watcher, points = record(site.login("console")), tmp_path / "points.csv"
