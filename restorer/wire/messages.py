@@ -87,6 +87,7 @@ class Indicator(Report):
     """Whether fault current passed this switch."""
 
     state: IndicatorState
+    unread: bool = Field(False, description="With `failed`: only the link to it is down, so it has missed no fault.")
 
 
 class Measurement(Report):

@@ -33,7 +33,7 @@ async def test_each_change_is_reported_however_brief(rig, protocol):
     ]
     for signal, value, flaw, topic, fields in [
         ("indicator", 1, None, "indicator", {"state": "fault"}),
-        ("indicator", 0, "stale", "indicator", {"state": "failed"}),
+        ("indicator", 0, "stale", "indicator", {"state": "failed", "unread": False}),
         ("current_a", 120, None, "measurement", {"current_a": 120}),
         ("tag", 1, None, "tag", {"active": True}),
         ("local", 1, None, "status", {"blocked": "local control"}),
@@ -144,7 +144,7 @@ async def test_a_lost_link_makes_all_unknown_until_it_is_back(rig, protocol, how
     device = await rig.one_device(protocol, QUICK)
     getattr(rig.cable, how)()
     await rig.shows("switch/s0/status", position="unknown")
-    assert (await rig.scan("s0"))["switch/s0/indicator"]["state"] == "failed"
+    assert (await rig.scan("s0"))["switch/s0/indicator"].items() >= {"state": "failed", "unread": True}.items()
     assert await rig.command("s0", "open", "again") == "there is no link to the device"
     assert rig.heard("switch/s0/answer")[-1]["temporary"]
     device.set("s1", "position", OPEN)

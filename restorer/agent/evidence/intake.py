@@ -85,6 +85,10 @@ class Intake:
         was = self._evidence.point("indicator", id).value
         if arrival.retained and report.state == "clear":
             return
+        if report.unread and report.state == "failed":
+            if not report.history:
+                self.lose("indicator", id, arrival.now)
+            return
         filed = self._file("indicator", id, report.state, report, arrival)
         if filed == "changed" and (was or report.state != "clear"):
             self._note("field", f"the indicator at {id} shows {report.state}")

@@ -11,6 +11,7 @@ from restorer.wire.gateway.points import QUANTITIES, Key, Point, Signal, miswire
 from restorer.wire.gateway.session import INTERMEDIATE, OFF, ON, Sample
 
 _LARGEST = 1e12
+_UNREAD = m.Indicator(state="failed", unread=True)
 _CAUSES: dict[Signal, str] = {"under_frequency": "under_frequency", "manual_open": "operator"}
 _INTERLOCKS: dict[Signal, str] = {"tag": "it is tagged at the device", "local": "local control"}
 _TOPICS: dict[Signal, t.Topic[Any]] = {
@@ -94,7 +95,7 @@ class Readings:
             self._values[point.id].pop(point.signal, None)
 
     def lose(self) -> None:
-        """With the link gone, positions are unknown and indicators have failed. Tags stay as they were."""
+        """With the link gone, positions are unknown and indicators unread. Tags stay as they were."""
         self.current, self._past = False, {}
         for values in self._values.values():
             values.clear()
@@ -138,7 +139,8 @@ class Readings:
                 if topic is t.STATUS and id in self.travelling and _good(values, "position") == INTERMEDIATE:
                     continue
                 blocked = self._block(id) if topic is t.STATUS and self.current else None
-                if body := _body(topic, values, blocked):
+                unread = _UNREAD if topic is t.INDICATOR and not self.current else None
+                if body := unread or _body(topic, values, blocked):
                     yield topic, body, id
 
     def _history(self, point: Point, sample: Sample) -> Iterator[Report]:
