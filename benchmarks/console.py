@@ -1,9 +1,10 @@
 """How soon the console draws a network, and how soon a new plan shows after its message.
 
-    python benchmarks/console.py [NETWORK] [--json]
+    python benchmarks/console.py [NETWORK] [--incidents 50] [--json]
 
 The console is a process of its own, on the embedded broker, in Chromium from PATH. This script plays the agent, so
-that it knows when each message leaves. Both times end once the browser has painted the frame that shows the change.
+that it knows when each message leaves. Each time ends once the browser has painted the frame that shows the change:
+the whole network; the new plan's steps; and its one-line. The other incidents are faults on laterals, isolated.
 """
 
 import argparse
@@ -19,14 +20,14 @@ from playwright.async_api import async_playwright
 
 from restorer.cli.common import open_network
 from restorer.planning.planner import Planner
-from restorer.plans import Situation
+from restorer.plans import Options, Situation
 from restorer.wire import messages as m
 from restorer.wire import topics as t
 from restorer.wire.broker import embedded_broker
 from restorer.wire.link import Link
 
-LOADS, PLAN_SETS = 5, 20
-TARGETS_MS = {"draw": 2000, "new_plan": 200}
+LOADS, PLANS, ROUNDS = 5, 5, 4
+TARGETS_MS = {"draw": 2000, "new_plan": 250, "one_line": 250}
 
 # A task that is queued from a frame's callback runs after that frame is painted.
 WATCH = """
@@ -37,11 +38,14 @@ window.painted = (selector, text) => new Promise((resolve) => {
     requestAnimationFrame(() => setTimeout(() => resolve(Date.now())));
   };
   const observer = new MutationObserver(look);
-  observer.observe(document, { subtree: true, childList: true, characterData: true });
+  observer.observe(document, { subtree: true, childList: true, characterData: true, attributes: true });
   look();
 });
 window.drawn = painted("#diagram .source-name", "").then((time) => time - performance.timeOrigin);
 """
+EXPECT = """(text) => {
+  window.shown = Promise.all([painted("#detail", text), painted("#network[aria-busy=false] + #right", text)]);
+}"""
 
 
 @contextlib.asynccontextmanager
@@ -61,33 +65,46 @@ async def beat(link, topics):
         await asyncio.sleep(m.HEARTBEAT_S)
 
 
-def messages_of(planner, section, revision):
-    """What the agent sends for a fault in this section: its plans, and its state."""
+def messages_of(planner, name, section, options):
+    """What the agent sends for a fault in this section: its plans, and its incident."""
     situation = Situation(faults=(planner.sections.location(section),))
-    plans, now = planner.plan(situation), m.moment(time.time())
+    plans = planner.plan(situation, options)
     incident = m.IncidentState(
-        id="benchmark",
-        started=now,
+        id=name,
+        started=m.moment(time.time()),
         phase="waiting",
         reason="waiting for an approval",
-        causes=(m.Cause(kind="fault", id="f", sections=plans.faulted_zone),),
+        causes=(m.Cause(kind="fault", id=name, sections=plans.faulted_zone),),
         certain=True,
-        revision=revision,
+        revision=1,
         dark_kw=plans.plans[0].restored_kw + plans.plans[0].unserved_kw,
         dark_priority_kw=0,
         dark_customers=0,
     )
-    return (
-        m.IncidentPlans(**dict(plans), incident=incident.id, revision=revision, final=True, situation=situation),
-        m.Snapshot(time=now, mode="confirm", switches=dict.fromkeys(plans.tripped, "open"), incidents=(incident,)),
-    )
+    return m.IncidentPlans(**dict(plans), incident=name, revision=1, final=True, situation=situation), incident
 
 
-async def measure(name):
+def storm(planner, count):
+    """The incident that is read, in several places, and the others with the switches that isolate them."""
+    sections = planner.sections
+    walk = list(sections.walk(sections.normally_closed, sections.of_source.tolist()))
+    beyond_kw = sections.load_kw.copy()
+    for section, _, above in reversed(walk):
+        if above >= 0:
+            beyond_kw[above] += beyond_kw[section]
+    fed = sorted((each for each in walk if each[1] >= 0), key=lambda each: beyond_kw[each[0]])
+    if len(fed) < count - 1 + PLANS:
+        sys.exit(f"{planner.network.name} has too few sections for {count} incidents")
+    laterals, trunks = fed[: count - 1], fed[count - 1 :]
+    read = [messages_of(planner, "read", each[0], Options()) for each in trunks[:: len(trunks) // PLANS][:PLANS]]
+    others = [messages_of(planner, f"other-{each[0]}", each[0], Options(max_operations=0)) for each in laterals]
+    return read, others, {planner.network.switches[switch].id: "open" for _, switch, _ in laterals}
+
+
+async def measure(name, count):
     planner = Planner(open_network(name))
-    topics, count = t.Topics(planner.network.name), len(planner.sections)
-    faults = [messages_of(planner, number * count // (PLAN_SETS + 1), number) for number in range(1, PLAN_SETS + 1)]
-    times_ms = {"draw": [], "new_plan": []}
+    topics, (read, others, opened) = t.Topics(planner.network.name), storm(planner, count)
+    times_ms = {name: [] for name in TARGETS_MS}
     async with (
         embedded_broker() as broker,
         Link(broker, "benchmark") as link,
@@ -104,13 +121,23 @@ async def measure(name):
             await page.add_init_script(WATCH)
             await page.goto(url)
             times_ms["draw"].append(await page.evaluate("drawn"))
-        for plans, snapshot in faults:
-            await page.evaluate("(text) => { window.shown = painted('#detail', text); }", f"revision {plans.revision}")
+        for plans, _ in others:
+            link.publish(*topics.encode(t.PLANS, plans, plans.incident))
+        for revision, (first, incident) in enumerate(read * ROUNDS, 1):
+            plans = first.model_copy(update={"revision": revision})
+            snapshot = m.Snapshot(
+                time=m.moment(time.time()),
+                mode="confirm",
+                switches=opened | dict.fromkeys(plans.tripped, "open"),
+                incidents=(incident, *(other for _, other in others)),
+            )
+            await page.evaluate(EXPECT, f"revision {revision}")
             sent_ms = 1000 * time.time()
             link.publish(*topics.encode(t.PLANS, plans, plans.incident))
             link.publish(*topics.encode(t.STATE, snapshot))
-            times_ms["new_plan"].append(await page.evaluate("shown") - sent_ms)
-            await asyncio.sleep(0.3)
+            for part, shown_ms in zip(("new_plan", "one_line"), await page.evaluate("shown"), strict=True):
+                times_ms[part].append(shown_ms - sent_ms)
+            await asyncio.sleep(2)
         beating.cancel()
         await browser.close()
     return times_ms
@@ -119,9 +146,10 @@ async def measure(name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("network", nargs="?", default="county")
+    parser.add_argument("--incidents", type=int, default=50)
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
-    for name, times_ms in asyncio.run(measure(arguments.network)).items():
+    for name, times_ms in asyncio.run(measure(arguments.network, arguments.incidents)).items():
         median, worst, target = round(statistics.median(times_ms)), round(max(times_ms)), TARGETS_MS[name]
         row = {"name": name, "runs": len(times_ms), "median_ms": median, "worst_ms": worst, "target_ms": target}
         text = f"{name:<9} median {median} ms, worst {worst} ms of {len(times_ms)} runs (target {target} ms)"

@@ -138,7 +138,8 @@ class Reading(Frozen):
 
     def __str__(self) -> str:
         phase, digits = f" phase {self.phase}" if self.phase else "", 4 if self.unit == "pu" else 0
-        return f"{self.kind} {self.element}{phase} at {self.value:.{digits}f} {self.unit}, limit {self.limit:g}"
+        name = self.element if self.element.lower().startswith(self.kind) else f"{self.kind} {self.element}"
+        return f"{name}{phase} at {self.value:.{digits}f} {self.unit}, limit {self.limit:g}"
 
 
 class DarkArea(Frozen):

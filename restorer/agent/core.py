@@ -25,6 +25,7 @@ from restorer.agent.switching import (
     outages,
     plan_sets,
     progress,
+    returns,
 )
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Memory
@@ -132,6 +133,8 @@ class Agent:
     def advance(self, now: float) -> Output:
         """Act on all that has come in, and on what is due by now."""
         state = self._at(now)
+        if state.now >= self._deadline:
+            state.changed |= any(incident.returning for incident in self.memory.incidents.rows.values())
         self._review()
         self._watcher.look()
         plan_sets.refresh(state)
@@ -220,7 +223,7 @@ class Agent:
             self._waits.until,
             commands.next_due(state),
         ]
-        for due in (plan_sets.refresh_due, execution.recheck_due):
+        for due in (plan_sets.refresh_due, execution.recheck_due, returns.end_due):
             times += [time for each in self.memory.incidents.rows.values() if (time := due(state, each))]
         return state.now if state.evidence.changed else min(times)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from restorer.arrays import Floats
-from restorer.console.geography import bus_points
-from restorer.console.trees import lay_out_forest
+from restorer.console.layout.geography import bus_points
+from restorer.console.layout.trees import lay_out_forest
 from restorer.formats.load import NetworkSource, load_network
 from restorer.network.sections import Sections
 from restorer.output import write_bytes

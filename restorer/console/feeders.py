@@ -73,7 +73,7 @@ class Feeders:
         reach_ohm, end_pu = table[table[:, 2].argmax(), 2:]
         return {
             "name": feeder.name,
-            "source": feeder.source,
+            "head": feeder.head,
             "segments": table.tolist(),
             "reach_ohm": reach_ohm,
             "end_pu": end_pu,

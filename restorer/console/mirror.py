@@ -14,13 +14,14 @@ from restorer.formats.text import validate
 from restorer.logs import get_logger
 from restorer.settings import BrokerSettings
 from restorer.wire import topics as t
+from restorer.wire.history import History, HistoryFilter, HistoryQuery
 from restorer.wire.link import Link
-from restorer.wire.messages import HEARTBEAT_S, AgentStatus, Answer, InjectFault, Snapshot
+from restorer.wire.messages import HEARTBEAT_S, AgentStatus, Answer, InjectFault, Request, Snapshot
 
 _log = get_logger(__name__)
 _SILENCE_S = 3 * HEARTBEAT_S
 _ANSWER_S = 10.0
-_REQUESTS = {topic.pattern.removeprefix("operator/"): topic for topic in t.ALL if topic.pattern.startswith("operator/")}
+_REQUESTS = {topic.pattern.removeprefix("operator/"): topic for topic in t.ALL if issubclass(topic.model, Request)}
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ class Mirror:
         self._heard = 0.0
         self._first_ready: AgentStatus | None = None  # of the agent in charge
         self._incidents_with_plans: set[str] = set()
-        self._waiting: dict[str, asyncio.Future[Answer]] = {}
+        self._waiting: dict[str, asyncio.Future[Any]] = {}
         self._foreign: str | None = None
         self.link = Link(
             broker,
             "console",
-            subscribe=self._topics.filters(t.STATE, t.PLANS, t.AGENT_STATUS, t.ANSWER),
+            subscribe=self._topics.filters(t.STATE, t.PLANS, t.AGENT_STATUS, t.ANSWER, t.HISTORY),
             on_message=self._receive,
             on_connect=self._forget,
             on_disconnect=self.tell_health,
@@ -75,6 +76,29 @@ class Mirror:
 
     async def ask(self, action: str, fields: Mapping[str, Any], by: str) -> Answer:
         """Send an operator's request, and wait for the agent's answer. The agent journals it, with `by`."""
+        silence = "The agent did not answer. Look at the events before you try again."
+        answer: Answer = await self._answer_to(self.send(action, fields, by), silence)
+        return answer
+
+    async def history(self, wanted: HistoryFilter, most: int, before: int | None = None) -> History:
+        if lost := self._why_lost():
+            raise InputError(f"The agent keeps the history. {lost}")
+        query = HistoryQuery(**dict(wanted), id=secrets.token_hex(8), most=most, before=before)
+        self._send(self._topics.encode(t.ASK_HISTORY, query))
+        history: History = await self._answer_to(query.id, "The agent did not answer. Try fewer days.")
+        return history
+
+    async def _answer_to(self, id: str, silence: str) -> Any:
+        self._waiting[id] = asyncio.get_running_loop().create_future()
+        try:
+            return await asyncio.wait_for(self._waiting[id], _ANSWER_S)
+        except TimeoutError:
+            raise InputError(silence) from None
+        finally:
+            del self._waiting[id]
+
+    def send(self, action: str, fields: Mapping[str, Any], by: str) -> str:
+        """Gives the request's id."""
         if action not in _REQUESTS:
             raise InputError(f"There is no action {action!r}.")
         topic, health = _REQUESTS[action], self.health()
@@ -85,14 +109,8 @@ class Mirror:
         id = secrets.token_hex(8)
         expires = self._status.time + timedelta(seconds=time.monotonic() - self._heard + _ANSWER_S)
         request = validate({**fields, "id": id, "by": by, "expires": expires}, topic.model, action)
-        self._waiting[id] = asyncio.get_running_loop().create_future()
-        try:
-            self._send(self._topics.encode(topic, request))
-            return await asyncio.wait_for(self._waiting[id], _ANSWER_S)
-        except TimeoutError:
-            raise InputError("The agent did not answer. Look at the events before you try again.") from None
-        finally:
-            del self._waiting[id]
+        self._send(self._topics.encode(topic, request))
+        return id
 
     def inject(self, fault: InjectFault) -> None:
         self._send(self._topics.encode(t.INJECT_FAULT, fault))
@@ -140,7 +158,7 @@ class Mirror:
             if body.state == "ready" and (self._first_ready is None or self._first_ready.agent != body.agent):
                 self._first_ready = body
             self.tell_health()
-        elif topic is t.ANSWER and body.id in self._waiting and not self._waiting[body.id].done():
+        elif topic in (t.ANSWER, t.HISTORY) and body.id in self._waiting and not self._waiting[body.id].done():
             self._waiting[body.id].set_result(body)
 
     def _is_news(self, status: AgentStatus, retained: bool) -> bool:
@@ -152,4 +170,6 @@ class Mirror:
 
 def _leads_to_switching(topic: t.Topic[Any], fields: Mapping[str, Any]) -> bool:
     """With the field silent, an operator can still stop things, and tell the agent what a crew has seen."""
-    return topic in (t.APPROVE, t.RELEASE) or (topic is t.SET_MODE and fields.get("mode") != "advisory")
+    if topic in (t.SET_MODE, t.SET_FEEDER_MODE):
+        return fields.get("mode") != "advisory"
+    return topic in (t.APPROVE, t.RELEASE) or (topic is t.SET_BLOCK and fields.get("active") is not True)

@@ -17,7 +17,7 @@ _MOST_TRACES = 6
 
 
 @dataclass(frozen=True)
-class State:
+class Switching:
     positions: Sequence[Position]  # by switch
     conditions: Conditions
 
@@ -34,7 +34,7 @@ class Painter:
             for kind, index in (("bus", network.bus_index), ("switch", network.switch_index))
         )
 
-    def picture(self, state: State, around: Iterable[int] = ()) -> dict[str, Any]:
+    def picture(self, state: Switching, around: Iterable[int] = ()) -> dict[str, Any]:
         """The voltage profile is of the feeders of the sections `around`, or else of those that sag most."""
         sections, sources_on = self._sections, state.conditions.sources_on
         known_closed = np.array([position == "closed" for position in state.positions], np.bool_)
@@ -64,7 +64,7 @@ class Painter:
             "dark_customers": int(sections.customers[dark].sum()),
         }
 
-    def _as_live_as_may_be(self, state: State, known_closed: Bools) -> Bools:
+    def _as_live_as_may_be(self, state: Switching, known_closed: Bools) -> Bools:
         """What may be live must never be drawn dark: take an unknown switch as closed wherever that feeds more."""
         sections, closed = self._sections, known_closed.copy()
         groups, ends = Groups(len(sections)), sections.switch_ends.tolist()
@@ -99,7 +99,7 @@ class Painter:
         owner = np.where(of_head[self._switch_of] >= 0, of_head[self._switch_of], owner)
         owner[np.isnan(values)] = -1
         start, members = grouped(owner + 1, len(feeders) + 1)
-        load_kw = np.bincount(feeder_of + 1, self._sections.load_kw * conditions.load_scale, len(feeders) + 1)[1:]
+        load_kw = np.bincount(feeder_of + 1, self._load_kw(conditions), len(feeders) + 1)[1:]
         of_source = np.bincount(np.array([feeder.source for feeder in feeders], np.int64), load_kw)
         return [
             {
@@ -109,6 +109,14 @@ class Painter:
             }
             for index, feeder in enumerate(feeders)
         ]
+
+    def _load_kw(self, conditions: Conditions) -> Floats:
+        """By section."""
+        sections = self._sections
+        if conditions.factors is None:
+            return sections.load_kw * conditions.load_scale
+        by_load = np.maximum(conditions.factors.load_p * [load.p_kw for load in sections.network.loads], 0)
+        return np.bincount(sections.of_load, by_load, len(sections)) * conditions.load_scale
 
     def _extremes(self, members: Ints, values: Floats) -> dict[str, Any]:
         gauges = self._gauges

@@ -1,4 +1,4 @@
-"""The console's web application. Only `act` and `simulate` can publish; the desk, which studies, has no link."""
+"""The console's web application. Studies and previews go to `Analysis`, which has no link to the broker."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -15,18 +15,24 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from restorer.console.accounts import Logins, User
-from restorer.console.desk import Desk, Preview, Study
+from restorer.console.analysis import Analysis, OwnOrder, Preview, Study
+from restorer.console.exports import Export, history_csv, steps_csv
 from restorer.console.feed import Feed, event
+from restorer.console.layout.oneline import Scope
 from restorer.console.mirror import Mirror
+from restorer.console.watch import AlarmAction, Watch
 from restorer.errors import InputError, RestorerError
 from restorer.formats.text import parse_json, validate
 from restorer.logs import get_logger
 from restorer.network.model import Frozen
+from restorer.plans import Plan, Situation
+from restorer.wire.history import HistoryFilter
 from restorer.wire.messages import InjectFault
 
 _log = get_logger(__name__)
 _STATIC = Path(__file__).parent / "static"
 _MAX_BODY_BYTES, _MAX_LOGIN_BYTES = 8 * 1024**2, 16 * 1024
+_ROWS_ON_A_PAGE = 500
 _AT_THIS_MACHINE = User("local operator", "operator")
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -43,15 +49,24 @@ class _Act(Frozen):
 
 class Routes:
     def __init__(
-        self, desk: Desk, mirror: Mirror, feed: Feed, logins: Logins | None, *, demo: bool, https: bool
+        self,
+        analysis: Analysis,
+        mirror: Mirror,
+        watch: Watch,
+        feed: Feed,
+        logins: Logins | None,
+        *,
+        demo: bool,
+        https: bool,
     ) -> None:
-        self._desk, self._mirror, self._feed, self._logins = desk, mirror, feed, logins
-        self._demo, self._https = demo, https
-        self._cookie = f"restorer-{desk.drawing_id[:8]}"  # consoles on one host share cookies, whatever their ports
+        self._analysis, self._mirror, self._feed, self._logins = analysis, mirror, feed, logins
+        self._watch, self._demo, self._https = watch, demo, https
+        self._cookie = f"restorer-{analysis.drawing_id[:8]}"  # consoles on one host share cookies, whatever their ports
         self._one_login, self._one_study = asyncio.Lock(), asyncio.Lock()
 
     def app(self) -> Starlette:
-        posts = [self.login, self.logout, self.preview, self.study, self.headroom, self.act]
+        posts = [self.login, self.logout, self.act, self.alarms, self.history, self.export, self.steps]
+        posts += [self.preview, self.study, self.headroom, self.oneline, self.verify, self.unlocked]
         posts += [self.simulate] if self._demo else []
         routes = [
             Route("/", self.page),
@@ -91,11 +106,11 @@ class Routes:
 
     async def network(self, request: Request) -> Response:
         self._viewer(request)
-        return Response(self._desk.drawing, media_type="application/json")
+        return Response(self._analysis.drawing, media_type="application/json")
 
     async def events(self, request: Request) -> Response:
         user = self._viewer(request)
-        session = {**vars(user), "login": bool(self._logins), "demo": self._demo, "drawing": self._desk.drawing_id}
+        session = {**vars(user), "login": bool(self._logins), "demo": self._demo, "drawing": self._analysis.drawing_id}
 
         async def stream() -> AsyncIterator[str]:
             yield event("session", "", session)
@@ -108,16 +123,47 @@ class Routes:
 
     async def preview(self, request: Request) -> Response:
         self._viewer(request)
-        return _json(await asyncio.to_thread(self._desk.preview, await _body(request, Preview)))
+        return _json(await asyncio.to_thread(self._analysis.preview, await _body(request, Preview)))
 
     async def study(self, request: Request) -> Response:
         self._viewer(request)
         asked = await _body(request, Study)
-        return _json(await _alone(self._one_study, self._desk.study, asked, self._mirror.snapshot))
+        return _json(await _alone(self._one_study, self._analysis.study, asked, self._mirror.snapshot))
 
     async def headroom(self, request: Request) -> Response:
         self._viewer(request)
-        return _json(await _alone(self._one_study, self._desk.headroom, await _body(request, Preview)))
+        return _json(await _alone(self._one_study, self._analysis.headroom, await _body(request, Preview)))
+
+    async def oneline(self, request: Request) -> Response:
+        self._viewer(request)
+        return _json(await asyncio.to_thread(self._analysis.one_lines.schematics, await _body(request, Scope)))
+
+    async def verify(self, request: Request) -> Response:
+        self._viewer(request)
+        asked = await _body(request, OwnOrder)
+        return _json(await _alone(self._one_study, self._analysis.verify, asked, self._mirror.snapshot))
+
+    async def unlocked(self, request: Request) -> Response:
+        self._viewer(request)
+        asked = await _body(request, Situation)
+        return _json(await _alone(self._one_study, self._analysis.without_locks, asked, self._mirror.snapshot))
+
+    async def history(self, request: Request) -> Response:
+        self._viewer(request)
+        return _json(await self._mirror.history(await _body(request, HistoryFilter), _ROWS_ON_A_PAGE))
+
+    async def export(self, request: Request) -> Response:
+        self._viewer(request)
+        return Response(await history_csv(self._mirror, await _body(request, Export)), media_type="text/csv")
+
+    async def steps(self, request: Request) -> Response:
+        self._viewer(request)
+        return Response(steps_csv(await _body(request, Plan)), media_type="text/csv")
+
+    async def alarms(self, request: Request) -> Response:
+        user = self._operator(request)
+        self._watch.handle(await _body(request, AlarmAction), user.name)
+        return JSONResponse({"accepted": True})
 
     async def act(self, request: Request) -> Response:
         user = self._operator(request)

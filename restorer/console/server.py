@@ -2,18 +2,20 @@
 
 import asyncio
 import contextlib
+import math
 import socket
 from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
 
 from restorer.console.accounts import Logins
-from restorer.console.desk import Desk
+from restorer.console.analysis import Analysis
 from restorer.console.feed import Feed
 from restorer.console.guards import Guard, is_loopback
 from restorer.console.mirror import Mirror
 from restorer.console.routes import Routes
 from restorer.console.settings import ConsoleSettings
+from restorer.console.watch import Watch
 from restorer.errors import InputError
 from restorer.logs import get_logger
 from restorer.network.model import Network
@@ -21,7 +23,6 @@ from restorer.planning.planner import Planner
 from restorer.settings import BrokerSettings
 
 _log = get_logger(__name__)
-_BEAT_S = 0.5
 
 
 @contextlib.asynccontextmanager
@@ -37,12 +38,14 @@ async def running_console(
     """Gives the page's address. With no `settings` it is on loopback, at `port`. `demo` lets it drive the simulator."""
     settings = settings or ConsoleSettings(port=port)
     logins = Logins(settings.users) if settings.users else None
-    desk = await asyncio.to_thread(lambda: Desk(planner or Planner(network)))
+    analysis = await asyncio.to_thread(lambda: Analysis(planner or Planner(network)))
     feed = Feed()
-    feed.put("picture", await asyncio.to_thread(desk.live_picture, None))
-    mirror = Mirror(network.name, broker, feed, settings.stale_after_s)
+    # Where every switch is worked by hand, nothing in the field has anything to report.
+    reports = any(switch.remote for switch in network.switches)
+    mirror = Mirror(network.name, broker, feed, settings.stale_after_s if reports else math.inf)
+    watch = Watch(analysis, mirror, feed, await asyncio.to_thread(analysis.live_picture, None))
     https = bool(settings.tls_cert) or (settings.public_url or "").startswith("https:")
-    app = Routes(desk, mirror, feed, logins, demo=demo, https=https).app()
+    app = Routes(analysis, mirror, watch, feed, logins, demo=demo, https=https).app()
     server = _Server(_config(Guard(app, settings.host, settings.public_url), settings))
     if not https and not is_loopback(settings.host):
         _log.warning("passwords will cross the network in the clear; give tls_cert and tls_key")
@@ -50,7 +53,7 @@ async def running_console(
     with _listen(settings) as listener:
         async with mirror.link:
             serving = asyncio.create_task(server.serve([listener]))
-            chores = [asyncio.create_task(chore) for chore in (_beat(mirror), _paint(desk, mirror, feed))]
+            chores = [asyncio.create_task(chore) for chore in (watch.beat(), watch.follow())]
             try:
                 yield settings.public_url or _url(settings, listener.getsockname()[1])
             finally:
@@ -104,24 +107,3 @@ def _listen(settings: ConsoleSettings) -> socket.socket:
 def _url(settings: ConsoleSettings, port: int) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     return f"{'https' if settings.tls_cert else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
-
-
-async def _beat(mirror: Mirror) -> None:
-    while True:
-        mirror.tell_health()
-        await asyncio.sleep(_BEAT_S)
-
-
-async def _paint(desk: Desk, mirror: Mirror, feed: Feed) -> None:
-    """A picture that cannot be made must not leave the last one standing as if it were live."""
-    while True:
-        await mirror.snapshot_changed.wait()
-        mirror.snapshot_changed.clear()
-        try:
-            feed.put("picture", await asyncio.to_thread(desk.live_picture, mirror.snapshot))
-            mirror.distrust(None)
-        except InputError as error:
-            mirror.distrust(f"The agent runs on another network file than the console: {error}.")
-        except Exception:
-            _log.exception("cannot draw the agent's state")
-            mirror.distrust("The console cannot draw the agent's state; see its log.")

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from restorer.errors import InputError
 from restorer.limits import MAX_MESSAGE_BYTES
 from restorer.wire import messages as m
+from restorer.wire.history import History, HistoryQuery
 
 Sender = Literal["field", "operator", "agent"]
 Body = TypeVar("Body", bound=BaseModel)
@@ -57,6 +58,7 @@ OWN_ORDER = Topic("operator/order", m.OwnOrder, "operator")
 SET_ESTIMATE = Topic("operator/estimate", m.SetEstimate, "operator")
 RELEASE = Topic("operator/release", m.Release, "operator")
 NOTE = Topic("operator/note", m.Note, "operator")
+ASK_HISTORY = Topic("operator/history", HistoryQuery, "operator")
 INJECT_FAULT = Topic("simulator/fault", m.InjectFault, "operator")
 
 PLANS = Topic("plans/{id}", m.IncidentPlans, "agent", retained=True)
@@ -66,6 +68,7 @@ AGENT_STATUS = Topic("agent/status", m.AgentStatus, "agent", retained=True)
 STATE = Topic("agent/state", m.Snapshot, "agent", retained=True)
 REJECTED = Topic("agent/rejected", m.Rejected, "agent")
 ANSWER = Topic("agent/answer", m.Answer, "agent")
+HISTORY = Topic("agent/history", History, "agent")
 RESYNC = Topic("agent/resync", m.Resync, "agent")
 LEASE = Topic("agent/lease", m.Claim, "agent")
 

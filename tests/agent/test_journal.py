@@ -49,7 +49,7 @@ def test_the_report_adds_up_the_outage(tmp_path, start):
         (summary,) = history.summaries(journal)
     assert (summary.commands, summary.approved_by, summary.worst_dark_kw) == (3, ("ada",), 2200)
     assert summary.energy_not_supplied_kwh == pytest.approx(400 + 1800 * 4 / 3600, abs=0.01)
-    assert (summary.ended - summary.opened).total_seconds() == pytest.approx(3600, abs=0.1)
+    assert (summary.ended - summary.opened).total_seconds() == pytest.approx(3600 + 1, abs=0.1)  # and settle_s
     report = start("report", tmp_path / "state", summary.incident, "--html", tmp_path / "page.html")
     replayed = start("replay", tmp_path / "state", "--incident", summary.incident)
     assert report.wait() == replayed.wait() == 0 and "open S-A4" in report.stdout

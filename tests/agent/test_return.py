@@ -114,3 +114,20 @@ def test_a_repair_needs_no_release_only_once_the_field_has_confirmed_its_supply(
     rig.fault("B2", "CB-B", id="f2")
     rig.wait(30)
     assert ("close CB-B" in rig.obey()) == confirmed
+
+
+@pytest.mark.parametrize("located", [False, True])
+def test_a_fault_that_a_return_closes_onto_stays_one_incident(located):
+    rig = Rig("auto")
+    rig.fault("A4", "CB-A")
+    rig.obey()
+    id = rig.incident["id"]
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=id)
+    assert rig.approve() is None and rig.obey(1) == ["close S-A4"]
+    rig.wait(0.1)
+    rig.status("CB-A", "open", lockout=True)
+    if located:
+        rig.fault("A4", id="f2")
+    rig.wait(1)
+    assert (rig.incident["id"], rig.incident["dark_kw"]) == (id, 2200)

@@ -3,13 +3,16 @@
 import asyncio
 import contextlib
 import functools
+import json
 import math
 import threading
+import urllib.request
 
 from restorer.agent.runtime.service import serve
 from restorer.agent.settings import AgentSettings
 from restorer.agent.storage import history
 from restorer.agent.storage.journal import reading
+from restorer.agent.switching.jobs import warm_up
 from restorer.cli.common import open_network
 from restorer.cli.scenarios import Rig
 from restorer.console.server import running_console
@@ -41,6 +44,7 @@ class Room:
         self.url = None
 
     def __enter__(self):
+        warm_up(self.planner, self._settings.planning)  # compiling the kernels may outlast any wait on the page
         self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), daemon=True)
         self._thread.start()
         wait_until(lambda: self.url or not self._thread.is_alive(), "the console")
@@ -55,7 +59,7 @@ class Room:
         self._loop, self._closing, planner = asyncio.get_running_loop(), asyncio.Event(), self.planner
         async with contextlib.AsyncExitStack() as stack:
             field = Rig().connect(planner.sections, planner.model, self._scenario, self.broker, self.field_log.append)
-            runner = await stack.enter_async_context(field)
+            runner = self._runner = await stack.enter_async_context(field)
             tasks = [
                 asyncio.create_task(job) for job in (runner.run(math.inf), serve(planner, self.broker, self._settings))
             ]
@@ -65,6 +69,20 @@ class Room:
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
+
+    def inject(self, location, active=True):
+        body = json.dumps({"location": location, "active": active}).encode()
+        urllib.request.urlopen(
+            urllib.request.Request(f"{self.url}api/simulate", body, {"Content-Type": "application/json"})
+        ).close()
+
+    def play(self, event):
+        self._loop.call_soon_threadsafe(self._runner.act, lambda: self._runner.field.play(event))
+
+    def by_hand(self, switch, position):
+        """A crew moves a switch, and tells only the operator."""
+        plant, index = self._runner.field.plant, self.planner.network.switch_index[switch]
+        self._loop.call_soon_threadsafe(self._runner.act, lambda: plant.set_switch(index, position == "closed"))
 
     def operators_journal(self):
         with reading(self._state_dir) as journal:

@@ -5,9 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from restorer.console.drawing import drawing
-from restorer.console.geography import bus_points
-from restorer.console.trees import lay_out_forest
+from restorer.console.layout.drawing import drawing
+from restorer.console.layout.geography import bus_points
+from restorer.console.layout.normal import NormalTrees
+from restorer.console.layout.trees import lay_out_forest
 from restorer.network.sections import Sections
 from tests.support.grids import grid
 
@@ -71,7 +72,7 @@ def test_coordinates_that_say_nothing_make_no_map(places):
 )
 def test_every_switch_has_a_place_of_its_own_on_both_sheets(text):
     network = grid(text)
-    for sheet in drawing(Sections(network))["sheets"].values():
+    for sheet in drawing(Sections(network), NormalTrees(Sections(network)))["sheets"].values():
         places = {tuple(switch["at"]) for switch in sheet["switches"]}
         assert len(places) == len(network.switches)
         assert np.isfinite(sheet["buses"]).all()

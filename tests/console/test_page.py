@@ -5,105 +5,14 @@ import re
 import signal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from restorer.planning.planner import Planner
-from tests.support.brokers import program
+from tests.console.browsing import click_wire, confirm, find, key_in, press, saved_order, wait_until_live
 from tests.support.grids import grid
-from tests.support.processes import PATIENCE_S, free_port
+from tests.support.processes import free_port
 
 PREFIX = "restorer/v1/tutorial/"
-expect.set_options(timeout=PATIENCE_S * 1000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program("chromium"))
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def visit(browser):
-    """`visit(url)` gives a page. In the end it must have logged no error, and asked nothing of another server."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768})
-    context.set_default_timeout(PATIENCE_S * 1000)
-    complaints = []
-
-    def open_page(url, *, tolerate=None):
-        def logged(message):
-            if message.type in ("error", "warning") and not (tolerate and re.search(tolerate, message.text)):
-                complaints.append(message.text)
-
-        page = context.new_page()
-        page.on("console", logged)
-        page.on("pageerror", lambda error: complaints.append(error.stack))
-        page.on("request", lambda request: request.url.startswith(url) or complaints.append(request.url))
-        page.goto(url)
-        return page
-
-    yield open_page
-    seen = list(complaints)  # the servers may have stopped by now, and the page will say so as it closes
-    context.close()
-    assert seen == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=isinstance(name, str)).click()
-
-
-def confirm(page):
-    page.locator("dialog .primary").click()
-    expect(page.locator("dialog")).to_be_hidden()
-
-
-def find(page, id):
-    page.get_by_role("combobox").fill(id)
-    page.keyboard.press("Enter")
-
-
-def wait_until_live(page):
-    expect(page.locator("#agent")).to_contain_text("field heard")
-    expect(page.locator("#detail")).to_contain_text("every switch in its normal position")
-
-
-def click_wire(page, section):
-    """Clicks as a person does, on the screen, where the section's longest wire runs."""
-    x, y = page.evaluate(
-        """(name) => {
-          const wire = [...document.querySelectorAll("#diagram .halo")].find((each) => each.textContent === name);
-          const point = wire.getPointAtLength(0.3 * wire.getTotalLength()).matrixTransform(wire.getScreenCTM());
-          return [point.x, point.y];
-        }""",
-        f"section {section}",
-    )
-    page.mouse.click(x, y)
-
-
-def tab_to(page, name):
-    """Reaches a control by Tab alone."""
-    for _ in range(150):
-        if page.evaluate(
-            "(name) => document.activeElement.matches('button') && document.activeElement.textContent.startsWith(name)",
-            name,
-        ):
-            return
-        page.keyboard.press("Tab")
-    pytest.fail(f"Tab never reaches {name!r}")
-
-
-def key_in(page, name, verb, text=None):
-    """Takes an action and confirms it, by keyboard."""
-    expect(page.get_by_role("button", name=name)).to_be_enabled()
-    tab_to(page, name)
-    page.keyboard.press("Enter")
-    expect(page.locator("dialog")).to_be_visible()
-    if text:
-        page.keyboard.type(text)
-    tab_to(page, verb)
-    page.keyboard.press("Enter")
-    expect(page.locator("dialog")).to_be_hidden()
 
 
 def test_a_fault_goes_through_preview_and_approval_to_restored_supply_and_back(room, visit, record, mosquitto):
@@ -114,6 +23,11 @@ def test_a_fault_goes_through_preview_and_approval_to_restored_supply_and_back(r
     press(page, "Fault it in the simulator…")
     confirm(page)
     expect(page.locator("#incidents")).to_contain_text("2,200 kW")  # all of feeder A
+    expect(page.locator("#alarms")).to_contain_text("Fault at A2")
+    press(page, "Acknowledge")
+    expect(page.locator("#alarms")).to_contain_text("No new alarm")
+    expect(page.locator("#oneline")).to_contain_text("FAULT A2")
+    press(page, "Map")
     expect(page.locator("#diagram")).to_contain_text("LOCKOUT CB-A")
     expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
 
@@ -132,7 +46,7 @@ def test_a_fault_goes_through_preview_and_approval_to_restored_supply_and_back(r
     press(page, "Approve plan 1…")
     approved = page.locator("dialog li").all_text_contents()
     confirm(page)
-    expect(page.locator("#incidents .chip")).to_have_text("restored")
+    expect(page.locator("#incidents .chip")).to_have_text("isolated")
     expect(page.locator("#incidents")).to_contain_text("500 kW")
     expect(page.locator("#diagram .wire.dark")).to_have_count(0)
     commands = heard.heard(f"{PREFIX}switch/+/command")
@@ -151,6 +65,7 @@ def test_a_fault_goes_through_preview_and_approval_to_restored_supply_and_back(r
     assert [entry for entry in control.field_log if entry.kind == "violation"] == []
 
 
+@pytest.mark.long
 def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(room, visit, users_file):
     control = room(mode="advisory", demo=False, users=users_file)
     page = visit(control.url)
@@ -190,6 +105,7 @@ def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(r
     assert [part in text for part, (_, text) in zip(expected, journal, strict=True)] == [True] * 7
 
 
+@pytest.mark.long
 def test_a_work_site_stays_dark_and_a_phoned_fault_is_recorded_as_repaired(room, visit):
     control = room(mode="advisory", demo=False)
     page = visit(control.url)
@@ -207,29 +123,31 @@ def test_a_work_site_stays_dark_and_a_phoned_fault_is_recorded_as_repaired(room,
     expect(page.locator("#inspector")).to_contain_text("tree cutting")
     expect(page.locator("#detail")).to_contain_text("Why load stays dark")
     expect(page.locator(".steps")).not_to_contain_text("Close T1")  # the only other way to A4
-    press(page, "End work…")
+    press(page, "End work site…")
     confirm(page)
     expect(page.locator(".steps")).to_contain_text("Close T1")
 
     find(page, "A3")
     press(page, "Record repaired…")
     confirm(page)
-    expect(page.locator("#incidents")).not_to_contain_text("Fault in A3")
+    expect(page.locator("#incidents")).not_to_contain_text("Fault at A3")
     expected = ["A4 is a work site", "entered at A3", "A4 is no longer a work site", "entered as repaired"]
     assert [part in text for part, (_, text) in zip(expected, control.operators_journal(), strict=True)] == [True] * 4
 
 
+@pytest.mark.long
 def test_an_approval_that_is_overtaken_while_its_dialog_is_open_cannot_be_sent(room, visit, record, mosquitto):
     page, field = visit(room().url), record(mosquitto)
     wait_until_live(page)
     field.publish(f"{PREFIX}simulator/fault", {"location": "A2"})
-    expect(page.locator("#incidents")).to_contain_text("Fault in A2")
+    expect(page.locator("#incidents")).to_contain_text("Fault at A2")
     press(page, "Approve plan 1…")
     field.publish(f"{PREFIX}switch/S-A3/tag", {"active": True})
     expect(page.locator("dialog")).to_contain_text("The plans have changed")
     expect(page.locator("dialog .primary")).to_be_disabled()
 
 
+@pytest.mark.long
 def test_study_mode_plans_looks_different_and_sends_nothing(room, visit, record, mosquitto):
     page, heard = visit(room(mode="auto", demo=False).url), record(mosquitto)
     wait_until_live(page)
@@ -242,13 +160,11 @@ def test_study_mode_plans_looks_different_and_sends_nothing(room, visit, record,
     click_wire(page, "A4")
     expect(page.locator(".steps button")).to_have_text([re.compile("Open S-A4"), re.compile("Close CB-A")])
     expect(page.locator("#caption")).to_contain_text("400 kW")
-    with page.expect_download() as saving:
-        press(page, "Save")
-    order = saving.value.path().read_text()
+    order = saved_order(page)
     assert re.match(r"STUDY ONLY.*\n1 +OPEN +S-A4.*\n2 +CLOSE +CB-A", order, re.DOTALL)
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    expect(page.locator("#order tbody tr")).to_have_count(2)
+    expect(page.locator("#paper tr.operation")).to_have_count(2)
     expect(page.locator("#diagram")).to_be_hidden()
     page.emulate_media(media="screen")
 
@@ -260,6 +176,7 @@ def test_study_mode_plans_looks_different_and_sends_nothing(room, visit, record,
     assert heard.heard(f"{PREFIX}operator/#") + heard.heard(f"{PREFIX}switch/+/command") == []
 
 
+@pytest.mark.long
 def test_a_lost_agent_broker_or_server_is_shown_and_disables_the_controls(start, visit, mosquitto):
     port, broker = free_port(), ("--broker", mosquitto.url)
     agent = start("serve", "tutorial", *broker)
@@ -290,6 +207,7 @@ def test_a_lost_agent_broker_or_server_is_shown_and_disables_the_controls(start,
     assert "Traceback" not in console.stderr
 
 
+@pytest.mark.long
 def test_a_viewer_sees_the_plans_and_cannot_approve(room, visit, record, mosquitto, users_file):
     control, field = room(users=users_file), record(mosquitto)
     page = visit(control.url, tolerate="status of 403")
@@ -315,6 +233,7 @@ def test_a_viewer_sees_the_plans_and_cannot_approve(room, visit, record, mosquit
     expect(page.get_by_label("Password")).to_be_visible()
 
 
+@pytest.mark.long
 def test_markup_in_names_and_messages_stays_text(room, visit, record, mosquitto):
     bus, switch, reason = "<img/src=x/onerror=alert(1)>", "B<u>&amp;", "<b>bold</b>"
     network = grid(f"S -{switch}- {bus} -constructor- b -/t- S2", {bus: 100, "b": 50}, name="<i>net")
@@ -329,6 +248,7 @@ def test_markup_in_names_and_messages_stays_text(room, visit, record, mosquitto)
 
     field.publish("restorer/v1/%3Ci%3Enet/simulator/fault", {"location": bus})
     expect(page.locator("#incidents")).to_contain_text(bus)
+    press(page, "Sections")
     press(page, "All")
     expect(page.locator("#diagram")).to_contain_text(f"LOCKOUT {switch}")
     find(page, "<img")

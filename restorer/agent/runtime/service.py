@@ -14,6 +14,7 @@ from restorer.agent.runtime.lease import CLAIM_EVERY_S, Lease
 from restorer.agent.runtime.monitor import Metrics, monitoring
 from restorer.agent.runtime.workers import Workers, in_background
 from restorer.agent.settings import AgentSettings
+from restorer.agent.storage import queries
 from restorer.agent.storage.fitting import fitted
 from restorer.agent.storage.journal import Journal
 from restorer.agent.storage.recorder import COMMANDS, Recorder
@@ -28,11 +29,13 @@ from restorer.planning.planner import Planner
 from restorer.settings import BrokerSettings
 from restorer.wire import messages as m
 from restorer.wire import topics as t
+from restorer.wire.history import HistoryQuery
 from restorer.wire.link import Link
 
 _log = get_logger(__name__)
 _LISTEN_FIRST_S = 0.25  # time for an agent in charge to answer our first claim
 _GATHER_S = 0.002
+_MOST_QUERIES_WAITING = 16
 
 
 async def serve(
@@ -55,6 +58,7 @@ async def serve(
         async with service.link, service.measurement_link, asyncio.TaskGroup() as tasks:
             tasks.create_task(service.keep_beating())
             await service.start()
+            tasks.create_task(service.keep_answering())
             if reloads is not None:
                 tasks.create_task(service.follow(reloads))
             await service.keep_working()
@@ -72,14 +76,16 @@ class _Service:
         self._lease = Lease(self._name, m.moment(self._started), settings.command_timeout_s)
         self._inbox, self._wake = Inbox(), asyncio.Event()
         self._results: list[tuple[PlanResult, float]] = []
+        self._queries: asyncio.Queue[HistoryQuery] = asyncio.Queue(_MOST_QUERIES_WAITING)
         self._retained_plans: set[str] = set()  # the incidents that the broker holds plans for
         self._ready = self._link_broke = False
         self._rejections_left, self._measured_at = MAX_REJECTIONS_PER_S, 0.0
         self.metrics, self.workers = Metrics(), Workers(self._on_result)
+        reports = (each for each in INPUTS if each is not t.MEASUREMENT)
         self.link = Link(
             broker,
             "agent",
-            subscribe=self._topics.filters(*(each for each in INPUTS if each is not t.MEASUREMENT), t.LEASE, t.PLANS),
+            subscribe=self._topics.filters(*reports, t.LEASE, t.PLANS, t.ASK_HISTORY),
             on_message=self._on_message,
             on_connect=self._on_link_change,
             on_disconnect=self._on_link_change,
@@ -134,6 +140,14 @@ class _Service:
                 if self._journal and not (self.workers.busy or self._results):
                     self._journal.tidy()
 
+    async def keep_answering(self) -> None:
+        """One query at a time, off the event loop, so that reading the history delays no step."""
+        while True:
+            query = await self._queries.get()
+            if self._lease.role(time.monotonic()) != "standby":
+                read = partial(queries.answer, self._settings.state_dir, list(self._agent.state.events), query)
+                self.link.publish(*self._topics.encode(t.HISTORY, await in_background(read)))
+
     async def follow(self, reloads: AsyncIterable[Callable[[], Network]]) -> None:
         async for read in reloads:
             try:
@@ -165,8 +179,17 @@ class _Service:
                 claim = self._topics.decode(message).body
                 if not message.retain and self._lease.hear(claim, time.monotonic()):
                     self._claim()
+        elif topic is t.ASK_HISTORY and not message.retain:
+            self._on_query(message)
         else:
             self._inbox.add(message)
+            self._wake.set()
+
+    def _on_query(self, message: t.Message) -> None:
+        try:
+            self._queries.put_nowait(self._topics.decode(message).body)
+        except (InputError, asyncio.QueueFull) as error:
+            self._agent.reject(message.topic, str(error) or "too many queries are waiting", time.time())
             self._wake.set()
 
     def _on_measurement(self, message: t.Message) -> None:

@@ -5,32 +5,17 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 
-from pydantic import BaseModel
-
 from restorer.agent.storage.journal import Entry, Reader
 from restorer.errors import InputError
 from restorer.reports import charts, page
 from restorer.reports.markup import Markup
+from restorer.wire.history import IncidentSummary
 from restorer.wire.messages import Event, IncidentPlans
 
 _LEAD_S = 60.0  # the trip and its indicators come before the incident opens
 
 
-class Summary(BaseModel):
-    """Outage figures run from the opening of the incident to its last event."""
-
-    incident: str
-    opened: datetime
-    ended: datetime | None
-    cause: str
-    commands: int
-    approved_by: tuple[str, ...]
-    worst_dark_kw: float
-    energy_not_supplied_kwh: float
-    customer_minutes: float
-
-
-class Report(Summary):
+class Report(IncidentSummary):
     events: tuple[Event, ...]
     plan_sets: tuple[IncidentPlans, ...]  # the final ones
 
@@ -40,23 +25,23 @@ def events(journal: Reader, incident: str | None = None) -> Iterator[Event]:
     return (Event.model_validate_json(entry.payload) for entry in entries if entry.kind == "event")
 
 
-def summaries(journal: Reader) -> list[Summary]:
+def summaries(journal: Reader) -> list[IncidentSummary]:
     by_incident: dict[str, list[Event]] = defaultdict(list)
     for event in events(journal):
         if event.incident is not None:
             by_incident[event.incident].append(event)
-    return [_summary(incident, own) for incident, own in by_incident.items()]
+    return [summary(incident, own) for incident, own in by_incident.items()]
 
 
 def report(journal: Reader, incident: str) -> Report:
     timeline = tuple(events(journal, incident))
     outputs = (entry for entry in _entries(journal, incident) if entry.kind == "output" and entry.incident)
     plan_sets = (IncidentPlans.model_validate_json(entry.payload) for entry in outputs if entry.payload)
-    summary = _summary(incident, [event for event in timeline if event.incident == incident])
-    return Report(**dict(summary), events=timeline, plan_sets=tuple(plans for plans in plan_sets if plans.final))
+    outage = summary(incident, [event for event in timeline if event.incident == incident])
+    return Report(**dict(outage), events=timeline, plan_sets=tuple(plans for plans in plan_sets if plans.final))
 
 
-def figures(summary: Summary) -> dict[str, page.Cell]:
+def figures(summary: IncidentSummary) -> dict[str, page.Cell]:
     return {
         "Opened (UTC)": f"{summary.opened:%Y-%m-%d %H:%M:%S}",
         "Ended (UTC)": f"{summary.ended:%Y-%m-%d %H:%M:%S}" if summary.ended else "still open",
@@ -97,11 +82,11 @@ def _entries(journal: Reader, incident: str) -> list[Entry]:
     return entries
 
 
-def _summary(incident: str, own: Sequence[Event]) -> Summary:
+def summary(incident: str, own: Sequence[Event]) -> IncidentSummary:
     outages = [event for event in own if event.dark_kw is not None]
     spans = [(a, _minutes(a.time, b.time)) for a, b in pairwise([*outages, own[-1]])]
     ends = [event.time for event in own if event.kind == "incident" and event.text.startswith("ended")]
-    return Summary(
+    return IncidentSummary(
         incident=incident,
         opened=own[0].time,
         ended=ends[0] if ends else None,

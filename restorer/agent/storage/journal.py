@@ -90,6 +90,22 @@ class Reader:
         meanwhile = f"incident IS NULL AND time BETWEEN {span.format('min')} - ?2 AND {span.format('max')}"
         return self._entries(f"log WHERE incident = ?1 OR ({meanwhile})", incident, lead_s)
 
+    def events_back(
+        self, incident: str | None, since: float, until: float, before: int | None
+    ) -> Iterator[tuple[int, bytes]]:
+        """Newest first, each with a number that grows with time. `before` is such a number."""
+        terms = {"incident = ?": incident, "time >= ?": since, "time <= ?": until, "rowid < ?": before}
+        given = {term: value for term, value in terms.items() if value is not None}
+        query = f"SELECT rowid, payload FROM log WHERE kind = 'event' AND {' AND '.join(given)} ORDER BY rowid DESC"
+        with self.explained("read"):
+            yield from self._db.execute(query, list(given.values()))
+
+    def incidents_back(self) -> list[str]:
+        """Newest first."""
+        query = "SELECT incident FROM log WHERE incident IS NOT NULL GROUP BY incident ORDER BY min(rowid) DESC"
+        with self.explained("read"):
+            return [id for (id,) in self._db.execute(query)]
+
     def _entries(self, source: str, *values: object) -> Iterator[Entry]:
         with self.explained("read"):
             yield from map(Entry._make, self._db.execute(f"SELECT * FROM {source} ORDER BY rowid", values))

@@ -86,7 +86,8 @@ def _is_in(state: State, cause: Cause, part: Situation) -> bool:
 def _assign(state: State, group: _Group) -> None:
     """Incidents merge but never part again, so that an operator does not see them come and go."""
     incidents, causes = state.memory.incidents, state.picture.causes
-    known = _oldest_first(state, {id for id, each in incidents.rows.items() if each.causes & set(group.causes)})
+    owners = {id for id, each in incidents.rows.items() if each.causes & set(group.causes)}
+    known = _oldest_first(state, owners or _struck_again(state, group))
     id = known[0] if known else _open(state, group.causes)
     for other in known[1:]:
         _merge(state, id, other)
@@ -101,6 +102,17 @@ def _assign(state: State, group: _Group) -> None:
     if territory is not None and any(c.state == "active" and key not in group.causes for key, c in mine.items()):
         territory = None if old is None else territory | old
     incidents.change(id, territory=territory)
+
+
+def _struck_again(state: State, group: _Group) -> set[str]:
+    """The incidents on their way back to normal whose place has gone dark anew: that is still the same outage."""
+    new = [cause for key in group.causes if (cause := state.picture.causes[key]).state == "active"]
+    dark = {section for cause in new for section in (*cause.sections, *cause.cut_off)}
+    return {
+        incident.id
+        for incident in state.memory.incidents.rows.values()
+        if incident.returning and any(dark.intersection(each.sections) for each in state.causes_of(incident).values())
+    }
 
 
 def _take_in_repairs(state: State, id: str) -> None:

@@ -32,13 +32,18 @@ def targets(state: State, incident: Incident) -> tuple[dict[str, bool], ...]:
 def is_over(state: State, incident: Incident) -> bool:
     states = {cause.state for cause in state.causes_of(incident).values()}
     commanded = any(command.incident == incident.id for command in state.evidence.commands.rows.values())
-    if not incident.returning or incident.running or commanded or "pending" in states:
+    if not incident.returning or incident.running or commanded or "pending" in states or end_due(state, incident):
         return False
     own = (incident.moved if incident.outage else incident.moved - _in_use(state)) - state.picture.switched_off
     normal = all(state.is_closed(id) == (id in state.layout.normally_closed) for id in own)
     if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
         return normal and "cleared" not in states
     return normal or all(state.is_closed(id) == _was_closed(state, incident, id) for id in own)
+
+
+def end_due(state: State, incident: Incident) -> float | None:
+    """The last closing may trip a device at once, and the incident is then not over."""
+    return incident.read_from if incident.returning and state.now < incident.read_from else None
 
 
 def _in_use(state: State) -> set[str]:

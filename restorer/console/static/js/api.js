@@ -1,4 +1,6 @@
-export async function post(path, body = {}, signal = null) {
+import { h } from "./dom.js";
+
+async function send(path, body, signal = null) {
   const response = await fetch(path, {
     method: "POST",
     headers: { "Content-Type": "application/json" },
@@ -7,7 +9,17 @@ export async function post(path, body = {}, signal = null) {
   }).catch(() => {
     throw new Error("The console's server cannot be reached.");
   });
-  const answer = await response.json().catch(() => ({ error: `The console's server failed (${response.status}).` }));
-  if (answer.error) throw new Error(answer.error);
-  return answer;
+  if (response.ok) return response;
+  const { error } = await response.json().catch(() => ({}));
+  throw new Error(error ?? `The console's server failed (${response.status}).`);
+}
+
+export const post = async (path, body = {}, signal = null) => (await send(path, body, signal)).json();
+
+export const postForFile = async (path, body) => (await send(path, body)).blob();
+
+export function download(name, blob) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,7 +1,7 @@
 // The two charts: what each further operation buys, and the voltage along the feeders.
 
+import { feederTone, textWidth } from "./diagram/symbols.js";
 import { classes, svg } from "./dom.js";
-import { sourceClass } from "./marks.js";
 import { count, kw, shorten, whole } from "./words.js";
 
 const LEFT = 42;
@@ -43,7 +43,7 @@ export function frontChart(plans, chosenId, choose, { width, height }) {
     right: 12,
     xTicks: ticks(front[0].operations, front.at(-1).operations, 7, 1),
     yTicks: ticks(Math.min(0, ...restored), Math.max(...restored), 3, 1),
-    xName: "kW restored, by number of operations",
+    xName: "kW back, by steps",
     yText: whole,
   });
   const stairs = front.map(
@@ -78,7 +78,7 @@ export function voltageChart(traces, limits, { width, height }) {
     right: 30,
     xTicks: ticks(0, Math.max(...traces.map((trace) => trace.reach_ohm), 0.01), 5),
     yTicks,
-    xName: "pu, by ohms of line from the source",
+    xName: "pu, by ohms from the source",
     yText: (value) => value.toFixed(2),
   });
   const bounds = [limits.v_min_pu, limits.v_max_pu].filter((limit) => limit >= yTicks[0] && limit <= yTicks.at(-1));
@@ -89,7 +89,7 @@ export function voltageChart(traces, limits, { width, height }) {
   let lastNameY = -Infinity;
   const lines = traces
     .toSorted((a, b) => b.end_pu - a.end_pu)
-    .map(({ name, source, segments, reach_ohm, end_pu }) => {
+    .map(({ name, head, segments, reach_ohm, end_pu }) => {
       const point = (ohms, pu) => `${x(ohms).toFixed(1)} ${y(pu).toFixed(1)}`;
       const d = segments.map(([x1, v1, x2, v2]) => `M${point(x1, v1)}L${point(x2, v2)}`).join("");
       lastNameY = Math.max(y(end_pu) + 4, lastNameY + 11);
@@ -97,13 +97,13 @@ export function voltageChart(traces, limits, { width, height }) {
       const label = svg(
         "text",
         {
-          class: `trace-name ${sourceClass(source)}`,
-          x: Math.min(x(reach_ohm) + 4, width - 7 * text.length),
+          class: `trace-name ${feederTone(head)}`,
+          x: Math.min(x(reach_ohm) + 4, width - textWidth(text)),
           y: lastNameY,
         },
         text,
       );
-      return [svg("path", { class: `trace ${sourceClass(source)}`, d }), label];
+      return [svg("path", { class: `trace ${feederTone(head)}`, d }), label];
     });
   return svg(
     "svg",
@@ -112,5 +112,38 @@ export function voltageChart(traces, limits, { width, height }) {
     limitLines,
     lines.map(([path]) => path),
     lines.map(([, label]) => label),
+  );
+}
+
+/** Each feeder's load by the hour. The band is the time for which the plan must hold, and the dashed line its end. */
+export function loadChart({ hours, feeders }, holdHours, holdsHours, { width, height }) {
+  const lastHour = Math.min(Math.max(1.5 * holdHours, (holdsHours ?? 0) + 1, 6), Math.max(24, holdHours));
+  const xTicks = ticks(0, lastHour, 6, 1);
+  const shown = hours.filter((hour) => hour < xTicks.at(-1));
+  const values = feeders.flatMap((feeder) => feeder.kw.slice(0, shown.length));
+  const yTicks = ticks(Math.min(0, ...values), Math.max(...values), 4, 1);
+  const { x, y, grid } = axes({ width, height, right: 12, xTicks, yTicks, xName: "hours ahead", yText: whole });
+  const [top, bottom] = [y(yTicks.at(-1)), y(yTicks[0])];
+  let lastNameY = 0;
+  const curves = feeders
+    .toSorted((a, b) => b.kw[0] - a.kw[0])
+    .map(({ name, head, kw: load }) => {
+      const stairs = shown.map((hour, at) => `${at ? "H" : "M"}${x(hour)}${at ? "V" : " "}${y(load[at])}`).join("");
+      lastNameY = Math.max(y(load[0]) - 4, lastNameY + 11);
+      return [
+        svg("path", { class: `trace ${feederTone(head)}`, d: `${stairs}H${x(xTicks.at(-1))}` }),
+        svg("text", { class: "trace-name", x: x(0) + 3, y: lastNameY }, shorten(name)),
+      ];
+    });
+  return svg(
+    "svg",
+    { id: "load-ahead", class: "chart", height, role: "img", "aria-label": "Load of the feeders over the hours ahead" },
+    svg("rect", { class: "hold-time", x: x(0), y: top, width: x(holdHours) - x(0), height: bottom - top }),
+    grid,
+    holdsHours != null && [
+      svg("line", { class: "limit", x1: x(holdsHours), x2: x(holdsHours), y1: top, y2: bottom }),
+      svg("text", { class: "limit-name", x: x(holdsHours), y: top - 2, "text-anchor": "middle" }, "limit"),
+    ],
+    curves,
   );
 }

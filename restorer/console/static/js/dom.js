@@ -42,9 +42,11 @@ export function render(parent, ...children) {
 const keyOf = (node) => node.getAttribute?.("data-key");
 
 function update(old, node) {
-  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const name of old.getAttributeNames())
+    if (!node.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   for (const name of node.getAttributeNames()) setIfChanged(old, name, node.getAttribute(name));
   old.onclick = node.onclick;
+  old.onsubmit = node.onsubmit;
   render(old, [...node.childNodes]);
 }
 

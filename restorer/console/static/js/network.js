@@ -28,10 +28,15 @@ export const locationOf = (sectionId) => network.sections[indexOf("section", sec
 export const total = (sectionIds, field) =>
   sectionIds.reduce((sum, id) => sum + (network.sections[indexOf("section", id)]?.[field] ?? 0), 0);
 
-/** Of these sections, those that have load; all of them if none has. */
-export function withLoad(sectionIds) {
-  const loaded = sectionIds.filter((id) => total([id], "kw") > 0);
-  return loaded.length ? loaded : sectionIds;
+/** The bus, line or transformer that a fault's location names. Some models are blind to the case of letters. */
+export function locate(location) {
+  const [, kind, id] = location.match(/^(bus|line|transformer):(.*)$/s) ?? [];
+  const tries = [...(kind ? [[kind, id]] : []), ...["bus", "line", "transformer"].map((each) => [each, location])];
+  const anyCase = ([each, name]) => {
+    const index = network.elements[each].findIndex((row) => row.id.toLowerCase() === name.toLowerCase());
+    return index < 0 ? null : { kind: each, index };
+  };
+  return tries.map((each) => find(...each)).find(Boolean) ?? tries.map(anyCase).find(Boolean);
 }
 
 /** Elements whose id holds the text: whole matches first, then those that start with it. */

@@ -1,78 +1,169 @@
-// The switching order, to print or to save.
+// A switching order: a plan's steps, with the checks, tags and holds that a crew needs round them.
 
-import { byId, facts, h, render } from "./dom.js";
-import { network } from "./network.js";
-import { incident, plan, planSet, running, state } from "./store.js";
-import { capitalised, kw, reading, stepTarget, whyDark } from "./words.js";
+import { darkReason, feederName, holding, holds, incidentName, interruption, planName } from "./facts.js";
+import { indexOf, network } from "./network.js";
+import { state } from "./store.js";
+import { capitalised, dateTime, kw, list, reading, stepTarget } from "./words.js";
 
-const HEAD = ["Step", "Action", "Device", "Worked", "Purpose", "Time done", "By"];
+export const COLUMNS = ["Step", "Do", "Device", "Place", "Why", "Time done", "By"];
 
-function order() {
-  const [chosen, set, about] = [plan(), planSet(), incident()];
-  const standing = running() ? `running, started by ${running().by ?? "the agent"}` : "proposed, not approved";
-  const action = (step) => (step.action === "set" ? `SET to ${step.value}` : step.action.toUpperCase());
+function device(index) {
+  const { id, kind, remote, phases, mrid, place, ends } = network.switches[index];
+  const feeders = [...new Set(ends.map(feederName))].filter(Boolean);
+  const what = [remote ? "remote" : "manual", kind, phases !== "abc" && `phase ${phases.toUpperCase()}`];
+  const where = [
+    `between ${place.buses.join(" and ")}`,
+    feeders.length > 0 && `feeder ${feeders.join(" to ")}`,
+    place.area,
+    place.at && `x ${Number(place.at[0].toFixed(6))}, y ${Number(place.at[1].toFixed(6))}`,
+    mrid && `mRID ${mrid}`,
+  ];
+  return [id, `${what.filter(Boolean).join(" ")} ${where.filter(Boolean).join("; ")}`];
+}
+
+/** The switches between these sections and all others. */
+function boundary(sectionIds) {
+  const zone = new Set(sectionIds.map((id) => indexOf("section", id)));
+  return network.switches.flatMap(({ ends: [a, b] }, index) => (zone.has(a) !== zone.has(b) ? [index] : []));
+}
+
+/** The plan's steps keep the numbers that they have on the screen. What is added between them gets a letter. */
+function lines({ plan, set, progress, zone, assumed }) {
+  const returning = set?.purpose === "return";
+  const stepOf = (index, action) =>
+    plan.steps.findLastIndex((step) => indexOf("switch", step.switch) === index && step.action === action);
+  const startsOpen = (index) => {
+    const { id, closed } = network.switches[index];
+    const given = set?.situation?.switches ?? {};
+    return set?.tripped.includes(id) || (Object.hasOwn(given, id) ? given[id] === "open" : !closed);
+  };
+  const points = boundary(zone).filter((index) => returning || startsOpen(index) || stepOf(index, "open") >= 0);
+  const added = plan.steps.map(() => []).concat([[]]); // by the number of steps before them
+  const presumed = assumed.map((id) => indexOf("switch", id));
+  for (const index of presumed) added[0].push(["CHECK OPEN", ...device(index), "it is only assumed to have tripped"]);
+  if (returning) {
+    added[0].push(["CHECK CLEAR", list(zone, 8) || "the repaired section", "", "all crews clear, all earths off"]);
+    for (const index of points) added[0].push(["REMOVE TAG", ...device(index), "point of isolation"]);
+  } else {
+    for (const index of points) {
+      const there = added[stepOf(index, "open") + 1];
+      if (!presumed.includes(index)) there.push(["CHECK OPEN", ...device(index), "point of isolation"]);
+      there.push(["TAG", ...device(index), "do not operate"]);
+    }
+  }
+  const stepLine = (step, at) => {
+    const taken = progress?.taken?.[at];
+    const done = taken
+      ? [dateTime(taken.time), taken.by ?? (step.remote ? "the agent" : "the field's report")]
+      : [at < progress?.done ? "done" : "", ""];
+    return [String(at + 1), ...stepCells(step), ...done];
+  };
+  const letter = (at) => String.fromCharCode(97 + (at % 26)).repeat(1 + Math.floor(at / 26));
+  const all = added.flatMap((extras, after) => [
+    ...(after ? [stepLine(plan.steps[after - 1], after - 1)] : []),
+    ...extras.map((cells, at) => [`${after}${letter(at)}`, ...cells, "", ""]),
+  ]);
+  return all.map((cells, at) => (cells[2] === all[at - 1]?.[2] ? cells.with(3, "as above") : cells));
+}
+
+/** Steps that come later, and only on a word from the control room. */
+function laterSteps({ follow_up = [], holds_until, return_steps = [], islands = [] }) {
+  const part = (title, mark, steps) => ({
+    title,
+    lines: steps.map((step, at) => [`${mark}${at + 1}`, ...stepCells(step), "", ""]),
+  });
+  return [
+    ...islands.map((island) => part(`Island on ${island.unit}: all of its steps`, "I", island.steps)),
+    part(`To be complete before ${holds_until && dateTime(holds_until)}`, "F", follow_up),
+    part(
+      "The way back. HOLD until all crews are clear, all earths are off, and the tags are removed",
+      "R",
+      return_steps,
+    ),
+    ...islands.map((island) => part(`The way back from the island on ${island.unit}`, "R", island.return_steps)),
+  ].filter(({ lines: steps }) => steps.length);
+}
+
+function stepCells(step) {
+  const what = step.switch ? device(indexOf("switch", step.switch)) : [stepTarget(step), ""];
+  return [step.action === "set" ? `SET to ${step.value}` : step.action.toUpperCase(), ...what, step.purpose ?? ""];
+}
+
+function standing(progress) {
+  if (!progress) return "proposed, not approved";
+  const end = {
+    running: "running",
+    finished: "complete",
+    stopped: `STOPPED after step ${progress.done}: ${progress.reason}`,
+  };
+  return end[progress.state];
+}
+
+/** `about` is the incident while it is open. An order that is over is a record, and has no holds of the present. */
+export function order({ plan, set, progress, about, incidentId = about?.id, zone }) {
+  const over = progress && progress.state !== "running";
+  const inferred = over ? [] : (state.snapshot?.inferred ?? []);
+  const feeders = zone.map((id) => feederName(indexOf("section", id)));
+  const near = (id) => network.switches[indexOf("switch", id)].ends.some((end) => feeders.includes(feederName(end)));
+  const assumed = [...new Set([...(set?.tripped ?? []), ...inferred.filter(near)])];
+  const trouble = state.health.lost ?? state.health.stale;
+  const kind = set?.purpose === "return" ? "Switching order: return to normal" : "Switching order";
   return {
-    title: state.study ? "STUDY ONLY: not for switching" : "Switching order",
-    name: `switching-order-${about?.id ?? "study"}-plan-${chosen.rank}.txt`,
+    title: state.study && !progress ? "STUDY ONLY: not for switching" : kind,
+    name: `switching-order-${incidentId ?? (state.study ? "study" : "own")}-${plan.id}.txt`,
+    holds: over ? [] : [...(trouble ? [`This may be out of date. ${trouble}`] : []), ...holds(about, set, plan)],
     rows: [
       ["Network", network.name],
-      ["Incident", about && `${about.id}, revision ${running()?.revision ?? set.revision}`],
-      ["Faulted zone", set?.faulted_zone.join(", ")],
-      ["Plan", `${chosen.rank} (${chosen.id})${about ? `, ${standing}` : ""}`],
-      ["Restores", `${kw(chosen.restored_kw)}; ${kw(chosen.unserved_kw)} of healthy load stays dark`],
-      ["Interrupts", chosen.interrupted.join(", ")],
-      ["Tightest limit", chosen.tightest && reading(chosen.tightest)],
-      ["Tagged", Object.keys(state.snapshot?.tags ?? {}).join(", ")],
-      ["Written", `${new Date().toISOString().slice(0, 19)}Z by ${state.session.name}`],
-      ["Warning", state.health.lost ?? state.health.stale],
+      [
+        "Incident",
+        incidentId &&
+          `${about ? `${incidentName(about)}; ` : ""}${incidentId}, revision ${progress?.revision ?? set.revision}`,
+      ],
+      [set?.purpose === "return" ? "Repaired zone" : "Zone to isolate", list(zone, 20)],
+      [
+        "Plan",
+        `${capitalised(planName(plan))} (${plan.id})${state.study && !progress ? "" : `, ${standing(progress)}`}`,
+      ],
+      ["Restores", `${kw(plan.restored_kw)}; ${kw(plan.unserved_kw)} of healthy load stays dark`],
+      ["Interruption", interruption(plan)],
+      ["Holds", holding(set, plan)],
+      ["Tightest limit", plan.tightest && reading(plan.tightest)],
     ].filter(([, value]) => value),
-    steps: chosen.steps.map((step, index) => [
-      String(index + 1),
-      action(step),
-      stepTarget(step),
-      step.remote ? "remotely" : "by a crew",
-      step.purpose ?? "",
-      index < running()?.done ? "done" : "",
-      "",
-    ]),
+    lines: lines({ plan, set, progress, zone, assumed }),
+    later: laterSteps(plan),
     notes: [
-      ...chosen.dark.map((area) => `${area.sections.join(", ")} (${kw(area.kw)}) stays dark. ${whyDark(area)}`),
+      ...plan.dark.map((area) => `${list(area.sections, 8)} (${kw(area.kw)}) stays dark. ${darkReason(area, set)}`),
       ...(set?.notes ?? []).map(capitalised),
       "Work the steps in this order. The order holds only for the state that it was planned from.",
+    ],
+    signatures: [
+      [over ? "Printed by" : "Written by", `${state.session.name}, ${dateTime(Date.now())}`],
+      ["Checked by", ""],
+      [
+        "Approved by",
+        progress
+          ? `${progress.by ?? "the agent, in auto mode"}${progress.started ? `, ${dateTime(progress.started)}` : ""}`
+          : "",
+      ],
+      ["Issued to", ""],
     ],
   };
 }
 
-/** Runs before any printing, so the browser's own Print gives the present order too. */
-export function fillOrderPage() {
-  if (!plan()?.steps.length) return render(byId("order"));
-  const { title, rows, steps, notes } = order();
-  const line = (tag) => (cells) =>
-    h(
-      "tr",
-      {},
-      cells.map((cell) => h(tag, {}, cell)),
-    );
-  const table = h("table", {}, h("thead", {}, line("th")(HEAD)), h("tbody", {}, steps.map(line("td"))));
-  render(
-    byId("order"),
-    h("h1", {}, title),
-    facts(rows),
-    table,
-    notes.map((note) => h("p", {}, note)),
-  );
-}
-
-export const printOrder = () => print();
-
-export function saveOrder() {
-  const { title, name, rows, steps, notes } = order();
-  const lines = [title, "", ...columns(rows), "", ...columns([HEAD, ...steps]), "", ...notes, ""];
+export function orderText({ title, holds: held, rows, lines: steps, later, notes, signatures }) {
+  const signed = signatures.map(([name, value]) => [name, value || "_".repeat(40)]);
+  const parts = [
+    [title],
+    held.map((text) => `HOLD: ${text}`),
+    columns(rows),
+    columns([COLUMNS, ...steps]),
+    ...later.map((part) => [part.title, ...columns([COLUMNS, ...part.lines])]),
+    notes,
+    columns(signed),
+  ];
+  const all = parts.filter((part) => part.length).flatMap((part) => [...part, ""]);
   // A line break in a name must not be able to forge a step.
-  const text = lines.map((line) => line.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, " ").trimEnd()).join("\r\n");
-  const href = URL.createObjectURL(new Blob([text], { type: "text/plain;charset=utf-8" }));
-  h("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  return all.map((line) => line.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, " ").trimEnd()).join("\r\n");
 }
 
 function columns(rows) {

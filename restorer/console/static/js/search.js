@@ -36,7 +36,7 @@ export function startSearch() {
     const move = { ArrowDown: 1, ArrowUp: matches.length - 1 }[event.key];
     if (move && matches.length) show(matches, (active + move) % matches.length);
     else if (event.key === "Enter" && matches.length) take(matches[active], event);
-    else if (event.key === "Escape") (take(null), byId("diagram").focus());
+    else if (event.key === "Escape") (take(null), input.blur());
     else return;
     event.preventDefault();
   };

@@ -13,7 +13,7 @@ export function follow(onHeartbeat) {
   const handlers = {
     session(session) {
       if (state.session && state.session.drawing !== session.drawing) location.reload();
-      change({ session, snapshot: null, plans: new Map() });
+      change({ session, snapshot: null, plans: new Map(), silenced: 0 });
     },
     health(health) {
       clearTimeout(watchdog);
@@ -29,6 +29,7 @@ export function follow(onHeartbeat) {
       change();
     },
     snapshot: (snapshot) => change({ snapshot }),
+    alarms: (alarms) => change({ alarms }),
     picture: (picture) => change({ picture }),
   };
   source.onmessage = ({ data }) => {

@@ -3,6 +3,8 @@
 const NUMBER = new Intl.NumberFormat("en");
 const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 
+const DAY = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
+
 export const whole = (value) => NUMBER.format(Math.round(value) || 0); // never "-0"
 
 export const kw = (value) => `${whole(value)} kW`;
@@ -18,6 +20,11 @@ export function minutes(value) {
 
 export const clock = (time) => TIME.format(new Date(time));
 
+export const dateTime = (time) => `${DAY.format(new Date(time))} ${clock(time)}`;
+
+/** "line L7", but "Line 192": many models begin an id with its kind. */
+export const named = (kind, id) => (id.toLowerCase().startsWith(kind) ? id : `${kind} ${id}`);
+
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const shorten = (text) => (text.length > 30 ? `${text.slice(0, 16)}…${text.slice(-12)}` : text);
@@ -27,15 +34,16 @@ export const list = (names, most = 4) =>
 
 export function reading({ kind, element, phase, value, limit, unit }) {
   const amount = (number) => (unit === "pu" ? number.toFixed(3) : whole(number));
-  return `${kind} ${element}${phase ? ` phase ${phase}` : ""} at ${amount(value)} ${unit} (limit ${amount(limit)})`;
+  return `${named(kind, element)}${phase ? ` phase ${phase}` : ""} at ${amount(value)} ${unit} (limit ${amount(limit)})`;
 }
 
-export const stepTarget = (step) => step.switch ?? step.device;
+export const stepTarget = (step) => step.switch ?? step.device ?? step.unit;
 
 export const stepText = (step) =>
-  step.action === "set" ? `Set ${step.device} to ${step.value}` : `${capitalised(step.action)} ${step.switch}`;
+  step.action === "set" ? `Set ${step.device} to ${step.value}` : `${capitalised(step.action)} ${stepTarget(step)}`;
 
-export function whyDark({ cause, tie, limit }) {
+export function whyDark({ cause, tie, limit, reason }) {
+  if (reason) return `${cause === "limit" ? `${tie} cannot be closed: ${reason}` : capitalised(reason)}.`;
   const reasons = {
     "faulted zone": "It lies in the faulted zone: no switch that can be opened parts it from the fault.",
     "kept dark": "It is kept dark, for work or for another fault.",

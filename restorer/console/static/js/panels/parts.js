@@ -30,6 +30,32 @@ export const figures = (pairs) =>
     pairs.map(([name, value]) => h("div", {}, h("strong", {}, value), h("span", {}, name))),
   );
 
+export const table = (label, head, rows, toneOf = () => null) =>
+  h(
+    "table",
+    { "aria-label": label },
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        head.map((name) => h("th", { scope: "col" }, name)),
+      ),
+    ),
+    h(
+      "tbody",
+      {},
+      rows.map((cells) =>
+        h(
+          "tr",
+          { class: toneOf(cells) },
+          cells.map((cell) => h("td", {}, cell)),
+        ),
+      ),
+    ),
+  );
+
 export const choices = (label, buttons) => h("div", { class: "choices", role: "group", "aria-label": label }, buttons);
 
 /** The room inside a panel, for a chart. */

@@ -1,58 +1,95 @@
 // The right column while there is a plan: what it does, step by step, and what it leaves undone.
 
-import { abort, actionButton, approve, markRepaired, recordPosition, release } from "../actions.js";
-import { button, chip, facts, h } from "../dom.js";
-import { total, withLoad } from "../network.js";
-import { printOrder, saveOrder } from "../order.js";
-import { findHeadroom } from "../queries.js";
+import { button, chip, h } from "../dom.js";
+import { darkReason, holds, interruption, loaded, planName } from "../facts.js";
+import { network, total } from "../network.js";
+import { openHistory } from "../pages/history.js";
 import { link } from "../selection.js";
-import {
-  choosePlan,
-  hasWork,
-  incident,
-  plan,
-  planKey,
-  planSet,
-  preview,
-  running,
-  state,
-  whyBlocked,
-} from "../store.js";
-import { capitalised, count, kw, list, minutes, reading, stepText, whole, whyDark } from "../words.js";
+import { choosePlan, hasWork, incident, plan, planSet, preview, recommended, running, state } from "../store.js";
+import { capitalised, clock, count, dateTime, kw, list, minutes, percent, reading, stepText } from "../words.js";
 import { figures, heading, notes, notice, quiet, row, title } from "./parts.js";
+import { strength } from "./strength.js";
 
 export function planDetail() {
   const [chosen, set, about] = [plan(), planSet(), incident()];
   if (!chosen) return [title("No plan yet"), standing(about)];
   if (!hasWork())
-    return [title("Nothing to switch"), about && standing(about), darkAreas(chosen), strength(chosen), footnotes(set)];
+    return [
+      title("Nothing to switch"),
+      about && standing(about),
+      holds(about, set, chosen).map((text) => notice(text)),
+      darkAreas(chosen),
+      strength(chosen),
+      footnotes(set),
+    ];
   const revision = running()?.revision ?? set.revision;
   return [
     title(
-      running() ? `Running plan ${chosen.rank}` : `Plan ${chosen.rank} of ${set.plans.length}`,
-      about && h("span", { class: "quiet" }, `revision ${revision}`),
+      running()
+        ? `Running ${planName(chosen)}`
+        : chosen.rank
+          ? `Plan ${chosen.rank} of ${set.plans.length}`
+          : capitalised(planName(chosen)),
+      about &&
+        h(
+          "span",
+          { class: "quiet" },
+          `${!running() && chosen === recommended() ? "recommended · " : ""}revision ${revision}`,
+        ),
     ),
     figures([
-      ["restored", kw(chosen.restored_kw)],
-      ["healthy, left dark", kw(chosen.unserved_kw)],
-      [chosen.all_remote ? "all remote" : "needs a crew", minutes(chosen.minutes)],
+      ["to restore", kw(chosen.restored_kw)],
+      ["healthy, stays dark", kw(chosen.unserved_kw)],
+      [chosen.all_remote ? "all remote" : "by crew", minutes(chosen.minutes)],
     ]),
     about && standing(about),
+    holds(about, set, chosen).map((text) => notice(text)),
     steps(chosen),
+    later(chosen),
     darkAreas(chosen),
     strength(chosen),
     set && footnotes(set),
   ];
 }
 
-function standing({ reason, doubts, progress }) {
+function standing({ id, reason, remedy, progress }) {
+  const record = button("The order as it was run", () => openHistory({ incident: id }), { class: "link" });
   return [
-    h("p", { id: "standing", class: "spaced" }, capitalised(reason)),
-    progress?.state === "finished" && quiet(`Done: ${progress.plan.steps.map(stepText).join(", ")}.`),
+    h(
+      "div",
+      { id: "standing", role: "status" },
+      h("strong", {}, capitalised(reason)),
+      remedy && h("p", {}, capitalised(remedy)),
+    ),
+    progress?.state === "finished" && quiet(`Done: ${list(progress.plan.steps.map(stepText), 8)}. `, record),
     progress?.state === "stopped" &&
-      notice(`The last plan stopped after ${count(progress.done, "step")}: ${progress.reason}`),
-    doubts.map((doubt) => notice(`Location uncertain: ${doubt}`)),
+      notice(`The last plan stopped after ${count(progress.done, "step")}: ${progress.reason}. `, record),
+    outlook(id),
+    (state.picture.patrols ?? []).filter((patrol) => patrol.incident === id).map(patrolAdvice),
   ];
+}
+
+/** How long the network may stay as the agent has left it. */
+function outlook(id) {
+  const { hold_until, holds_until, ended_by, alarm } =
+    state.snapshot.outlooks?.find((each) => each.incident === id) ?? {};
+  const end =
+    holds_until &&
+    `As switched, it holds until ${dateTime(holds_until)}${ended_by ? `; then ${reading(ended_by)}` : ""}.`;
+  return [
+    hold_until && quiet(`Plans must hold until ${dateTime(hold_until)}.`),
+    end && (alarm ? notice(end) : quiet(end)),
+  ];
+}
+
+function patrolAdvice({ switch: index, beyond, share }) {
+  const names = loaded(beyond.map((section) => network.sections[section].id));
+  return h(
+    "p",
+    { id: "patrol", class: "notice" },
+    h("strong", {}, "Patrol: check ", link("switch", network.switches[index].id), " first. "),
+    `If fault current passed it, the fault is beyond, in ${list(names, 3)}: ${percent(share)} of the suspect line.`,
+  );
 }
 
 function steps(chosen) {
@@ -81,65 +118,36 @@ function steps(chosen) {
         : "choose one to preview it",
     ),
     h("div", { class: "rows steps" }, chosen.steps.map(stepRow)),
-    chosen.interrupted.length > 0 &&
-      notice(
-        `Interrupts ${count(total(chosen.interrupted, "customers"), "customer")} with supply now, in ${list(withLoad(chosen.interrupted))}.`,
-      ),
+    interruption(chosen) && notice(interruption(chosen)),
   ];
 }
 
-function darkAreas({ dark }) {
+function later({ follow_up = [], holds_until, tags = [], return_steps = [], islands = [] }) {
+  const part = (name, items) =>
+    items.length > 0 && [
+      heading(name),
+      h(
+        "ol",
+        { class: "numbered" },
+        items.map((step) => h("li", {}, stepText(step))),
+      ),
+    ];
+  return [
+    part(`Then, before ${holds_until && clock(holds_until)}`, follow_up),
+    tags.length > 0 && [heading("Points to tag"), h("p", {}, tags.join(", "))],
+    part("The way back", return_steps),
+    islands.map(({ unit, load_kw, steps: own }) => part(`Island on ${unit}, ${kw(load_kw)}`, own)),
+  ];
+}
+
+export function darkAreas({ dark }) {
   const area = (each) => [
     h("strong", {}, kw(each.kw)),
-    ` in ${list(withLoad(each.sections))}`,
+    ` in ${list(loaded(each.sections))}`,
     total(each.sections, "priority_kw") > 0 && h("span", { class: "warning" }, " ★ priority"),
-    quiet(whyDark(each)),
+    quiet(darkReason(each, planSet())),
   ];
   return dark.length > 0 && [heading("Why load stays dark"), notes(dark.toSorted((a, b) => b.kw - a.kw).map(area))];
-}
-
-function strength(chosen) {
-  const { loading_margin: margin, tightest, v_min_pu, losses_kw } = chosen;
-  return [
-    heading(chosen.steps.length ? "After the last step" : "As it stands"),
-    facts([
-      ["Margin", margin == null ? "none given" : `${(Math.floor(100 * margin + 1e-9) / 100).toFixed(2)} × load, to a limit`],
-      ["Tightest", tightest && link(tightest.kind, tightest.element, reading(tightest))],
-      ["Voltage", `${v_min_pu.toFixed(3)} pu at the lowest`],
-      ["Losses", kw(losses_kw)],
-      ["Headroom", headroomOffer()],
-    ]),
-    headroom(),
-  ];
-}
-
-function headroomAnswer() {
-  return state.headroom?.key === planKey() ? state.headroom : {};
-}
-
-function headroomOffer() {
-  const { answer, note } = headroomAnswer();
-  if (answer || running() || !planSet().situation) return null;
-  return note
-    ? quiet(note)
-    : button("Work it out", findHeadroom, { class: "link", title: "How much generation may connect" });
-}
-
-function headroom() {
-  const { answer } = headroomAnswer();
-  const line = ({ feeder, least_kw, median_kw, bus, limit }) => [
-    `${feeder}: `,
-    h("strong", {}, kw(Math.floor(least_kw))),
-    ` anywhere, ${whole(Math.floor(median_kw))} at half of its buses`,
-    quiet("Least at ", link("bus", bus), `, held by ${limit ? reading(limit) : "voltage collapse"}.`),
-  ];
-  return (
-    answer && [
-      heading("Headroom", "generation that fits at one bus"),
-      answer.feeders.length ? notes(answer.feeders.map(line)) : quiet("The plan touches no live feeder."),
-      answer.notes.map((note) => quiet(capitalised(note))),
-    ]
-  );
 }
 
 function footnotes({ inherited, notes: remarks, checks }) {
@@ -150,42 +158,4 @@ function footnotes({ inherited, notes: remarks, checks }) {
     checks.length > 0 && `Checked at every step: ${checks.join(", ")}.`,
   ].filter(Boolean);
   return lines.length > 0 && [heading("Notes"), notes(lines.map((line) => quiet(line)))];
-}
-
-export function planActions() {
-  const [chosen, about, progress] = [plan(), incident(), running()];
-  const hasSteps = chosen?.steps.length > 0;
-  const approval = about && hasSteps && !progress && approve(planSet(), chosen);
-  const reason = approval ? approval.whyNot() : about && whyBlocked();
-  const buttons = [
-    approval && actionButton(`Approve plan ${chosen.rank}…`, approval, { class: "primary wide" }),
-    progress && actionButton("Abort…", abort(about.id), { class: "danger wide" }),
-    hasSteps && [
-      button("Print", printOrder, { title: "Print the switching order" }),
-      button("Save", saveOrder, { title: "Save the switching order" }),
-    ],
-  ];
-  const field = about ? fieldActions(about, progress) : [];
-  return [
-    field.length > 0 && h("div", { class: "buttons", "data-key": "field" }, field),
-    hasSteps && h("div", { class: "buttons" }, buttons),
-    reason && h("p", { id: "why-not", class: "quiet" }, reason),
-  ];
-}
-
-/** What only a crew's word can move on: a manual step, a repair, a release. */
-function fieldActions({ id, causes, phase }, progress) {
-  const step = progress?.plan.steps[progress.done];
-  const position = { open: "open", close: "closed" }[step?.action];
-  const active = (kind) => causes.filter((cause) => cause.kind === kind && cause.state === "active" && !progress);
-  const held = [...causes.filter((cause) => cause.state === "cleared"), ...active("trip")];
-  const faults = phase === "restored" ? active("fault") : [];
-  const wide = { class: "wide" };
-  return [
-    position &&
-      !step.remote &&
-      actionButton(`Record ${step.switch} ${position}…`, recordPosition(step.switch, position), wide),
-    ...held.map((cause) => actionButton(`Release ${list(cause.sections, 1) || cause.id}…`, release(id, cause), wide)),
-    ...faults.map((fault) => actionButton(`Record ${list(fault.sections, 1)} repaired…`, markRepaired(fault), wide)),
-  ].filter(Boolean);
 }

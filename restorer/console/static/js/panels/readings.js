@@ -1,8 +1,9 @@
 // Under the diagram: each feeder's loading, and the voltage profile. Both are modelled, not measured.
 
 import { voltageChart } from "../charts.js";
+import { NEAR_LIMIT } from "../diagram/scene.js";
+import { feederTone } from "../diagram/symbols.js";
 import { byId, h, svg } from "../dom.js";
-import { sourceClass } from "../marks.js";
 import { network } from "../network.js";
 import { change, picture, preview, state } from "../store.js";
 import { percent, reading, whole } from "../words.js";
@@ -30,7 +31,7 @@ export function feederTable() {
       (a, b) =>
         shown.touched.includes(b.index) - shown.touched.includes(a.index) || (b.loading ?? 0) - (a.loading ?? 0),
     );
-  const head = [h("h2", {}, "Feeders, modelled"), h("span"), number("of rating"), number("kW"), number("min pu")];
+  const head = [h("h2", {}, "Modelled"), h("span"), number("of rating"), number("kW"), number("min pu")];
   const rows = feeders.slice(0, MOST_ROWS).map((feeder) => feederRow(feeder, lowVoltage.has(feeder.index)));
   return h("div", { class: "rows feeders" }, h("div", { class: "row head" }, head), rows);
 }
@@ -42,22 +43,16 @@ function feederRow(feeder, offVoltage) {
   const share =
     loading === null
       ? "–"
-      : `${loading > 1 ? "▲ " : ""}${was === null ? "" : `${whole(100 * was)} → `}${percent(loading)}`;
+      : `${loading > 1 ? "▲ " : loading >= NEAR_LIMIT ? "△ " : ""}${was === null ? "" : `${whole(100 * was)} → `}${percent(loading)}`;
   const cells = [
-    h(
-      "span",
-      {},
-      head === null ? "all of" : name,
-      " ",
-      h("span", { class: "source-name" }, network.sources[source].id),
-    ),
+    h("span", { title: `${name}, from ${network.sources[source].id}` }, head === null ? `all of ${name}` : name),
     loading === null ? h("span", { class: "quiet" }, "no rating") : bar(loading, was, reading(tightest)),
-    number(share, loading > 1 ? "warning" : ""),
+    number(share, loading >= NEAR_LIMIT ? "warning" : ""),
     number(whole(feeder.kw)),
     number(v_min_pu?.toFixed(3) ?? "–", offVoltage ? "warning broken" : ""),
   ];
   const chosen = state.feeder === name;
-  return row(keyOf(feeder), chosen, () => change({ feeder: chosen ? null : name }), cells, sourceClass(source));
+  return row(keyOf(feeder), chosen, () => change({ feeder: chosen ? null : name }), cells, feederTone(head));
 }
 
 function bar(loading, was, tightest) {
@@ -65,10 +60,10 @@ function bar(loading, was, tightest) {
   const tick = (share, tone) => svg("line", { class: tone, x1: at(share), x2: at(share), y1: 0, y2: 12 });
   return svg(
     "svg",
-    { class: "bar" },
+    { class: "bar", role: "img" },
     svg("title", {}, tightest),
     svg("rect", { class: "track", width: at(1), y: 2, height: 8 }),
-    svg("rect", { class: loading > 1 ? "fill over" : "fill", width: at(loading), y: 2, height: 8 }),
+    svg("rect", { class: loading >= NEAR_LIMIT ? "fill over" : "fill", width: at(loading), y: 2, height: 8 }),
     tick(1),
     was !== null && tick(was, "was"),
   );

@@ -1,10 +1,12 @@
 // Around the diagram: its buttons, the caption that says what it shows, and the legend.
 
+import { faultSymbol, prioritySymbol, switchSymbol } from "../diagram/symbols.js";
 import { button, h, svg } from "../dom.js";
-import { faultSymbol, prioritySymbol, switchSymbol } from "../marks.js";
+import { planName } from "../facts.js";
 import { network } from "../network.js";
-import { diagram } from "../selection.js";
+import { shownDiagram, zoomToIncident } from "../selection.js";
 import {
+  canShowOneLine,
   change,
   choosePlan,
   hasWork,
@@ -13,14 +15,14 @@ import {
   planSet,
   preview,
   running,
+  sheet,
   state,
   wantsPreview,
 } from "../store.js";
 import { count, kw, stepText } from "../words.js";
-import { zoomToIncident } from "./incidents.js";
 import { choices } from "./parts.js";
 
-export const canPreview = () => Boolean(hasWork() && planSet()?.situation && !running());
+export const canPreview = () => Boolean(hasWork() && planSet()?.situation && !running() && !state.draft);
 
 export function stepPreview(by) {
   const done = (wantsPreview() ? state.done : 0) + by;
@@ -28,14 +30,19 @@ export function stepPreview(by) {
 }
 
 export function tools() {
-  const sheet = (label, name) => button(label, () => change({ sheet: name }), { "aria-pressed": state.sheet === name });
+  const view = (label, name, disabled) =>
+    button(label, () => change({ sheet: name }), { "aria-pressed": sheet() === name, disabled });
   const named = (name) => ({ "aria-label": name, title: name });
   return [
-    choices("Diagram", [sheet(network.has_coordinates ? "Map" : "Buses", "buses"), sheet("Sections", "sections")]),
+    choices("Diagram", [
+      view(network.has_coordinates ? "Map" : "Buses", "buses"),
+      view("Sections", "sections"),
+      view("One-line", "oneline", !canShowOneLine()),
+    ]),
     choices("Zoom", [
-      button("−", () => diagram.viewport.zoom(1 / 1.5), named("Zoom out")),
-      button("+", () => diagram.viewport.zoom(1.5), named("Zoom in")),
-      button("All", () => diagram.fit(), { title: "Show the whole network" }),
+      button("−", () => shownDiagram().viewport.zoom(1 / 1.5), named("Zoom out")),
+      button("+", () => shownDiagram().viewport.zoom(1.5), named("Zoom in")),
+      button("All", () => shownDiagram().fit(), { title: "Show the whole network" }),
       button("Fault", zoomToIncident, { title: "Show the fault and its plan", disabled: !incident() && !planSet() }),
     ]),
     h("span", { class: "spacer" }),
@@ -58,7 +65,7 @@ export function caption() {
     ? `after step ${done} of ${shown.steps.length}, ${stepText(shown.steps[done - 1])}`
     : "before the first step";
   const dark = `${kw(picture.dark_kw)} and ${count(picture.dark_customers, "customer")} dark in all`;
-  return [h("span", { class: "previewing" }, `PREVIEW of plan ${shown.rank}, ${where}`), h("span", {}, dark)];
+  return [h("span", { class: "previewing" }, `PREVIEW of ${planName(shown)}, ${where}`), h("span", {}, dark)];
 }
 
 export function legend() {
@@ -68,11 +75,11 @@ export function legend() {
   const ofSwitch = (name, kind, remote, position) => key(name, 12, switchSymbol({ kind, remote }, position));
   return [
     key("live", 18, stroke("wire")),
-    key("dark", 18, stroke("wire dark")),
+    key("dark", 26, stroke("halo dark"), stroke("wire dark")),
     key("fault", 16, svg("g", { transform: "scale(0.7)" }, faultSymbol())),
     key("restored", 26, stroke("halo restored"), stroke("wire")),
-    key("past a limit", 26, stroke("halo overloaded"), stroke("wire")),
-    ofSwitch("breaker", "breaker", true, "closed"),
+    key("over limit", 26, stroke("halo overloaded"), stroke("wire")),
+    network.lines.some(({ phases }) => phases !== "abc") && key("1–2 phases", 18, stroke("wire lateral")),
     ofSwitch("remote", "switch", true, "closed"),
     ofSwitch("manual", "switch", false, "closed"),
     ofSwitch("open", "switch", true, "open"),

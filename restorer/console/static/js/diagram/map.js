@@ -1,16 +1,20 @@
-// The network's diagram. Wires are drawn once for a sheet, and then only change their classes.
+// The whole network, as a map or a schematic. Wires are drawn once for a sheet, and then only change their classes.
 
-import { classes, render, setIfChanged, svg } from "./dom.js";
-import { drawMarks, READABLE_PX, sourceClass } from "./marks.js";
+import { classes, render, setIfChanged, svg } from "../dom.js";
+import { network } from "../network.js";
+import { named } from "../words.js";
+import { drawMarks, READABLE_PX } from "./marks.js";
+import { picker, sectionTone } from "./symbols.js";
 import { bounds, Viewport } from "./viewport.js";
 
 const DENSE_PX2 = 500; // of screen for each bus; with less, wires are drawn finer
-const CARD_PX = 330;
+const CARD_PX = 300;
+const MARGIN_PX = 32;
 
 /** One placing of the network's elements: by bus, or by section. */
 class Sheet {
-  constructor(network, name) {
-    Object.assign(this, network.sheets[name], { network, name });
+  constructor(name) {
+    Object.assign(this, network.sheets[name], { name });
     this.box = bounds(this.buses);
   }
 
@@ -18,29 +22,25 @@ class Sheet {
     if (kind === "section") return this.sections[index].at;
     if (kind === "switch") return this.switches[index].at;
     if (kind === "bus") return this.buses[index];
-    if (kind === "source") return this.buses[this.network.sources[index].bus];
-    const [a, b] = this.network.elements[kind][index].ends.map((bus) => this.buses[bus]);
+    if (kind === "source") return this.buses[network.sources[index].bus];
+    const [a, b] = network.elements[kind][index].ends.map((bus) => this.buses[bus]);
     return [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
   }
 }
 
-export class Diagram {
+export class MapDiagram {
   #world = svg("g");
   #marks = svg("g", { class: "marks" });
   #scene = null;
   #frameAsked = false;
 
-  constructor(element, network, onPick) {
-    this.network = network;
+  constructor(element, onPick) {
     element.append(this.#world, this.#marks);
-    const pick = ({ target, shiftKey }) => {
-      const found = target.closest("[data-kind]")?.dataset;
-      onPick(found ? { kind: found.kind, index: Number(found.index) } : null, shiftKey);
-    };
-    this.viewport = new Viewport(element, () => this.#redrawSoon(), pick);
+    this.viewport = new Viewport(element, () => this.#redrawSoon(), picker(onPick), MARGIN_PX);
   }
 
   show(sheetName, scene) {
+    this.viewport.measure();
     if (this.sheet?.name !== sheetName) this.#lay(sheetName);
     this.#scene = scene;
     this.#colour();
@@ -57,7 +57,7 @@ export class Diagram {
     const box = bounds(targets.map((target) => this.sheet.pointOf(target)));
     const room = Math.min(this.sheet.spacing, 600);
     const padded = { left: box.left - room, right: box.right + room, top: box.top - room, bottom: box.bottom + room };
-    this.viewport.frame(padded, 6 * room);
+    this.viewport.frame(padded, { most: Math.min(this.viewport.width, this.viewport.height) / (6 * room) });
   }
 
   /** Bring an element clear of its card, and near enough to read the names around it. */
@@ -72,16 +72,19 @@ export class Diagram {
   }
 
   #lay(name) {
-    this.sheet = new Sheet(this.network, name);
-    const paths = () =>
-      this.sheet.sections.map(({ path }, index) =>
-        svg("path", { d: path, "data-kind": "section", "data-index": index }),
+    this.sheet = new Sheet(name);
+    const paths = (d) =>
+      this.sheet.sections.map((section, index) =>
+        svg("path", { d: d(section), "data-kind": "section", "data-index": index }),
       );
-    this.halos = paths();
-    this.wires = paths();
-    this.halos.forEach((halo, index) => halo.append(svg("title", {}, `section ${this.network.sections[index].id}`)));
+    this.halos = paths(({ path, lateral }) => path + lateral);
+    this.wires = paths(({ path }) => path);
+    this.laterals = paths(({ lateral }) => lateral);
+    this.halos.forEach((halo, index) => halo.append(svg("title", {}, named("section", network.sections[index].id))));
     this.jumpers = this.sheet.switches.map(({ jumper }) => jumper && svg("path", { d: jumper }));
-    const layers = [this.jumpers, this.halos, this.wires].map((layer) => svg("g", {}, layer));
+    const layers = [this.jumpers, this.halos, this.laterals.filter((path) => path.getAttribute("d")), this.wires].map(
+      (layer) => svg("g", {}, layer),
+    );
     this.#world.replaceChildren(...layers);
     this.fit();
   }
@@ -93,22 +96,25 @@ export class Diagram {
     const uncertain = new Set(picture.uncertain);
     this.wires.forEach((wire, index) => {
       const faded = feeder != null && picture.feeder_of[index] !== feeder && "faded";
-      const tone = faulted.has(index) ? "faulted" : sourceClass(picture.supply[index]);
+      const tone = faulted.has(index) ? "faulted" : sectionTone(picture, index);
       const halo =
         (selected?.kind === "section" && selected.index === index && "selected") ||
         (faulted.has(index) && "faulted") ||
+        (picture.supply[index] < 0 && "dark") ||
         (overloaded.has(index) && "overloaded") ||
-        (restored.has(index) && picture.supply[index] >= 0 && "restored") ||
+        (restored.has(index) && "restored") ||
         (offVoltage.has(index) && "off-voltage");
-      setClass(wire, classes("wire", tone, uncertain.has(index) && "uncertain", faded));
+      const look = classes("wire", tone, uncertain.has(index) && "uncertain", faded);
+      setClass(wire, look);
+      setClass(this.laterals[index], `${look} lateral`);
       setClass(this.halos[index], classes("halo", halo, faded));
     });
     this.jumpers.forEach((jumper, index) => {
       if (!jumper) return;
       const noted = planned.has(index) || (selected?.kind === "switch" && selected.index === index);
-      const source = picture.supply[this.network.switches[index].ends[0]];
+      const tone = sectionTone(picture, network.switches[index].ends[0]);
       const closed = picture.positions[index] === "closed";
-      setClass(jumper, closed ? `wire ${sourceClass(source)}` : classes("jumper", noted && "noted"));
+      setClass(jumper, closed ? `wire ${tone}` : classes("jumper", noted && "noted"));
     });
   }
 
@@ -123,7 +129,7 @@ export class Diagram {
     this.#frameAsked = true;
     requestAnimationFrame(() => {
       this.#frameAsked = false;
-      if (this.#scene) this.#redraw();
+      if (this.#scene && this.viewport.width) this.#redraw();
     });
   }
 
@@ -131,7 +137,7 @@ export class Diagram {
     const { x, y, scale } = this.viewport;
     setIfChanged(this.#world, "transform", `translate(${x} ${y}) scale(${scale})`);
     setClass(this.#world, this.sheet.name === "buses" && this.#isDense() ? "dense" : "");
-    render(this.#marks, drawMarks(this.network, this.sheet, this.#scene, this.viewport));
+    render(this.#marks, drawMarks(this.sheet, this.#scene, this.viewport));
   }
 }
 

@@ -2,7 +2,6 @@
 
 const DRAG_PX = 4;
 const PAN_PX = 80;
-const MARGIN_PX = 44;
 
 export function bounds(points) {
   const box = { left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity };
@@ -21,12 +20,14 @@ export class Viewport {
   y = 0;
   #element;
   #onChange;
+  #marginPx;
   #framed = null; // kept in view when the window changes, until the user moves
 
-  constructor(element, onChange, onClick) {
+  constructor(element, onChange, onClick, marginPx) {
+    this.#marginPx = marginPx;
     this.#element = element;
     this.#onChange = onChange;
-    this.#measure();
+    this.measure();
     new ResizeObserver(() => this.#resized()).observe(element);
     element.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
     element.onpointerdown = (event) => event.button === 0 && this.#drag(event, onClick);
@@ -42,13 +43,23 @@ export class Viewport {
     return x > 0 && y > 0 && x < this.width - rightMarginPx && y < this.height;
   }
 
-  /** Fill the view with a box of the sheet, showing at least `leastSpan` of the sheet each way. */
-  frame(box, leastSpan = 1) {
-    this.#framed = [box, leastSpan];
-    const fit = (pixels, span) => Math.max(pixels - 2 * MARGIN_PX, MARGIN_PX) / Math.max(span, leastSpan);
-    this.scale = Math.min(fit(this.width, box.right - box.left), fit(this.height + 32, box.bottom - box.top));
-    this.x = (this.width - (box.left + box.right) * this.scale) / 2;
-    this.y = (this.height - (box.top + box.bottom) * this.scale) / 2;
+  get isFramed() {
+    return Boolean(this.#framed);
+  }
+
+  /** Fill the view with a box, at a scale between `least` and `most`. If it does not fit, `centre` stays in view. */
+  frame(box, { least = 0, most = 100, centre = [box.left, box.top] } = {}) {
+    this.#framed = [box, { least, most, centre }];
+    const margin = this.#marginPx;
+    const fit = (pixels, span) => Math.max(pixels - 2 * margin, margin) / span;
+    const fitting = Math.min(fit(this.width, box.right - box.left), fit(this.height, box.bottom - box.top));
+    const scale = (this.scale = Math.max(Math.min(fitting, most), least));
+    const offset = (pixels, from, to, middle) =>
+      (to - from) * scale <= pixels
+        ? (pixels - (from + to) * scale) / 2
+        : Math.min(Math.max(pixels / 2 - middle * scale, pixels - margin - to * scale), margin - from * scale);
+    this.x = offset(this.width, box.left, box.right, centre[0]);
+    this.y = offset(this.height, box.top, box.bottom, centre[1]);
     this.#onChange();
   }
 
@@ -65,12 +76,15 @@ export class Viewport {
     this.#onChange();
   }
 
-  #measure() {
-    ({ width: this.width, height: this.height } = this.#element.getBoundingClientRect());
+  /** A hidden diagram keeps the size that it had. */
+  measure() {
+    const { width, height } = this.#element.getBoundingClientRect();
+    if (width || !this.width) Object.assign(this, { width, height });
+    return this;
   }
 
   #resized() {
-    this.#measure();
+    this.measure();
     if (this.#framed) this.frame(...this.#framed);
     else this.#onChange();
   }

@@ -1,43 +1,29 @@
 // The symbols and labels over the wires. They keep their size on screen, and the least important give way.
 
-import { classes, svg } from "./dom.js";
+import { classes, svg } from "../dom.js";
+import { element, network } from "../network.js";
+import { named, shorten } from "../words.js";
 import { Placer } from "./placer.js";
-import { shorten } from "./words.js";
+import {
+  faultSymbol,
+  flagSymbol,
+  flagWidth,
+  group,
+  prioritySymbol,
+  sectionTone,
+  sourceSymbol,
+  switchSymbol,
+  textWidth,
+  withPhases,
+} from "./symbols.js";
 
-const BOLT = "M2 -7L-4.5 1.2H-0.6L-2 7L4.5 -1.6H0.6Z";
-const STAR = "M0 -6L1.7 -2L6 -1.8L2.7 1L3.7 5.2L0 2.9L-3.7 5.2L-2.7 1L-6 -1.8L-1.7 -2Z";
 export const READABLE_PX = 80; // ordinary names appear once sections stand this far apart, or few are in view
 const CLEAR_OF_DISC_PX = 18;
 const FEW = 24;
 const NODE_PX = 15; // the least spacing at which the section view writes names on its wires
-const measurer = document.createElement("canvas").getContext("2d");
-measurer.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
 
-export const sourceClass = (source) => (source < 0 ? "dark" : `source-${source % 6}`);
-
-/** Square if remote, round if manual; large if it trips; filled if closed, hollow if open. */
-export function switchSymbol({ kind, remote }, position) {
-  const r = (kind === "breaker" || kind === "recloser" ? 5 : 3) + (position === "closed" ? 0 : 1.5);
-  const shape = { class: `symbol ${position}` };
-  return remote
-    ? svg("rect", { ...shape, x: -r, y: -r, width: 2 * r, height: 2 * r })
-    : svg("circle", { ...shape, r: r + 0.4 });
-}
-
-export const faultSymbol = () => [
-  svg("circle", { class: "fault-disc", r: 10 }),
-  svg("path", { class: "bolt", d: BOLT }),
-];
-
-export const prioritySymbol = () => svg("path", { class: "star", d: STAR });
-
-export const sourceSymbol = () => [
-  svg("circle", { class: "source-disc", r: 10 }),
-  svg("path", { class: "source-wave", d: "M-6 0Q-3 -7 0 0T6 0" }),
-];
-
-export function drawMarks(network, sheet, scene, viewport) {
-  const marks = new Marks(network, sheet, scene, viewport);
+export function drawMarks(sheet, scene, viewport) {
+  const marks = new Marks(sheet, scene, viewport);
   marks.vitalSymbols();
   if (marks.roomy) marks.ordinarySymbols();
   marks.flags();
@@ -50,13 +36,13 @@ class Marks {
   below = [];
   above = [];
 
-  constructor(network, sheet, scene, viewport) {
-    Object.assign(this, { network, scene, picture: scene.picture });
+  constructor(sheet, scene, viewport) {
+    Object.assign(this, { scene, picture: scene.picture });
     this.placer = new Placer(viewport.width, viewport.height);
     this.onScreen = (target) => viewport.toScreen(sheet.pointOf(target));
     // By section: the large symbol that its switches must stand clear of.
     this.discs = new Map([
-      ...[...scene.faultSites].map((index) => [index, { kind: "section", index }]),
+      ...scene.faultSites,
       ...network.sources.map(({ section }, index) => [section, { kind: "source", index }]),
     ]);
     const visible = (kind, rows) =>
@@ -79,19 +65,21 @@ class Marks {
     const disc = target.kind === "switch" && this.#discBeside(target);
     if (!disc) return [x, y];
     const [cx, cy] = this.onScreen(disc);
-    const stretch = Math.max(1, CLEAR_OF_DISC_PX / (Math.hypot(x - cx, y - cy) || Infinity));
+    if (x === cx && y === cy) return [x + (target.index % 2 ? 1 : -1) * CLEAR_OF_DISC_PX, y];
+    const stretch = Math.max(1, CLEAR_OF_DISC_PX / Math.hypot(x - cx, y - cy));
     return [cx + (x - cx) * stretch, cy + (y - cy) * stretch];
   }
 
   vitalSymbols() {
     for (const source of this.sources) {
-      const tone = sourceClass(this.picture.supply[source.section] < 0 ? -1 : source.index);
+      const tone = sectionTone(this.picture, source.section);
       this.#symbol(this.above, source, tone, 16, sourceSymbol(), true);
     }
     for (const item of this.switches) if (this.#isVital(item)) this.#switch(item, true);
     for (const item of this.switches) if (!this.#isVital(item) && this.#discBeside(item)) this.#switch(item, false);
-    for (const section of this.sections) {
-      if (this.scene.faultSites.has(section.index)) this.#symbol(this.above, section, "fault", 22, faultSymbol(), true);
+    for (const target of this.scene.faultSites.values()) {
+      const site = { id: element(target).id, target, at: this.locate(target) };
+      this.#symbol(this.above, site, "fault", 22, faultSymbol(), true);
     }
     for (const source of this.sources) this.#label(source, "source-name", 14, true);
     for (const section of this.namesOnWires ? [] : this.sections) {
@@ -103,20 +91,18 @@ class Marks {
   }
 
   flags() {
-    this.network.buses.forEach(({ section }, index) => {
+    network.buses.forEach(({ section }, index) => {
       if (this.scene.faulted.has(section)) this.placer.claim(this.locate({ kind: "bus", index }), 8, 8, true);
     });
     for (const flag of this.scene.flags) {
       const at = this.locate(flag);
       if (!this.placer.onScreen(at)) continue;
       const brief = !this.roomy && flag.brief;
-      const text = brief || shorten(flag.text);
-      const width = Math.ceil(measurer.measureText(text).width) + (brief ? 9 : 12);
-      const place = this.placer.beside(at, width, 18, brief ? 9 : 13, !flag.optional);
+      const text = brief || shorten(flag.named ? `${flag.text} ${element(flag).id}` : flag.text);
+      const place = this.placer.beside(at, flagWidth(text), 18, brief ? 9 : 13, !flag.optional);
       if (!place) continue;
       this.below.push(svg("line", { class: "leader", x1: at[0], y1: at[1], x2: place[0], y2: place[1] }));
-      const box = svg("rect", { x: -width / 2, y: -9, width, height: 18, rx: 3 });
-      this.above.push(group(flag, place, classes("flag", flag.tone), box, svg("text", { y: 4 }, text)));
+      this.above.push(group(flag, place, classes("flag", flag.tone), flagSymbol(text)));
     }
   }
 
@@ -138,7 +124,7 @@ class Marks {
   }
 
   #discBeside({ index }) {
-    const [a, b] = this.network.switches[index].ends;
+    const [a, b] = network.switches[index].ends;
     return this.discs.get(a) ?? this.discs.get(b);
   }
 
@@ -148,7 +134,7 @@ class Marks {
 
   #switch(item, always) {
     const position = this.picture.positions[item.index];
-    const tone = sourceClass(this.picture.supply[item.ends[0]]);
+    const tone = sectionTone(this.picture, item.ends[0]);
     const shape = [svg("circle", { class: "reach", r: 8 }), switchSymbol(item, position)];
     this.#symbol(
       always ? this.above : this.below,
@@ -162,26 +148,21 @@ class Marks {
 
   #node(section) {
     const text = `${section.priority_kw > 0 ? "★ " : ""}${shorten(section.id)}`;
-    const width = Math.ceil(measurer.measureText(text).width) + 6;
+    const width = textWidth(text) + 6;
     if (!this.placer.claim(section.at, width + 4, 12)) return;
-    const tone = this.scene.faulted.has(section.index) ? "faulted" : sourceClass(this.picture.supply[section.index]);
+    const tone = this.scene.faulted.has(section.index) ? "faulted" : sectionTone(this.picture, section.index);
     const box = svg("rect", { x: -width / 2, y: -7, width, height: 14, rx: 2 });
     this.below.push(group(section.target, section.at, `node ${tone}`, box, svg("text", { y: 4 }, text)));
   }
 
   #symbol(layer, { id, at, target }, tone, size, shape, always) {
     if (!this.placer.claim(at, size, size, always) && !always) return;
-    layer.push(group(target, at, tone, svg("title", {}, `${target.kind} ${id}`), shape));
+    layer.push(group(target, at, tone, svg("title", {}, named(target.kind, id)), shape));
   }
 
-  #label({ id, at, target }, tone, gap, always = false) {
-    const text = shorten(id);
-    const place = this.placer.beside(at, measurer.measureText(text).width + 6, 12, gap, always);
+  #label({ id, phases, at, target }, tone, gap, always = false) {
+    const text = withPhases({ phases }, shorten(id));
+    const place = this.placer.beside(at, textWidth(text) + 6, 12, gap, always);
     if (place) this.above.push(group(target, place, `label ${tone}`, svg("text", { y: 4 }, text)));
   }
-}
-
-function group({ kind, index }, [x, y], tone, ...children) {
-  const transform = `translate(${x.toFixed(1)} ${y.toFixed(1)})`;
-  return svg("g", { class: tone, transform, "data-kind": kind, "data-index": index }, children);
 }

@@ -8,18 +8,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from restorer.arrays import Floats
-from restorer.console.geography import bus_points
-from restorer.console.trees import lay_out_forest
-from restorer.network.model import Branch
+from restorer.console.layout.geography import bus_points
+from restorer.console.layout.normal import NormalTrees
+from restorer.console.layout.trees import lay_out_forest
+from restorer.network.model import Branch, Network, Switch
 from restorer.network.sections import Sections, bus_pairs, buses_of
 
 _SIZE = 10_000  # of a sheet's longer side
+_SWITCH_FIELDS = {"id", "kind", "remote", "operable", "normally_closed", "phases", "mrid"}
 Point = Sequence[float]
 
 
-def drawing(sections: Sections) -> dict[str, Any]:
+def drawing(sections: Sections, normal: NormalTrees) -> dict[str, Any]:
     network = sections.network
-    points = bus_points(network)
+    points, phases = bus_points(network), _phases(sections)
     return {
         "name": network.name,
         "limits": network.limits.model_dump(),
@@ -30,11 +32,18 @@ def drawing(sections: Sections) -> dict[str, Any]:
                 "kw": round(sections.load_kw[section], 1),
                 "priority_kw": round(sections.priority_kw[section], 1),
                 "customers": int(sections.customers[section]),
+                "phases": phases[section],
+                "head": normal.head_of[section],
             }
             for section, name in enumerate(sections.names)
         ],
         "switches": [
-            {**switch.model_dump(include={"id", "kind", "remote", "operable", "normally_closed"}), "ends": ends}
+            {
+                **switch.model_dump(include=_SWITCH_FIELDS),
+                "closed": switch.closed,
+                "ends": ends,
+                "place": _place(network, switch),
+            }
             for switch, ends in zip(network.switches, sections.switch_ends.tolist(), strict=True)
         ],
         "sources": [
@@ -47,6 +56,8 @@ def drawing(sections: Sections) -> dict[str, Any]:
         ],
         "lines": _branches(sections, network.lines),
         "transformers": _branches(sections, network.transformers),
+        "heads": [feeder.head for feeder in normal.feeders if feeder.head is not None],
+        "has_profiles": bool(network.profiles),
         "has_coordinates": points is not None,
         "sheets": {
             "buses": _bus_schematic(sections) if points is None else _map(sections, points),
@@ -57,7 +68,27 @@ def drawing(sections: Sections) -> dict[str, Any]:
 
 def _branches(sections: Sections, branches: Sequence[Branch]) -> list[dict[str, Any]]:
     pairs = zip(branches, bus_pairs(sections.network, branches).tolist(), strict=True)
-    return [{"id": branch.id, "ends": ends, "section": int(sections.of_bus[ends[0]])} for branch, ends in pairs]
+    return [
+        {"id": branch.id, "ends": ends, "section": int(sections.of_bus[ends[0]]), "phases": branch.phases}
+        for branch, ends in pairs
+    ]
+
+
+def _phases(sections: Sections) -> list[str]:
+    """Of each section: those that its switches and sources can bring."""
+    network, fed = sections.network, set(sections.of_source.tolist())
+    brought = ["".join(network.switches[switch].phases for switch, _ in border) for border in sections.boundary]
+    return ["abc" if at in fed or not each else "".join(sorted(set(each))) for at, each in enumerate(brought)]
+
+
+def _place(network: Network, switch: Switch) -> dict[str, Any]:
+    """What tells a crew where a switch is."""
+    ends = [network.buses[network.bus_index[bus]] for bus in (switch.from_bus, switch.to_bus)]
+    return {
+        "buses": [bus.id for bus in ends],
+        "area": next((bus.area for bus in ends if bus.area), None),
+        "at": next(([bus.x, bus.y] for bus in ends if bus.x is not None and bus.y is not None), None),
+    }
 
 
 class _Sheet:
@@ -67,13 +98,14 @@ class _Sheet:
         self._sections, self._corner = sections, bus_points.min(axis=0)
         self._scale = _SIZE / (np.ptp(bus_points, axis=0).max() or 1)
         self._buses = bus_points
-        self._strokes: list[list[str]] = [[] for _ in sections.names]
+        # For each section: the strokes of all three phases, and those of fewer.
+        self._strokes: list[tuple[list[str], list[str]]] = [([], []) for _ in sections.names]
         self._switches: list[dict[str, Any]] = []
         self._jumpers_at: set[Point] = set()
 
-    def stroke(self, section: int, *route: Point) -> None:
+    def stroke(self, section: int, *route: Point, phases: str = "abc") -> None:
         """Strokes that meet are joined, or dashes would start afresh on each short line and look solid."""
-        strokes, (start, *rest) = self._strokes[section], map(self._text, route)
+        strokes, (start, *rest) = self._strokes[section][phases != "abc"], map(self._text, route)
         if not strokes or strokes[-1] != f"L{start}":
             strokes.append(f"M{start}")
         strokes += [f"L{point}" for point in rest]
@@ -105,8 +137,8 @@ class _Sheet:
         return {
             "buses": buses.tolist(),
             "sections": [
-                {"path": "".join(strokes), "at": buses[bus].tolist()}
-                for strokes, bus in zip(self._strokes, central, strict=True)
+                {"path": "".join(three), "lateral": "".join(fewer), "at": buses[bus].tolist()}
+                for (three, fewer), bus in zip(self._strokes, central, strict=True)
             ],
             "switches": self._switches,
             "spacing": _spacing(buses[central]),
@@ -121,8 +153,8 @@ class _Sheet:
 
 def _map(sections: Sections, points: Floats) -> dict[str, Any]:
     network, sheet, at = sections.network, _Sheet(sections, points), points.tolist()
-    for a, b in bus_pairs(network, network.branches).tolist():
-        sheet.stroke(sections.of_bus[a], at[a], at[b])
+    for branch, (a, b) in zip(network.branches, sections.branch_buses.tolist(), strict=True):
+        sheet.stroke(sections.of_bus[a], at[a], at[b], phases=branch.phases)
     for a, b in bus_pairs(network, network.switches).tolist():
         sheet.switch([at[a], at[b]], [sections.of_bus[a], sections.of_bus[b]])
     return sheet.finish()
@@ -134,9 +166,9 @@ def _bus_schematic(sections: Sections) -> dict[str, Any]:
     edges = np.concatenate([branches, switches[sections.normally_closed]]).tolist()
     forest = lay_out_forest(len(network.buses), edges, buses_of(network, network.sources).tolist())
     sheet, at = _Sheet(sections, forest.points), forest.points.tolist()
-    for a, b in branches.tolist():
+    for branch, (a, b) in zip(network.branches, branches.tolist(), strict=True):
         above, below = (b, a) if forest.parent[a] == b else (a, b)
-        sheet.stroke(sections.of_bus[a], *_elbow(at[above], at[below]))
+        sheet.stroke(sections.of_bus[a], *_elbow(at[above], at[below]), phases=branch.phases)
     for a, b, in_tree in _tree_edges(switches.tolist(), sections, forest.parent):
         if in_tree:
             sheet.switch(_elbow(at[a], at[b]), [sections.of_bus[a], sections.of_bus[b]])

@@ -35,6 +35,20 @@ def lay_out_forest(count: int, edges: Iterable[Sequence[int]], roots: Iterable[i
     return Forest(points, parent, column_width)
 
 
+def grid_places(parent: list[int]) -> list[tuple[int, int]]:
+    """(column, row) for the nodes of trees that stand one under another. Each node must come after its parent."""
+    trees: dict[int, list[int]] = {}
+    root_of, points, top = list[int](), np.zeros((len(parent), 2)), 0.0
+    for node, above in enumerate(parent):
+        root_of.append(node if above < 0 else root_of[above])
+        trees.setdefault(root_of[node], []).append(node)
+    for tree in trees.values():
+        _place(tree, parent, points)
+        points[tree, 1] += top
+        top = points[tree, 1].max() + 1
+    return [(int(column), int(row)) for column, row in points]
+
+
 def _trees(neighbours: list[list[int]], roots: list[int], parent: list[int]) -> Iterator[list[int]]:
     """Each tree's nodes, nearest to the root first. Fills in `parent`."""
     seen = [False] * len(neighbours)
