@@ -7,7 +7,6 @@ from restorer.agent.inline import InlineAgent
 from restorer.agent.settings import AgentSettings
 from restorer.planning.planner import Planner
 from restorer.plans import Options, Plan, PlanSet, Situation
-from restorer.studies.voltage_support import plan_with_support
 from restorer.wire.topics import Message
 from simulator.field import Field
 from simulator.scenario import Scenario
@@ -40,7 +39,7 @@ class BestPlans:
         self._planner = planner
 
     def plan(self, situation: Situation, options: Options) -> PlanSet:
-        return plan_with_support(self._planner, situation, repeatable(options))
+        return self._planner.plan(situation, repeatable(options))
 
     def route(self, situation: Situation, target: Mapping[str, bool], options: Options) -> Plan:
         return self._planner.route(situation, target, options)
