@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Collection
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,7 @@ class Field:
             return m.moment(self.start_s + clock.now_s)
 
         self._time = time = time or own_time
+        self._speed = speed
         profiles_time = own_time if scenario.start else time
         self.reports: list[Report] = []
         self.requests: list[t.Message] = []  # from the operator
@@ -125,12 +126,12 @@ class Field:
         self.equipment.measure(id, asked)
 
     def agent_has_caught_up(self) -> bool:
-        """Whether it has each remote switch that can be reached where it truly stands."""
-        believed = self.watch.snapshot.switches if self.watch.snapshot else {}
+        """Whether it has each switch where it truly stands, of those that it can read or has had moved."""
+        believed, moved = self.watch.snapshot.switches if self.watch.snapshot else {}, set(self.history.operated)
         return all(
             believed.get(switch.id, "closed" if switch.closed else "open") == ("closed" if closed else "open")
             for switch, closed in zip(self._network.switches, self.plant.closed.tolist(), strict=True)
-            if switch.remote and switch.id not in self._telemetry.lost
+            if (switch.remote or switch.id in moved) and switch.id not in self._telemetry.lost
         )
 
     @property
@@ -184,6 +185,8 @@ class Field:
                 equipment.strike(event)
             case s.Repair(location=location):
                 equipment.repair(self.sections.locate(location))
+            case s.Estimate():
+                self._estimate(event)
             case s.Work():
                 self.works.ask_for(event)
             case s.Move(do=action, switch=name):
@@ -238,6 +241,14 @@ class Field:
             self.equipment.restore_supply(source)
         plant.load_factor = 1.0
         self.scan()
+
+    def _estimate(self, event: s.Estimate) -> None:
+        self.history.log("people", f"the crew expects to repair {event.location} in {event.repair_in_s / 60:g} minutes")
+        repair_by = self._time() + timedelta(seconds=event.repair_in_s / self._speed)
+        estimate = m.RepairEstimate(repair_by=repair_by, location=event.location, time=self._time())
+        for damage in self.equipment.damage:
+            if damage.outage.section == self.sections.locate(event.location):
+                self._telemetry.pass_on(damage.outage.id, estimate)
 
     def _fail(self, event: s.Failure | s.IndicatorFailure) -> None:
         def show(failed: bool) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restorer.errors import InputError, RestorerError
+from restorer.flow.full_model import FullModel
 from restorer.network.sections import Sections
 from restorer.plans import Options, Plan, Situation, Step
 from simulator import scenario as s
@@ -16,6 +17,8 @@ from simulator.storm import APPROVES_AFTER_S, CREW_S, exposed_sections, storm
 
 _AT_S = 10.0
 _LEAST_SHARE = 0.7  # leaves a person minutes to think
+_FEEDER_KV = 52.0  # the top of medium voltage
+_PLANNED, _PLANNED_ON_A_SLOW_MODEL = 16, 3  # faults to pick from
 _SURVEYED = 100  # sections whose faults are sized up by the topology alone
 
 
@@ -38,10 +41,10 @@ class Case(NamedTuple):
         return 3600 + 3 * self.crews_s
 
 
-def pick_cases(sections: Sections, adviser: Adviser, count: int, seed: int = 0) -> list[Case]:
-    """Plans `count` likely faults. First come those that need no crew, then those that use a tie, then the largest."""
+def pick_cases(model: FullModel, sections: Sections, adviser: Adviser, seed: int = 0) -> list[Case]:
+    """Plans some likely faults. First come those that need no crew, then those that use a tie, then the largest."""
     cases = []
-    for section in _likely(sections, Random(seed))[:count]:
+    for section in _likely(sections, Random(seed))[: _PLANNED_ON_A_SLOW_MODEL if model.slow else _PLANNED]:
         with contextlib.suppress(RestorerError):
             situation = Situation(faults=(sections.location(section),))
             cases += [Case(situation.faults[0], plan) for plan in adviser.plan(situation, Options()).plans[:1]]
@@ -57,18 +60,19 @@ def pick_cases(sections: Sections, adviser: Adviser, count: int, seed: int = 0) 
 
 
 def _likely(sections: Sections, rng: Random) -> list[int]:
-    """Sections with load beyond them that a tie can reach come first, in a seeded order."""
+    """Sections of the distribution feeders come first, and of those, ones that cut off load which a tie can reach."""
     exposed, fed = np.flatnonzero(exposed_sections(sections)).tolist(), sections.supply(sections.closed_now) >= 0
     switches_at = np.bincount(sections.switch_ends.ravel(), minlength=len(sections))
+    above_feeders = set(sections.of_bus[[bus.kv > _FEEDER_KV for bus in sections.network.buses]].tolist())
     rng.shuffle(exposed)
-    exposed.sort(key=lambda section: bool(switches_at[section] < 2))
+    exposed.sort(key=lambda section: (section in above_feeders, bool(switches_at[section] < 2)))
 
     def tie_helps(section: int) -> bool:
         elsewhere = (sections.switch_ends != section).all(axis=1)
         cut_off = fed & (sections.supply(sections.closed_now & elsewhere) < 0)
         return bool(sections.load_kw[cut_off & (sections.supply(elsewhere) >= 0)].any())
 
-    return sorted(exposed[:_SURVEYED], key=tie_helps, reverse=True)
+    return sorted(exposed[:_SURVEYED], key=lambda section: (section in above_feeders, not tie_helps(section)))
 
 
 def demo_scenario(cases: list[Case]) -> s.Scenario:

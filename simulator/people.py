@@ -15,6 +15,7 @@ from simulator.scenario import Behaviour, ControlRoom
 
 _REQUEST_LASTS = timedelta(seconds=60)
 _QUICKEST_S = 1.0
+_HEARD_WITHIN_S = 10.0
 _OPERATOR = "simulated operator"
 
 
@@ -125,7 +126,7 @@ class Crews:
         if step := self._wanted().get(job):
             self._operate(step)
             # The agent needs a moment to hear of it, and no second crew should set out meanwhile.
-            self._clock.after(1.0, self._on_the_way.discard, job)
+            self._clock.after(_HEARD_WITHIN_S, self._on_the_way.discard, job)
         else:
             self._on_the_way.discard(job)
             self._look_at(job[1])

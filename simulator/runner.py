@@ -19,6 +19,7 @@ from simulator.stations.station import Station
 
 LAG_S = 1.0  # how long the judge allows a report to reach the agent
 _QUIET_S = 3.0  # how long nothing must happen before idle time is skipped
+_QUIET_BEATS = 2  # heartbeats in that time: an agent that sends none may be hard at work
 _SILENT_S = 60.0  # the same, while the agent is behind the field
 _PATIENCE_S = 10.0
 _log = get_logger(__name__)
@@ -54,7 +55,7 @@ class Runner:
         self._stirred = asyncio.Event()
         self._ticked: float | None = None  # the wall time that the field's clock stands for
         self._end_s = 0.0
-        self._active = monotonic()
+        self._active, self._beats_then = monotonic(), 0
         self._told = 0
 
     async def __aenter__(self) -> Self:
@@ -77,12 +78,14 @@ class Runner:
         clock, self._end_s = self.field.clock, end_s
         if self._station:
             await self._station.wait_for_master()
-        self._ticked = self._active = monotonic()
+        self._ticked = monotonic()
+        self._note_activity()
         self._catch_up()
         while clock.now_s < end_s and not until():
             wait_s = (min(self.field.next_s, end_s) - clock.now_s) / self.speed
             if self.skip_idle and not self.field.watch.busy and self._link.connected:
-                quiet_s = _QUIET_S if self.field.agent_has_caught_up() else _SILENT_S
+                at_rest = self.field.watch.heartbeats >= self._beats_then + _QUIET_BEATS
+                quiet_s = _QUIET_S if at_rest and self.field.agent_has_caught_up() else _SILENT_S
                 if (rest_s := self._active + quiet_s - monotonic()) > 0:
                     wait_s = min(wait_s, rest_s)
                 elif math.isfinite(to_s := min(clock.next_s, end_s)):
@@ -122,12 +125,15 @@ class Runner:
         if topic is t.COMMAND and self._station and subject not in self.field.real:
             return
         if topic is not t.AGENT_STATUS:
-            self._active = monotonic()
+            self._note_activity()
         try:
             self.act(lambda: self.field.receive(message))
             self.on_message()
         except InputError as error:
             _log.warning("message ignored", topic=message.topic[:200], cause=str(error))
+
+    def _note_activity(self) -> None:
+        self._active, self._beats_then = monotonic(), self.field.watch.heartbeats
 
     def _resync(self) -> None:
         if self._ticked is not None:
@@ -152,5 +158,6 @@ class Runner:
         field.reports.clear()
         field.requests.clear()
         for entry in field.history.entries[self._told :]:
-            self._active, self._told = now, self._told + 1
+            self._told += 1
+            self._note_activity()
             self._on_entry(entry)

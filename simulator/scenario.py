@@ -38,6 +38,14 @@ class Repair(Timed):
     location: Id
 
 
+class Estimate(Timed):
+    """The crew says when it expects to have repaired this fault."""
+
+    do: Literal["estimate"] = "estimate"
+    location: Id
+    repair_in_s: Seconds
+
+
 class Work(Timed):
     """A crew asks for a section to be taken out."""
 
@@ -108,7 +116,7 @@ class LoadLevel(Timed):
 
 Event = (
     Fault | Repair | Move | UnderFrequency | Tag | Failure | IndicatorFailure | WrongClock | LinkLoss | Supply
-    | LoadLevel | Work
+    | LoadLevel | Estimate | Work
 )  # fmt: skip
 
 
@@ -219,7 +227,7 @@ def _name_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding]:
 def _repair_findings(scenario: Scenario, sections: Sections) -> Iterator[Finding]:
     faulted = {sections.locate(event.location) for event in scenario.events if isinstance(event, Fault)}
     for number, event in enumerate(scenario.events, 1):
-        if isinstance(event, Repair) and sections.locate(event.location) not in faulted:
+        if isinstance(event, Repair | Estimate) and sections.locate(event.location) not in faulted:
             yield Finding(
                 f"events[{number}]", "location", f"no event puts a fault in the section of {event.location!r}"
             )

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from restorer.arrays import Floats
+from restorer.network.clock import HOUR_S
 from restorer.network.model import Frozen
 from simulator.baselines import Adviser, with_best_plans, without_restoration
 from simulator.delays import Delay, delays
@@ -118,8 +120,8 @@ def _share_of_best(own: Losses, unaided: Losses, best: Losses) -> float:
 
 
 def _losses(field: Field) -> Losses:
-    """Energy is counted at the model's load."""
-    sections = field.sections
+    sections, energy_kwh = field.sections, _energy_kwh(field)
+    priority = [load.priority for load in sections.network.loads]
     dark_s, sustained_s, sustained = np.zeros((3, len(sections)))
     for section, start_s, end_s in field.history.interruptions():
         dark_s[section] += end_s - start_s
@@ -131,12 +133,25 @@ def _losses(field: Field) -> Losses:
     customers = max(sections.customers.sum(), 1)
     return Losses(
         customer_minutes=round(float(dark_s @ sections.customers) / 60, 1),
-        energy_not_supplied_kwh=round(float(dark_s @ sections.load_kw) / 3600, 1),
-        priority_not_supplied_kwh=round(float(dark_s @ sections.priority_kw) / 3600, 1),
+        energy_not_supplied_kwh=round(float(energy_kwh.sum()), 1),
+        priority_not_supplied_kwh=round(float(energy_kwh[np.flatnonzero(priority)].sum()), 1),
         saidi_minutes=round(float(sustained_s @ sections.customers) / 60 / customers, 4),
         saifi=round(float(sustained @ sections.customers) / customers, 4),
         unserved_kw=round(sections.load_kw[unserved].sum(), 1),
     )
+
+
+def _energy_kwh(field: Field) -> Floats:
+    """By load: what it would have drawn while it was dark, by its profile and with no cold load."""
+    sections, profiles = field.sections, field.sections.profiles
+    hours = np.zeros(len(sections.of_load))  # at its written power
+    for section, start_s, end_s in field.history.interruptions():
+        instants, factors = profiles.curves.table(field.start_s + start_s, field.start_s + end_s)
+        loads = sections.of_load == section
+        by_column = np.diff(instants, append=field.start_s + end_s) @ factors / HOUR_S
+        hours[loads] += by_column[profiles.load_columns[0, loads]]
+    energy_kwh: Floats = hours * [max(load.p_kw, 0.0) for load in sections.network.loads]
+    return energy_kwh
 
 
 def _times(outage: Outage) -> FaultTimes:

@@ -24,7 +24,7 @@ _LOST: dict[t.Topic[Any], m.Report] = {
 class Report(NamedTuple):
     topic: t.Topic[Any]
     subject: str  # the id in the topic
-    message: m.Report | m.LinkLost
+    message: m.Report | m.LinkLost | m.RepairEstimate
     number: int  # in the order of sending
     sent_s: float
 
@@ -100,6 +100,11 @@ class Telemetry:
     def send(self, topic: t.Topic[Any], subject: str, message: m.Report, scan: str | None = None) -> None:
         """Once only."""
         self._send((topic, subject), self._stamp((topic, subject), message), scan)
+
+    def pass_on(self, fault: str, estimate: m.RepairEstimate) -> None:
+        """A crew's word, which no scan repeats."""
+        report = Report(t.ESTIMATE, fault, estimate, next(self._numbers), self._clock.now_s)
+        self._link.carry(lambda: self._deliver(report))
 
     def leave_will(self) -> None:
         """What a broker says for a gateway that has died. It does not cross the link."""

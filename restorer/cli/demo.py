@@ -4,9 +4,9 @@ import math
 import shlex
 from pathlib import Path
 
-from restorer.cli.bench import BestPlans, agent_settings
+from restorer.cli.bench import agent_settings
 from restorer.cli.common import open_network
-from restorer.cli.drills import meet_agent, pick_cases
+from restorer.cli.drills import meet_agent
 from restorer.cli.local_system import local_system
 from restorer.cli.order_text import plain
 from restorer.cli.scenarios import Rig, bundled
@@ -14,7 +14,7 @@ from restorer.cli.tables import print_plan_set, ready_planner
 from restorer.planning.planner import Planner
 from simulator.clock import clock_time
 from simulator.field import Field
-from simulator.generated import demo_scenario
+from simulator.generated import demo_scenario, pick_cases
 from simulator.history import Entry
 from simulator.scenario import read_scenario
 from simulator.score import assess
@@ -31,7 +31,7 @@ async def run_demo(source: str | None = None, overlay: Path | None = None, *, ke
     _say(f"{network.name} {'has' if source else 'is a synthetic network of'} {size}.")
     planner = ready_planner(network)
     if source:
-        scenario = demo_scenario(pick_cases(planner))
+        scenario = demo_scenario(pick_cases(planner.model, planner.sections, planner))
     if scenario.control.approves_after_s is not None:
         _say("Its plans need crews, so a simulated operator approves them. An overlay can mark switches as remote.")
     async with (
@@ -72,7 +72,7 @@ class _PlanPrinter:
 
 
 def _sum_up(field: Field, planner: Planner) -> None:
-    score = assess(field, BestPlans(planner)).score
+    score = assess(field, planner).score
     lost, unaided = score.losses.customer_minutes, score.without_restoration.customer_minutes
     _say(f"\n{lost:,.0f} customer-minutes were lost, against {unaided:,.0f} with no restoration.")
     _say(f"That is {score.share_of_best:.0%} of what the best plans would have saved.")

@@ -15,7 +15,6 @@ from restorer.errors import InputError
 from restorer.network.model import Network
 from restorer.network.sections import Sections
 from restorer.output import write_bytes
-from restorer.planning.planner import Planner
 from restorer.settings import BrokerSettings
 from restorer.wire.messages import Snapshot
 from simulator import generated
@@ -26,7 +25,6 @@ from simulator.scenario import Scenario, check_names, read_scenario, scenario_te
 from simulator.score import Outcome, assess
 
 _PATIENCE_S = 30.0
-_CASES, _CASES_OF_A_SLOW_MODEL = 16, 4  # faults that are planned, to pick from
 _KEEPS_ITS_CLOCK = 'it has a "start", and an agent that is running keeps its own time of day'
 _HEARTBEATS = 3  # long enough for a standby agent to be heard too
 
@@ -57,15 +55,12 @@ def load_drill(name: str) -> Drill:
     return Drill(scenario, network, (path, *network_files(source, overlay)))
 
 
-def pick_cases(planner: Planner, seed: int = 0) -> list[generated.Case]:
-    count = _CASES_OF_A_SLOW_MODEL if planner.model.slow else _CASES
-    return generated.pick_cases(planner.sections, BestPlans(planner), count, seed)
-
-
 def generate_drills(source: str, overlay: Path | None, seed: int) -> dict[str, Drill]:
     network, files = open_network(source, overlay), tuple(network_files(source, overlay))
     planner = ready_planner(network)
-    scenarios = generated.drills(planner.sections, pick_cases(planner, seed), seed)
+    scenarios = generated.drills(
+        planner.sections, generated.pick_cases(planner.model, planner.sections, BestPlans(planner), seed), seed
+    )
     return {each.name: Drill(each.model_copy(update={"network": source}), network, files) for each in scenarios}
 
 

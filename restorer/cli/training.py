@@ -34,7 +34,7 @@ async def train(drill: Drill, rig: Rig) -> Outcome:
         begin_s = time.time() + _LEAD_IN_S * sys.stdin.isatty()
         start_s = planner.sections.profiles.instant(scenario.start)
         for_the_agent = ready_planner(with_profiles_moved(drill.network, start_s, begin_s, rig.speed))
-    settings = training_settings(scenario)
+    settings = training_settings(scenario, rig.speed)
     async with (
         local_system(for_the_agent, settings, demo=False) as system,
         rig.connect(planner.sections, planner.model, scenario, system.broker, lambda _: None) as runner,
@@ -53,8 +53,10 @@ async def train(drill: Drill, rig: Rig) -> Outcome:
     return assess(runner.field, BestPlans(planner))
 
 
-def training_settings(scenario: Scenario) -> AgentSettings:
-    return agent_settings(scenario).model_copy(update={"mode": "confirm", "lock_mode": True})
+def training_settings(scenario: Scenario, speed: float = 1.0) -> AgentSettings:
+    settings = agent_settings(scenario)
+    ahead = {"hold_hours": settings.hold_hours / speed, "warning_minutes": settings.warning_minutes / speed}
+    return settings.model_copy(update={"mode": "confirm", "lock_mode": True, **(ahead if scenario.start else {})})
 
 
 def with_profiles_moved(network: Network, from_s: float, to_s: float, speed: float) -> Network:

@@ -21,7 +21,8 @@ LONGEST_S = 900  # for one drill
 def drills_by_network():
     names = defaultdict(list)
     for name, path in bundled("drills").items():
-        names[json.loads(path.read_text())["network"]].append(name)
+        if "start" not in (drill := json.loads(path.read_text())):  # a running agent keeps its own time of day
+            names[drill["network"]].append(name)
     return names
 
 

@@ -11,10 +11,12 @@ from typer.testing import CliRunner
 
 from restorer.agent.inline import InlineAgent
 from restorer.cli.bench import Bench
-from restorer.cli.drills import load_drill
+from restorer.cli.drills import at_any_hour, load_drill
 from restorer.cli.main import app
 from restorer.cli.scenarios import bundled
-from restorer.cli.training import training_settings
+from restorer.cli.training import training_settings, with_profiles_moved
+from restorer.errors import InputError
+from restorer.network.profiles import Profiles
 from restorer.wire import topics as t
 from simulator.scenario import ControlRoom
 from simulator.score import assess
@@ -66,7 +68,7 @@ def test_auto_comes_near_the_best_plans_unless_they_need_a_crew(name):
     assert outcome.score.share_of_best > (0.7 if best_needs_a_crew(outcome) else 0.9)
 
 
-@each_drill(quick=set(DRILLS) - {"storm"})
+@each_drill(quick=(*QUICK, "evening-peak", "late-repair", "crew", "return-to-normal"))
 def test_a_trainee_who_approves_the_recommended_plan_in_time_passes(name):
     assert trainee(name).score.failures == ()
 
@@ -113,6 +115,39 @@ def test_the_debrief_gives_the_cost_of_a_slow_approval(tmp_path):
     printed = run("drill", drill, "--debrief").stdout
     assert printed.count("a command closes T1") == 2
     assert "SAIDI" in printed
+
+
+def switching_s(name):
+    return [entry.at_s for entry in trainee(name).field.history.entries if entry.kind == "switching"]
+
+
+def test_the_first_plan_holds_through_the_evening_peak():
+    assert max(switching_s("evening-peak")) < 120
+
+
+def test_a_late_repair_moves_load_again_before_the_peak():
+    late_s, peak_s = 2400, 75 * 60
+    times = switching_s("late-repair")
+    assert len([at_s for at_s in times if at_s < late_s]) == 4  # the one tie that will not carry the peak
+    assert any(late_s < at_s < peak_s for at_s in times)
+
+
+@pytest.mark.parametrize("speed", [1, 7.5])
+def test_a_trainees_agent_sees_the_load_of_the_drills_own_day(speed):
+    network = planner_of("tutorial-evening").network
+    own = Profiles(network)
+    start_s, now_s = own.instant(DRILLS["evening-peak"].start), 1_800_000_123.0
+    moved = Profiles(with_profiles_moved(network, start_s, now_s, speed))
+    for after_s in (0, 14 * 60, 16 * 60, 74 * 60, 76 * 60, 30 * 3600):
+        assert moved.at(now_s + after_s / speed).load_p.tolist() == own.at(start_s + after_s).load_p.tolist()
+
+
+def test_a_drill_with_a_time_of_day_is_not_played_against_a_running_agent(capsys, mosquitto):
+    drills = [load_drill("evening-peak"), load_drill("crew")]
+    assert at_any_hour(drills) == drills[1:]
+    assert "evening-peak is left out" in capsys.readouterr().err
+    with pytest.raises(InputError, match="keeps its own time of day"):
+        run("drill", "evening-peak", "--broker", mosquitto.url)
 
 
 def test_a_capacitor_restores_what_no_switching_can():

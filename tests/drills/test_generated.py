@@ -5,11 +5,13 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from restorer.cli.drills import generate_drills, pick_cases
+from restorer.cli.bench import BestPlans
+from restorer.cli.drills import generate_drills
 from restorer.cli.main import app
 from restorer.cli.tables import ready_planner
 from restorer.errors import InputError
 from restorer.planning.planner import Planner
+from simulator.generated import pick_cases
 from simulator.storm import storm
 from tests.drills.episodes import planner_of
 from tests.drills.players import Idle, play
@@ -24,7 +26,8 @@ def run(*arguments):
 
 
 def test_the_first_fault_is_the_one_after_which_most_comes_back_over_a_tie():
-    first, *_ = pick_cases(Planner(grid(TWO_FEEDERS, LOADS)))
+    planner = Planner(grid(TWO_FEEDERS, LOADS))
+    first, *_ = pick_cases(planner.model, planner.sections, BestPlans(planner))
     assert (first.location, first.plan.restored_kw, first.tie.switch) == ("a", 500, "t")
 
 

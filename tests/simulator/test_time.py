@@ -30,6 +30,13 @@ def test_meters_follow_the_profiles():
     assert readings == pytest.approx([amperes(1800 * factor) for factor in (0.8, 0.8, 1.2, 1.2)], rel=0.02)
 
 
+def test_energy_not_supplied_follows_the_profiles():
+    field = field_of(event(0, "fault", location="A2"), network="tutorial-evening", start="2026-01-15T16:30")
+    field.advance(3600)
+    losses = assess(field).score.losses
+    assert (losses.energy_not_supplied_kwh, losses.priority_not_supplied_kwh) == (1500 * (0.8 + 1.2) / 2 + 700, 700)
+
+
 def test_a_transfer_that_is_safe_in_the_afternoon_trips_its_feeder_in_the_evening():
     assert amperes(700 + 0.8 * 2200) < 135 < amperes(700 + 1.2 * 2200)
     field = switched("2026-01-15T16:30", *ALL_ON_C)
