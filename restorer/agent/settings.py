@@ -27,6 +27,7 @@ class AgentSettings(Section):
     hold_hours: HoldHours = DEFAULT_HOLD_HOURS  # how long plans must hold, where the repair has no estimate
     warning_minutes: Annotated[float, Field(ge=0, le=12 * 60)] = 15.0  # the alarm leaves this long to decide
     forecast_age_s: Positive = 21600.0  # older forecasts are not used
+    improve_s: NonNegative = 10.0  # how long a search that its budget cut off goes on while the plans wait
     planning: Options = Options()
 
     @model_validator(mode="after")

@@ -188,8 +188,10 @@ def test_a_trip_on_closing_stops_the_plan_and_the_section_is_not_tried_again(clo
 
 def test_a_breaker_that_answers_a_close_with_a_lockout_is_taken_to_have_tripped_again():
     rig = Rig("auto", grid("S1 -B1- a -s1- b, a -/t- d -B2- S2", dict.fromkeys("abd", 100)))
+    rig.ask("tag", switch="t", active=True)
     rig.fault("b", "B1")
     run_until(rig, "close B1")
+    rig.ask("tag", switch="t", active=False)
     rig.status("B1", "open", lockout=True)
     rig.wait(60)
     assert rig.suspects == {"a", "b"} and "close t" not in rig.commands

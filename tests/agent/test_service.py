@@ -230,3 +230,45 @@ def test_a_changed_network_is_loaded_or_refused_and_a_flood_crowds_out_no_fault(
     agent.popen.send_signal(signal.SIGHUP)
     again = field.expect("plans/+", lambda plans: plans["final"] and plans["plans"][0]["unserved_kw"] == 100)
     assert again["incident"] == plans["incident"] and again["situation"]["locked"] == ["B2"]
+
+
+def test_a_retained_untagging_does_not_remove_a_newer_tag_after_a_restart(mosquitto, field, serve, tmp_path):
+    field.send("switch/t/tag", {"active": False}, retain=True)
+    flags = ("--state-dir", tmp_path / "state")
+    agent = serve(mosquitto, *flags)
+    field.send("switch/t/tag", {"active": True, "reason": "crew"})
+    field.expect("agent/state", lambda state: state["tags"] == {"t": "crew"})
+    agent.kill()
+    serve(mosquitto, *flags)
+    field.fault()
+    assert field.expect("plans/+", lambda plans: plans["final"])["situation"]["locked"] == ["t"]
+
+
+def test_a_tag_is_accepted_only_if_it_will_survive_a_crash(mosquitto, field, serve, tmp_path):
+    flags = ("--state-dir", tmp_path / "state")
+    agent = serve(mosquitto, *flags)
+    assert field.ask("tag", switch="s1", active=True, reason="stored")["accepted"]
+    other = sqlite3.connect(tmp_path / "state" / "journal.sqlite", timeout=60, isolation_level=None)
+    other.execute("BEGIN IMMEDIATE")
+    answer = field.ask("tag", switch="t", active=True)
+    assert not answer["accepted"] and "a restart would lose it" in answer["reason"]
+    field.expect("agent/state", lambda state: "t" in state["tags"])
+    agent.kill()
+    other.close()
+    name = serve(mosquitto, *flags).name
+    assert field.expect("agent/state", lambda state: state["agent"] == name)["tags"] == {"s1": "stored"}
+
+
+def test_holds_on_sections_outlive_a_reload_that_divides_them_anew(mosquitto, field, serve, tmp_path):
+    agent = serve(mosquitto)
+    assert field.ask("worksite", location="c", active=True, reason="crew")["accepted"]
+    field.fault()
+    before = field.expect("plans/+", lambda plans: plans["final"] and plans["certain"])
+    divided = NETWORK.replace("-s2- c", "-s2- e -s3- c")
+    (tmp_path / "network.json").write_text(json.dumps(grid_data(divided, dict.fromkeys("abcde", 100))))
+    since = len(field.messages)
+    agent.popen.send_signal(signal.SIGHUP)
+    agent.wait_for_output("the network has been loaded again")
+    after = field.expect("plans/+", lambda plans: plans["final"] and plans["revision"] > before["revision"], since)
+    assert after["faults"] == before["faults"] and not any("close t" in steps(plan) for plan in after["plans"])
+    assert field.expect("agent/state", since=since)["work_sites"] == {"c": "crew"}

@@ -230,6 +230,7 @@ class _Service:
             (_log.warning if event.kind == "warning" else _log.info)(event.text, kind=event.kind, **details)
         for request in output.requests:
             self.workers.submit(self._agent.state.planner, request, now)
+        self.workers.improve_only([id for id, each in self._agent.memory.incidents.rows.items() if not each.running])
         if standing.role == "holder":
             self._empty_orphans()
         if status != self._status_fields():
@@ -265,6 +266,8 @@ class _Service:
         self.metrics.messages.labels("measurement").inc(measurements)
         self.metrics.messages.labels("other").inc(len(messages) - measurements)
         for result, asked_at in results:
+            if result.improved:
+                continue
             self.metrics.plan_seconds.labels("final" if result.final else "first").observe(time.time() - asked_at)
             if result.final:
                 self.metrics.budget_used.observe(result.plans.compute_ms / self._settings.planning.budget_ms)

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -22,21 +22,26 @@ class Workers:
     def __init__(self, deliver: Callable[[PlanResult, float], None]) -> None:
         self._loop, self._deliver = asyncio.get_running_loop(), deliver
         self._pool = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "planner")
+        self._improver = ThreadPoolExecutor(1, "improver")  # apart, so that no new fault queues behind a long search
         self._cancels: dict[str, threading.Event] = {}
+        self._improving: dict[str, threading.Event] = {}
 
     @property
     def busy(self) -> bool:
         return bool(self._cancels)
 
     def submit(self, planner: Planner, request: PlanRequest, now: float) -> None:
-        if earlier := self._cancels.get(request.incident):
-            earlier.set()
+        for searches in (self._cancels, self._improving):
+            if earlier := searches.pop(request.incident, None):
+                earlier.set()
         cancel = self._cancels[request.incident] = threading.Event()
 
         def arrive(result: PlanResult) -> None:
             if not cancel.is_set():
                 if result.final:
                     del self._cancels[request.incident]
+                    if jobs.may_improve(request, result):
+                        self._improve(planner, request, result, now)
                 self._deliver(result, now)
 
         def hand_over(result: PlanResult) -> None:
@@ -54,13 +59,36 @@ class Workers:
 
         self._pool.submit(work)
 
+    def improve_only(self, incidents: Collection[str]) -> None:
+        """The plans of the others no longer wait."""
+        for id in self._improving.keys() - incidents:
+            self._improving.pop(id).set()
+
     def cancel_all(self) -> None:
+        self.improve_only(())
         while self._cancels:
             self._cancels.popitem()[1].set()
 
     def close(self) -> None:
         self.cancel_all()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        for pool in (self._pool, self._improver):
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _improve(self, planner: Planner, request: PlanRequest, shown: PlanResult, now: float) -> None:
+        cancel = self._improving[request.incident] = threading.Event()
+
+        def arrive(result: PlanResult) -> None:
+            if not cancel.is_set():
+                self._deliver(result, now)
+
+        def work() -> None:
+            try:
+                if not cancel.is_set() and (result := jobs.improvement(planner, request, shown, cancel)):
+                    self._loop.call_soon_threadsafe(arrive, result)
+            except Exception:
+                _log.exception("the planner failed to improve the plans", incident=request.incident)
+
+        self._improver.submit(work)
 
 
 async def in_background(work: Callable[[], _Result]) -> _Result:

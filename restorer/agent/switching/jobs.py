@@ -1,6 +1,7 @@
 """A request to the planner, as data, and the work that answers it. The core asks; whoever drives the core works."""
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -29,6 +30,7 @@ class PlanRequest:
     released: bool = False  # for a return: it may be approved
     warning_s: float = 0.0
     notes: tuple[str, ...] = ()  # for the plan set
+    improve_s: float = 0.0  # the budget of a second search, if the first is cut off
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class PlanResult:
     before_return: bool = False
     follow_up: bool = False
     alarm_at: float | None = None
+    improved: bool = False  # it comes after a final set
 
 
 def warm_up(planner: Planner, options: Options) -> Planner:
@@ -73,6 +76,26 @@ def answer(
         last(no_plans(request, str(error)))
     else:
         last(PlanResult(request.incident, request.number, request.situation, plans, final=True))
+
+
+def may_improve(request: PlanRequest, result: PlanResult) -> bool:
+    by_the_clock = result.plans.status == "budget" and request.options.max_iterations is None
+    return by_the_clock and 1000 * request.improve_s > request.options.budget_ms and not result.follow_up
+
+
+def improvement(
+    planner: Planner, request: PlanRequest, shown: PlanResult, cancel: threading.Event | None = None
+) -> PlanResult | None:
+    """A longer search. It must have a better rank 1, since it outdates the revision that an operator is reading."""
+    results: list[PlanResult] = []
+    options = request.options.model_copy(update={"budget_ms": 1000 * request.improve_s})
+    answer(planner, replace(request, options=options), results.append, cancel)
+    result = results[-1]
+    return replace(result, improved=True) if _merit(result.plans) < _merit(shown.plans) else None
+
+
+def _merit(plans: PlanSet) -> tuple[float, int]:
+    return next(((round(plan.weighted_unserved_kw, 1), plan.operations) for plan in plans.plans), (math.inf, 0))
 
 
 def no_plans(request: PlanRequest, reason: str) -> PlanResult:

@@ -112,6 +112,7 @@ def _ask(state: State, id: str, situation: Situation) -> None:
         state.settings.planning,
         need_remote=mode != "advisory",
         not_automatic=feeders.not_automatic(state) if mode == "auto" else frozenset(),
+        improve_s=0.0 if mode == "auto" else state.settings.improve_s,  # `auto` does not wait
         warning_s=60 * state.settings.warning_minutes,
         notes=tuple(lookahead.notes(state, incident)),
     )

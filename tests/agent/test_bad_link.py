@@ -1,0 +1,152 @@
+"""Reports that are lost, late or out of order, and commands that go missing."""
+
+import itertools
+
+import pytest
+
+from tests.agent import exhaustive
+from tests.agent.rig import Rig, stamp
+from tests.agent.test_execution import run_until, two_ties
+
+
+def with_indicators(mode="auto", **more):
+    rig = Rig(mode, **more)
+    rig.fit_indicators()
+    return rig
+
+
+@pytest.mark.parametrize(
+    ("network", "faults", "disturbed"),
+    [
+        ("three", 1, 1),
+        pytest.param("four", 2, 0, marks=pytest.mark.long),
+        pytest.param("five", 2, 0, marks=pytest.mark.long),
+        pytest.param("four", 1, 1, marks=pytest.mark.long),
+    ],
+)
+def test_no_run_within_the_bound_does_harm_or_loses_the_fault(network, faults, disturbed):
+    tally, failures = exhaustive.check(network, faults, disturbed)
+    assert not failures, failures[0]
+    assert tally["operations"] > tally["runs"]
+
+
+def test_the_bounded_check_notices_an_agent_that_trusts_old_readings(monkeypatch):
+    monkeypatch.setattr("restorer.agent.assessment.indicators.Survey.verdicts", as_last_reported)
+    monkeypatch.setattr("restorer.agent.switching.readings.lacking", lambda *_: {})
+    monkeypatch.setattr("restorer.agent.switching.scans.Scanner._lacking", lambda *_: {})
+    runs = exhaustive.runs("three", [("b", 0.0, False)], disturbed=1)
+    assert any("closing B2 energises the fault at b" in run.problems for run in runs)
+
+
+def as_last_reported(survey, _):
+    return {id: "lit" if point.value == "fault" else "clear" for id, point in survey.evidence.indicator.items()}
+
+
+@pytest.mark.parametrize("echo", [True, False])
+def test_the_same_reports_in_any_order_give_the_same_zone_and_plans(echo):
+    reports = [("CB-B", "indicator"), ("S-B2", "indicator"), ("CB-B", "status")]
+    readings = {"indicator": {"state": "fault"}, "status": {"position": "open", "lockout": True}}
+    outcomes = set()
+    for order in itertools.permutations(reports):
+        rig = with_indicators("confirm", echo=echo)
+        for switch, kind in reports:
+            rig.set(switch, kind, **readings[kind])
+        for switch, kind in order:
+            rig.deliver(f"switch/{switch}/{kind}", readings[kind])
+            rig.wait(0.3)
+        rig.wait(5)
+        outcomes.add((*rig.suspects, *rig.best))
+        assert any("weaker proof" in note for note in rig.plans["notes"]) != echo
+    assert len(outcomes) == 1 and rig.suspects == {"B2"}
+
+
+def test_an_old_clear_is_no_news_when_an_indicators_report_is_lost():
+    rig = with_indicators()
+    rig.set("S-A3", "indicator", state="fault")
+    rig.trip("CB-A", ["CB-A", "S-A2"])
+    assert rig.suspects == {"A3"} and sorted(rig.obey()) == ["close CB-A", "close T1", "open S-A3", "open S-A4"]
+
+
+def test_a_late_report_after_the_repair_does_not_change_the_zone():
+    rig = with_indicators("confirm")
+    tripped_at = rig.now
+    rig.set("S-A2", "indicator", state="fault")
+    rig.trip("CB-A", ["CB-A"])
+    rig.wait(5)
+    rig.indicators({"CB-A": "clear", "S-A2": "clear"})  # the repair resets them
+    assert rig.suspects == {"A2"}
+    for state, time in (("fault", tripped_at), ("clear", tripped_at - 5)):
+        rig.send("switch/S-A2/indicator", {"state": state, "time": stamp(time)})
+        assert rig.suspects == {"A2"}
+
+
+def test_an_indicator_that_goes_from_failed_to_clear_narrows_nothing():
+    rig = with_indicators("confirm")
+    rig.indicators({"S-A3": "failed"})
+    rig.trip("CB-A", ["CB-A", "S-A2"])
+    assert rig.suspects == {"A2", "A3"}
+    rig.indicators({"S-A3": "clear"})
+    rig.wait(30)
+    assert rig.suspects == {"A2", "A3"}
+
+
+def test_a_recloser_that_reports_a_lockout_when_told_to_open_has_not_tripped():
+    rig = with_indicators()
+    rig.trip("CB-B", ["CB-B", "S-B2"])
+    rig.status(run_until(rig, "open R-B3"), "open", lockout=True)
+    rig.obey()
+    assert rig.suspects == {"B2"} and rig.incident["dark"] == ["B2"]
+
+
+def test_a_return_that_fails_half_way_gives_back_the_supply_that_it_took():
+    rig = two_ties()
+    rig.obey()
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    rig.approve()
+    stuck = run_until(rig, "close s2")
+    assert "c" in rig.incident["dark"]
+    rig.send(f"switch/{stuck}/answer", {"id": rig.on(f"switch/{stuck}/command")[-1]["id"], "accepted": False})
+    rig.obey()
+    assert "c" not in rig.incident["dark"] and stuck in rig.state["locks"]
+
+
+def test_a_lost_command_is_sent_again_under_its_id_before_its_switch_is_given_up():
+    rig = two_ties()
+    switch = run_until(rig, "open")
+    rig.wait(8)
+    first, again = rig.on(f"switch/{switch}/command")
+    assert first["id"] == again["id"] and first["expires"] < again["expires"] and not rig.state["locks"]
+    rig.wait(60)
+    assert switch in rig.state["locks"]
+
+
+def test_a_silent_field_gets_no_command_and_the_wait_says_what_to_do():
+    rig = Rig("auto")
+    rig.silent = True
+    rig.fault("A4", "CB-A")
+    rig.wait(300)
+    assert rig.commands == [] and "gone silent" in rig.incident["reason"] and "link" in rig.incident["remedy"]
+    rig.silent = False
+    rig.wait(30)
+    assert rig.commands == ["open S-A4"]
+
+
+def test_a_scan_names_only_the_switches_that_matter():
+    rig = Rig("auto")
+    known = len(rig.on("agent/resync"))
+    rig.fault("A4", "CB-A")
+    rig.obey()
+    scanned = {switch for scan in rig.on("agent/resync")[known:] for switch in scan["switches"]}
+    assert {"CB-A", "S-A4", "T1"} <= scanned and scanned.isdisjoint({"CB-B", "S-B2", "R-B3", "S-C4"})
+
+
+@pytest.mark.parametrize("active", [True, False])
+def test_a_retained_report_adds_caution_and_removes_none(active):
+    rig = Rig()
+    if not active:
+        rig.send("switch/T1/tag", {"active": True})
+        rig.fault("A3", "CB-A")
+    rig.send("switch/T1/tag", {"active": active}, retain=True)
+    rig.send("fault/f1", {"location": "A3", "active": active}, retain=True)
+    assert "T1" in rig.state["tags"] and rig.incident["causes"][0]["state"] == "active"
