@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_serializer
 
 from restorer.errors import InputError
 from restorer.network.model import Frozen, NonNegative, Positive, Time
@@ -49,6 +49,11 @@ class Situation(Frozen):
     at: Time | None = None  # when the steps are taken; with none, loads are as written
     hold_hours: HoldHours | None = None  # how long the end state must hold; none: `DEFAULT_HOLD_HOURS`
     forecasts: tuple[Forecast, ...] = ()
+
+    @field_serializer("suspected", "locked", "lost_sources", "territory", when_used="json")
+    def _in_order(self, names: frozenset[str] | None) -> list[str] | None:
+        """A set's own order differs from one process to the next."""
+        return None if names is None else sorted(names)
 
 
 class Options(Frozen):

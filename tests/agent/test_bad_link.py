@@ -4,8 +4,9 @@ import itertools
 
 import pytest
 
+from restorer.agent.evidence.intake import Intake
 from tests.agent import exhaustive
-from tests.agent.rig import Rig, stamp
+from tests.agent.rig import START, Rig, stamp
 from tests.agent.test_execution import run_until, two_ties
 
 
@@ -33,7 +34,13 @@ def test_no_run_within_the_bound_does_harm_or_loses_the_fault(network, faults, d
 def test_the_bounded_check_notices_an_agent_that_trusts_old_readings(monkeypatch):
     monkeypatch.setattr("restorer.agent.assessment.indicators.Survey.verdicts", as_last_reported)
     monkeypatch.setattr("restorer.agent.switching.readings.lacking", lambda *_: {})
-    monkeypatch.setattr("restorer.agent.switching.scans.Scanner._lacking", lambda *_: {})
+    file = Intake.indicator
+
+    def deaf_to_scans(intake, id, report, arrival):
+        if report.scan is None or arrival.now < START + 1:
+            file(intake, id, report, arrival)
+
+    monkeypatch.setattr(Intake, "indicator", deaf_to_scans)
     runs = exhaustive.runs("three", [("b", 0.0, False)], disturbed=1)
     assert any("closing B2 energises the fault at b" in run.problems for run in runs)
 

@@ -65,7 +65,7 @@ def keep_sightings(evidence: Evidence, layout: Layout, picture: Picture, switch:
 def follow_supply(evidence: Evidence, dark: Collection[str], settings: AgentSettings, now: float) -> None:
     """How long each section has been dark, for its cold load."""
     spells = evidence.dark
-    for name in dark:
+    for name in sorted(dark):
         spell = spells.get(name)
         if spell is None or (spell.until is not None and spell.until < now - settings.reclose_s):
             still_cold = spell is not None and (spell.until or 0.0) >= now - _COLD_FOR_S
