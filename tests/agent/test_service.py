@@ -133,6 +133,7 @@ def test_a_fault_is_answered_with_plans_before_and_after_a_broker_restart(broker
     assert any(line.get("incident") == plans["incident"] for line in lines)
 
 
+@pytest.mark.long
 def test_killed_at_each_step_of_a_plan_the_agent_goes_on_and_no_switch_moves_twice(
     mosquitto, field, serve, start, tmp_path
 ):
@@ -163,6 +164,7 @@ def test_killed_at_each_step_of_a_plan_the_agent_goes_on_and_no_switch_moves_twi
     assert report.wait() == 0 and json.loads(report.stdout)["commands"] == 4
 
 
+@pytest.mark.long
 def test_a_broker_restart_in_mid_plan_loses_nothing(mosquitto, field, serve):
     serve(mosquitto, "--mode", "auto")
     field.pause_at = {1}
@@ -177,6 +179,7 @@ def test_a_broker_restart_in_mid_plan_loses_nothing(mosquitto, field, serve):
     assert field.positions == RESTORED and len(field.moves) == 4
 
 
+@pytest.mark.long
 def test_of_two_agents_one_commands_and_the_other_takes_over(mosquitto, field, serve):
     short = {"RESTORER_AGENT__COMMAND_EXPIRY_S": "1", "RESTORER_AGENT__COMMAND_TIMEOUT_S": "3"}
     first = serve(mosquitto, "--mode", "auto")
@@ -213,6 +216,7 @@ def test_while_the_journal_cannot_be_written_nothing_is_commanded_and_the_agent_
     assert field.positions == RESTORED and len(field.moves) == 4
 
 
+@pytest.mark.long
 def test_a_changed_network_is_loaded_or_refused_and_a_flood_crowds_out_no_fault(mosquitto, field, serve, tmp_path):
     agent = serve(mosquitto)
     field.send("switch/B2/tag", {"active": True})
