@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-long lint
+.PHONY: demo test test-long lint check-install check-lowest
 
 demo: .venv/installed
 	.venv/bin/restorer demo
@@ -18,6 +18,12 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
+
+check-install:
+	PYTHON=$(PYTHON) tests/check-install.sh
+
+check-lowest:
+	PYTHON=$(PYTHON) tests/check-lowest.sh
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

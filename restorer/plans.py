@@ -25,7 +25,7 @@ class Forecast(Frozen):
 
 
 class Situation(Frozen):
-    """What is known of the network now. Sections go by their names (`Sections.names`).
+    """What is known of the network now. A location is a bus, a line or a transformer.
 
     >>> import restorer
     >>> situation = restorer.Situation(faults=["A2"], switches={"CB-A": "open"}, locked={"T4"})
@@ -37,9 +37,9 @@ class Situation(Frozen):
     work: tuple[str, ...] = ()  # locations to take out for planned work, with no trip
     suspected: frozenset[str] = frozenset()  # those of `faults` that only may hold it, and need no parting
     switches: dict[str, Position] = {}  # positions that differ from the network's own
-    locked: frozenset[str] = frozenset()
+    locked: frozenset[str] = frozenset()  # switches never to operate
     before: dict[str, Position] | None = None  # `switches` as they stood before the fault; worked out if not given
-    lost_sources: frozenset[str] = frozenset()
+    lost_sources: frozenset[str] = frozenset()  # those that give no supply
     keep_dark: tuple[str, ...] = ()  # locations never to energise: work sites, and other incidents' faults
     energise: tuple[str, ...] = ()  # locations that are dark in the normal state, and that plans may feed
     territory: frozenset[str] | None = None  # the only switches that this incident may use
@@ -47,8 +47,8 @@ class Situation(Frozen):
     dark_minutes: dict[str, NonNegative] = {}  # by section that is or lately was dark: cold load, generators tripped
     setpoints: dict[str, float] = {}  # by device, as in `SetPoint`: settings that differ from the network's own
     at: Time | None = None  # when the steps are taken; with none, loads are as written
-    hold_hours: HoldHours | None = None  # how long the end state must hold; none: `DEFAULT_HOLD_HOURS`
-    forecasts: tuple[Forecast, ...] = ()
+    hold_hours: HoldHours | None = None  # how long the end state must hold, with `at`; 4 if not given
+    forecasts: tuple[Forecast, ...] = ()  # of the load of some sections
 
     @field_serializer("suspected", "locked", "lost_sources", "territory", when_used="json")
     def _in_order(self, names: frozenset[str] | None) -> list[str] | None:
@@ -64,25 +64,29 @@ class Options(Frozen):
     0.0
     """
 
-    budget_ms: Positive = 250.0
-    seed: Annotated[int, Field(ge=0)] = 0
+    budget_ms: Positive = 250.0  # from the faults being known to the checked, ordered plans
+    seed: Annotated[int, Field(ge=0)] = 0  # of the search
     max_iterations: Annotated[int, Field(ge=0)] | None = None  # replaces the clock, so that a run is repeatable
     max_operations: Annotated[int, Field(ge=0)] | None = None  # beyond those that isolate
+    # the second gives the one plan of least weighted sum, then isolation alone
     mode: Literal["pareto", "weighted"] = "pareto"
-    objectives: Literal["load", "balance", "losses"] = "load"  # beside operations and unserved load
-    weights: tuple[NonNegative, NonNegative, NonNegative] = (1.0, 1.0, 150.0)  # per operation, MW dark, third objective
-    priority_weight: Annotated[float, Field(ge=1)] = 20.0
-    reaction: bool = True
-    enumeration: bool = True
-    remote_only: bool = False
-    manual_radius: Annotated[int, Field(ge=0)] | None = None  # in sections from the faulted zone
-    remote_minutes: NonNegative = 0.5
-    manual_minutes: NonNegative = 30.0
-    emergency_ratings: bool = False
+    # beside operations and dark load; balance sums (reserve - mean reserve)² over feeders
+    objectives: Literal["load", "balance", "losses"] = "load"
+    # in weighted mode: per operation, per MW dark, per MW of losses or MVA² of imbalance
+    weights: tuple[NonNegative, NonNegative, NonNegative] = (1.0, 1.0, 150.0)
+    priority_weight: Annotated[float, Field(ge=1)] = 20.0  # how many times a priority load counts
+    reaction: bool = True  # off, the tabu tenure is fixed; for measuring the search
+    enumeration: bool = True  # off, there is no exact search; likewise
+    remote_only: bool = False  # manual switches count as locked
+    # manual switches only within this many sections of the faulted zone
+    manual_radius: Annotated[int, Field(ge=0)] | None = None
+    remote_minutes: NonNegative = 0.5  # that a remote step takes
+    manual_minutes: NonNegative = 30.0  # that a crew's step takes
+    emergency_ratings: bool = False  # use `emergency_a` and `emergency_kva` where given
     allowance_pu: NonNegative = 0.005  # how much worse a plan may leave a voltage that was beyond its limit already
     allowance_share: NonNegative = 0.02  # the same for an overload, as a share of the rating
-    close_before_open: bool = False
-    shed_for_priority: bool = False
+    close_before_open: bool = False  # transfer load through a closed loop, where that is within limits
+    shed_for_priority: bool = False  # live load with no priority may be shed to restore priority load
     least_margin: Annotated[float, Field(ge=1)] | None = None  # the least `loading_margin` of a plan that restores
     islands: bool = False  # let grid-forming units carry what no tie can
     voltage_support: bool = False  # also set taps, capacitors and generators' reactive power
@@ -99,7 +103,7 @@ class Step(Frozen):
     switch: str
     action: Literal["open", "close"]
     purpose: Literal["isolate", "sectionalise", "restore", "transfer", "shed"] | None = None
-    remote: bool = True
+    remote: bool = True  # false if it needs a crew
     mrid: str | None = None  # the switch's, where the network gives one
 
 
@@ -177,30 +181,32 @@ class Plan(Frozen):
     """
 
     id: str  # the same for the same steps
-    rank: int
-    operations: int
-    unserved_kw: float
-    weighted_unserved_kw: float
-    losses_kw: float
-    v_min_pu: float
-    steps: tuple[Step | SetPoint, ...]
-    restored_kw: float = 0.0
-    restored: tuple[str, ...] = ()  # sections
-    dark: tuple[DarkArea, ...] = ()
+    rank: int  # 1 leaves the least weighted load dark; ties go to fewer operations
+    operations: int  # all steps after the trip
+    unserved_kw: float  # left dark outside the faulted sections; a negative load counts as none
+    weighted_unserved_kw: float  # the same, with priority loads weighted
+    losses_kw: float  # the whole network's, after the last step
+    v_min_pu: float  # likewise
+    steps: tuple[Step | SetPoint, ...]  # in order
+    restored_kw: float = 0.0  # load that gets its supply back
+    restored: tuple[str, ...] = ()  # its sections
+    dark: tuple[DarkArea, ...] = ()  # each a `DarkArea`
     interrupted: tuple[str, ...] = ()  # sections that have supply now and lose it for a while
-    unserved_customers: int = 0
-    tightest: Reading | None = None  # on the sources that the plan touches
+    unserved_customers: int = 0  # a load that gives no number counts as one
+    # the reading nearest its limit on the sources touched; 10 % of a rating ranks with 0.01 pu
+    tightest: Reading | None = None
     uses_allowance: Reading | None = None  # the inherited violation that a step worsens most; `limit` is its old value
-    loading_margin: float | None = None  # the multiple of their load at which those reach a limit
+    # the multiple of their load at which those reach a limit; an estimate, none above 16
+    loading_margin: float | None = None
     imbalance_mva2: float | None = None  # with the `balance` objective
-    all_remote: bool = True
-    minutes: float = 0.0
+    all_remote: bool = True  # no step needs a crew
+    minutes: float = 0.0  # for the steps, one after another
     customer_minutes: float = 0.0  # lost from the first step to the last
     holds_hours: float | None = None  # after `PlanSet.at`, until the end state breaks a limit; none: not within a day
     holds_until: datetime | None = None  # the same, by the network's local clock
     ended_by: Reading | None = None  # the limit that it breaks then; none if the power flow diverges
     follow_up: tuple[Step | SetPoint, ...] = ()  # of a part-time plan: steps to complete before `holds_until`
-    islands: tuple[Island, ...] = ()
+    islands: tuple[Island, ...] = ()  # each carried by one grid-forming unit
     tags: tuple[str, ...] = ()  # for planned work: the switches round it, to tag open
     return_steps: tuple[Step | SetPoint, ...] = ()  # for planned work: the way back
     _start: Start = Start()
@@ -241,16 +247,16 @@ class WorkWindow(Frozen):
 
 
 class Verdict(Frozen):
-    """What the gate says of a person's own order."""
+    """What `verify` says of a person's own order."""
 
-    safe: bool
+    safe: bool  # every step passes
     step: int | None = None  # the first unsafe one, from 1
-    reason: str | None = None
+    reason: str | None = None  # what it would do
     isolates: bool | None = None  # whether it leaves every switch round the fault or the work open
     plan: Plan | None = None  # what a safe order does
     best: Plan | None = None  # rank 1
     more_unserved_kw: float | None = None  # than rank 1
-    more_operations: int | None = None
+    more_operations: int | None = None  # likewise
     notes: tuple[str, ...] = ()
 
 
@@ -270,19 +276,19 @@ class PlanSet(Frozen):
     [4, 3, 2]
     """
 
-    case: str | None = None
-    faults: tuple[str, ...]
-    work: tuple[str, ...] = ()
-    compute_ms: float
-    status: Literal["proven", "converged", "budget"]
+    case: str | None = None  # its id, in a study
+    faults: tuple[str, ...]  # as given
+    work: tuple[str, ...] = ()  # as given
+    compute_ms: float  # an OpenDSS model's check may run past the budget, and `notes` then says so
+    status: Literal["proven", "converged", "budget"]  # no plan is better; the search stopped gaining; it was cut off
     proven_up_to: int | None = None  # no better plan has this many operations or fewer
     gap_kw: float | None = None  # no plan restores more weighted load than rank 1 by more than this
     plans: tuple[Plan, ...]  # by rank
-    faulted_zone: tuple[str, ...] = ()  # sections
+    faulted_zone: tuple[str, ...] = ()  # its sections
     tripped: tuple[str, ...] = ()  # switches taken to have tripped, though not reported open
-    lost_sources: tuple[str, ...] = ()
+    lost_sources: tuple[str, ...] = ()  # likewise
     windows: tuple[WorkWindow, ...] | None = None  # for planned work, if they were asked for
-    inherited: tuple[Reading, ...] = ()
+    inherited: tuple[Reading, ...] = ()  # limits that were broken before the fault, or just after the trip
     at: datetime | None = None
     hold_hours: float | None = None  # with `at`, figures of load are means over this time
     part_time: tuple[Plan, ...] = ()  # fuller than rank 1, but they end within the hold time; their rank is 0

@@ -28,9 +28,22 @@ print(f"study county: {len(sets)} plan sets")
 PYTHON
 }
 
+# follow_tutorial ENVIRONMENT URL
+follow_tutorial() (
+  "$1/bin/pip" install -q -c "$checkout/constraints.txt" "restorer[pandapower,excel] @ $2" nbclient ipykernel
+  export PATH=$scratch/$1/bin:$PATH
+  mkdir "$1-tutorial" && cd "$1-tutorial"
+  timeout 1800 python "$checkout/tests/interface/tutorial.py"
+  cp "$checkout/docs/tutorial.ipynb" .
+  timeout 1800 jupyter execute --inplace tutorial.ipynb
+  grep -q 'image/svg+xml' tutorial.ipynb && grep -q '<table' tutorial.ipynb
+)
+
 echo "== From a git URL"
-install_into from-git "git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)"
+url=git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)
+install_into from-git "$url"
 try_out from-git/bin/restorer
+follow_tutorial from-git "$url"
 
 echo "== From a wheel, with no extras, read-only, with no home folder"
 mkdir source
@@ -44,5 +57,7 @@ if [[ $(id -u) == 0 ]]; then homeless+=(setpriv --reuid nobody --regid nogroup -
 touch installed
 try_out "${homeless[@]}" from-wheel/bin/restorer
 [[ -z $(find from-wheel -newer installed) ]] || { echo "the run wrote into the install" >&2 && exit 1; }
+chmod -R u+w from-wheel
+follow_tutorial from-wheel "file://$(echo "$scratch"/wheels/restorer-*.whl)"
 
 echo "== Both installs work"

@@ -62,7 +62,7 @@ class SituationFlags:
 class OptionFlags:
     budget_ms: common.BudgetOption = 250.0
     mode: Annotated[
-        Literal["pareto", "weighted"], typer.Option("--search", help="A whole front, or one best plan.")
+        Literal["pareto", "weighted"], typer.Option("--search", help="A plan for each number of operations, or one.")
     ] = "pareto"
     objectives: Annotated[
         Literal["load", "balance", "losses"], typer.Option(help="A third objective, beside operations and load.")
@@ -71,7 +71,9 @@ class OptionFlags:
     max_operations: Annotated[int | None, typer.Option(help="At most this many, beyond isolation.")] = None
     remote_only: Annotated[bool, typer.Option("--remote-only", help="Operate no manual switch.")] = False
     manual_radius: Annotated[int | None, typer.Option(help="Manual switches only this many sections away.")] = None
-    emergency_ratings: Annotated[bool, typer.Option("--emergency-ratings", help="Load up to them.")] = False
+    emergency_ratings: Annotated[
+        bool, typer.Option("--emergency-ratings", help="Load equipment up to its emergency rating.")
+    ] = False
     allowance_pu: Annotated[float, typer.Option(help="How much worse an inherited voltage may get.")] = 0.005
     allowance_share: Annotated[float, typer.Option(help="The same for an overload, as a share of the rating.")] = 0.02
     close_before_open: Annotated[bool, typer.Option("--close-before-open", help="Transfer load live.")] = False

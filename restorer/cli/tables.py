@@ -14,7 +14,7 @@ from rich.cells import cell_len
 
 from restorer.cli.loading import stages_shown
 from restorer.cli.order_text import plain
-from restorer.memory import no_collection
+from restorer.garbage_collection import no_collection
 from restorer.network.model import Network
 from restorer.network.sections import Sections
 from restorer.plans import Options, PlanSet, Situation

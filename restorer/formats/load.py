@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from restorer.bundled import bundled
 from restorer.errors import InputError
 from restorer.formats.cache import remembered
-from restorer.memory import no_collection
+from restorer.garbage_collection import no_collection
 from restorer.network.model import Network
 
 NetworkSource = str | os.PathLike[str] | Network | Mapping[str, Any]  # the last is a pandapower net

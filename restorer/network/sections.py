@@ -17,7 +17,7 @@ _MOST_SUGGESTED = 4
 
 
 class Groups:
-    """Union-find over 0..count-1. The lowest member stands for its group."""
+    """Union-find over 0..count-1. The lowest member stands for its group, which SciPy's does not promise."""
 
     def __init__(self, count: int) -> None:
         self._above = list(range(count))

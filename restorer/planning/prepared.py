@@ -11,7 +11,7 @@ from restorer.flow.equivalent.build import Equivalent
 from restorer.flow.full_model import Conditions, Flow
 from restorer.flow.grid import Grid
 from restorer.flow.models import full_model
-from restorer.memory import no_collection
+from restorer.garbage_collection import no_collection
 from restorer.network.model import Network
 from restorer.network.sections import Sections, buses_of
 from restorer.planning.allowed_range import Allowance, AllowedRange

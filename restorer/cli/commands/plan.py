@@ -7,7 +7,7 @@ from restorer.cli.common import JsonOption, NetworkArgument, OverlayOption, Plan
 from restorer.cli.flags import OptionFlags, SituationFlags, with_flags
 from restorer.cli.outputs import check_outputs, network_files
 from restorer.errors import InputError
-from restorer.memory import no_collection
+from restorer.garbage_collection import no_collection
 
 
 @with_flags

@@ -10,7 +10,7 @@ from restorer.formats.cim.distribution.commands import write_script
 from restorer.formats.cim.distribution.script import Script
 from restorer.formats.cim.document import Document, Object
 from restorer.formats.cim.files import xml_texts
-from restorer.memory import no_collection
+from restorer.garbage_collection import no_collection
 
 _CGMES_PROFILE = re.compile(r"entsoe\.eu/|-EU/|/LTDS/")
 # CGMES grew from the profile 61970-452, which distribution models may name too.

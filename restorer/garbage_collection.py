@@ -1,4 +1,4 @@
-"""Building many objects at once."""
+"""Pausing the garbage collector while many objects are built."""
 
 import gc
 from collections.abc import Iterator
