@@ -1,5 +1,7 @@
 """What a person does on the page, by pointer and by keyboard."""
 
+import re
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -25,7 +27,7 @@ def find(page, id):
 
 def wait_until_live(page):
     expect(page.locator("#agent")).to_contain_text("Agent ready")
-    expect(page.locator("#detail")).to_contain_text("every switch in its normal position")
+    expect(page.locator("#detail")).to_have_text(re.compile("^Network(?!.*Out of normal position)"))
 
 
 def click_wire(page, section):
@@ -105,7 +107,7 @@ def check_accessibility(page):
 def cut_off(page):
     """The controls and figures that lie beyond the window's side, or do not fit their box."""
     return page.evaluate(
-        """() => [...document.querySelectorAll("button, .number, .figures strong, th, #left, #right")]
+        """() => [...document.querySelectorAll("button, .number, .plans strong, .figures, th, #left, #right")]
           .filter((each) => each.checkVisibility() && !each.closest("#alarms p"))
           .filter((each) => each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1)
           .map((each) => each.textContent)"""

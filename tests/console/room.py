@@ -34,10 +34,10 @@ def planner_of(name):
 
 
 class Room:
-    def __init__(self, broker, folder, planner, *, mode="confirm", demo=True, scenario=QUIET_DAY, **console):
+    def __init__(self, broker, folder, planner, *, mode="confirm", demo=True, scenario=QUIET_DAY, agent=(), **console):
         self.broker, self.planner, self._state_dir = broker, planner, folder / "state"
         self._settings = AgentSettings(
-            mode=mode, state_dir=self._state_dir, settle_s=0.05, planning=Options(max_iterations=200)
+            mode=mode, state_dir=self._state_dir, settle_s=0.05, planning=Options(max_iterations=200), **dict(agent)
         )
         self._console, self._demo, self._scenario = ConsoleSettings(port=0, **console), demo, scenario
         self.field_log = []  # what truly happened

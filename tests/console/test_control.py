@@ -2,10 +2,12 @@
 
 import csv
 import re
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from playwright.sync_api import expect
 
+from restorer.network.checks import build_network
 from restorer.planning.planner import Planner
 from simulator.scenario import Fault
 from tests.console.browsing import (
@@ -19,6 +21,7 @@ from tests.console.browsing import (
     saved_order,
     wait_until_live,
 )
+from tests.lookahead.test_agent import network
 from tests.support.grids import grid
 from tests.support.processes import wait_until
 
@@ -150,6 +153,31 @@ def test_an_operator_edits_an_order_by_clicking_sees_it_verified_and_runs_it(roo
     expect(page.locator("#detail")).to_contain_text("Done: Open S-A2, Close CB-A, Open S-A3")
     sent = (f"{each.data['action']} {each.topic.split('/')[-2]}" for each in heard.heard(f"{PREFIX}switch/+/command"))
     assert list(dict.fromkeys(sent)) == steps
+
+
+def test_a_plan_shows_how_long_it_holds_and_an_alarm_comes_before_its_end(room, visit):
+    """B1 can carry A2 and A3 until the peak, an hour from now, and A3 alone during it."""
+    profile = {"id": "homes", "step_minutes": 60, "factors": [0.4, 1, 1] + [0.4] * 30, "start": datetime.now(UTC)}
+    homes = build_network(network().model_dump() | {"profiles": [profile]}, "test")
+    _, page = incident_at(room, visit, "A1", Planner(homes), agent={"warning_minutes": 90})
+    expect(page.locator("#detail")).to_contain_text("Holdsfor a day or more")
+    expect(page.locator("#detail")).to_contain_text("Plans must hold until")
+    page.locator(".plans .row", has_text="◔").click()
+    expect(page.locator("#detail")).to_contain_text(re.compile(r"Holdsfor \d\d min, until .*; then line L-B1 at 104 A"))
+    expect(page.locator("#load-ahead")).to_contain_text("CB-B")
+    expect(page.locator("#load-ahead .limit")).to_have_count(1)
+    check_accessibility(page)
+    assert re.search(r"HOLD: This plan lasts only until.*To be complete before", saved_order(page), re.DOTALL)
+    press(page, "Approve the part-time plan…")
+    confirm(page)
+    expect(page.locator("#alarms")).to_contain_text("cannot stay as it has been switched. Soon: line L-B1")
+    expect(page.locator("#plans")).to_contain_text("Follow-up, due now")
+    approve(page)
+    expect(page.locator("#incidents")).to_contain_text("Dark: 600 kW")
+    press(page, "Repair time…")
+    page.get_by_label("Repaired by").fill(f"{datetime.now() + timedelta(days=2):%Y-%m-%d}T07:30")
+    confirm(page)
+    expect(page.locator("#detail")).to_contain_text(re.compile(r"Plans must hold until .* 07:30:00"))
 
 
 def test_a_patrol_is_sent_to_the_switch_that_halves_a_wide_zone(room, visit):

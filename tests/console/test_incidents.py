@@ -19,6 +19,7 @@ from tests.console.room import planner_of
 from tests.support.shared import shared
 
 pytestmark = pytest.mark.long
+IEEE_9500 = "networks/ieee9500/Master-unbal-initial-config.dss"
 FAULTS = {"town": "E8", "pandapower:mv_oberrhein": "Line 165", "networks/ieee123/IEEE123Switches.dss": "l55"}
 
 
@@ -120,7 +121,7 @@ def test_an_incident_from_the_alarm_to_the_return_to_normal(room, visit, name, l
         assert by in (("local operator", "the field's report") if step.endswith("crew") else ("the agent",))
 
 
-@pytest.mark.parametrize("name", [*FAULTS, "networks/ieee9500/Master-unbal-initial-config.dss"])
+@pytest.mark.parametrize("name", [*FAULTS, IEEE_9500])
 def test_no_two_labels_of_a_one_line_overlap(room, visit, name):
     planner = planner_for(name)
     page = visit(room(planner, mode="advisory").url)

@@ -92,7 +92,7 @@ export function voltageChart(traces, limits, { width, height }) {
     .map(({ name, head, segments, reach_ohm, end_pu }) => {
       const point = (ohms, pu) => `${x(ohms).toFixed(1)} ${y(pu).toFixed(1)}`;
       const d = segments.map(([x1, v1, x2, v2]) => `M${point(x1, v1)}L${point(x2, v2)}`).join("");
-      lastNameY = Math.max(y(end_pu) + 4, lastNameY + 11);
+      lastNameY = Math.max(y(end_pu) + 4, lastNameY + 13);
       const text = shorten(name);
       const label = svg(
         "text",

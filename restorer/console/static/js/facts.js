@@ -83,7 +83,7 @@ export function holds(incident, set, plan) {
 
 export const interruption = ({ interrupted }) =>
   interrupted.length > 0 &&
-  `It interrupts ${count(total(interrupted, "customers"), "customer")} who have supply now, in ${list(loaded(interrupted))}.`;
+  `It interrupts ${count(total(interrupted, "customers"), "customer")} now on supply, in ${list(loaded(interrupted))}.`;
 
 export const planName = ({ id, rank, own }) =>
   own ? "your order" : id === followUp()?.id ? "the follow-up" : rank ? `plan ${rank}` : "the part-time plan";

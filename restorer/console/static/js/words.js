@@ -33,7 +33,7 @@ export const list = (names, most = 4) =>
   names.length > most ? `${names.slice(0, most).join(", ")} and ${names.length - most} more` : names.join(", ");
 
 export function reading({ kind, element, phase, value, limit, unit }) {
-  const amount = (number) => (unit === "pu" ? number.toFixed(3) : whole(number));
+  const amount = (number) => (unit === "pu" ? number.toFixed(3) : limit < 20 ? number.toFixed(1) : whole(number));
   return `${named(kind, element)}${phase ? ` phase ${phase}` : ""} at ${amount(value)} ${unit} (limit ${amount(limit)})`;
 }
 

@@ -6,7 +6,7 @@ import { actionButton } from "../actions/request.js";
 import { button, h } from "../dom.js";
 import { startDraft } from "../draft.js";
 import { faultPlace, phaseOf, planName } from "../facts.js";
-import { change, hasWork, incident, plan, planSet, running, whyBlocked } from "../store.js";
+import { change, incident, plan, planSet, running, whyBlocked } from "../store.js";
 
 export function planActions() {
   const [chosen, about, progress] = [plan(), incident(), running()];
@@ -47,7 +47,7 @@ function fieldActions(about, progress) {
     position &&
       !step.remote &&
       actionButton(`Record ${step.switch} ${position}…`, recordPosition(step.switch, position), wide),
-    ...(planSet()?.at && !hasWork() ? [actionButton("Repair time…", estimateRepair(id), wide)] : []),
+    ...(planSet()?.at && about.phase !== "returning" && !progress ? [actionButton("Repair time…", estimateRepair(id), wide)] : []),
     ...held.map((cause) => actionButton(`Release ${faultPlace(cause).text || cause.id}…`, release(id, cause), wide)),
     ...active("work").map((work) => actionButton(`Work at ${faultPlace(work).text} is over…`, endWork(work), wide)),
     ...faults.map((fault) => actionButton(`Record ${faultPlace(fault).text} repaired…`, markRepaired(fault), wide)),

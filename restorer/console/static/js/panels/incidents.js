@@ -108,7 +108,7 @@ export function planList() {
       number(each.operations),
       number(whole(each.restored_kw)),
       number(whole(each.unserved_kw)),
-      number([!each.all_remote && h("span", { title: "needs a crew" }, "○ "), minutes(each.minutes)]),
+      number([!each.all_remote && h("span", { title: "needs a crew" }, "○"), minutes(each.minutes)]),
     ]);
   const head = [h("span", {}, "Plan"), ...["Steps", "Back", "Dark", "Time"].map((name) => number(name))];
   const size = { width: innerSize(byId("incidents")).width, height: Math.round(Math.max(124, innerHeight * 0.15)) };

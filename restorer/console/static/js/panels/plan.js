@@ -43,6 +43,7 @@ export function planDetail() {
       [chosen.all_remote ? "all remote" : "by crew", minutes(chosen.minutes)],
     ]),
     about && standing(about),
+    !running() && chosen === recommended() && chosen.rank > 1 && quiet("It is the best plan that needs no crew."),
     holds(about, set, chosen).map((text) => notice(text)),
     steps(chosen),
     later(chosen),

@@ -1,6 +1,7 @@
 // How near to its limits a plan leaves the network, now and in the hours ahead.
 
 import { loadChart } from "../charts.js";
+import { NEAR_LIMIT } from "../diagram/scene.js";
 import { button, byId, facts, h } from "../dom.js";
 import { holding } from "../facts.js";
 import { findHeadroom } from "../queries.js";
@@ -25,7 +26,10 @@ function margins({ loading_margin: own, steps }) {
     ],
     [
       "Most loaded",
-      worst && link(worst.tightest.kind, worst.tightest.element, `${worst.name} at ${percent(worst.loading)}`),
+      worst && [
+        worst.loading >= NEAR_LIMIT && h("span", { class: "warning" }, worst.loading > 1 ? "▲ " : "△ "),
+        link(worst.tightest.kind, worst.tightest.element, `${worst.name} at ${percent(worst.loading)}`),
+      ],
     ],
   ];
 }
