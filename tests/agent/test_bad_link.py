@@ -87,6 +87,21 @@ def test_a_late_report_after_the_repair_does_not_change_the_zone():
         assert rig.suspects == {"A2"}
 
 
+@pytest.mark.parametrize("lockout_first", [False, True])
+def test_a_last_shot_that_shares_its_lockouts_stamp_is_the_same_trip(lockout_first):
+    rig = with_indicators("confirm")
+    rig.indicators({"CB-A": "fault", "S-A2": "fault"})
+    rig.status("CB-A", "open")
+    rig.wait(2)
+    rig.set("CB-A", "status", position="open", lockout=True)
+    rig.silent, reports = True, [{"position": "closed"}, {"position": "open", "lockout": True}]
+    for report in reports[:: -1 if lockout_first else 1]:
+        rig.send("switch/CB-A/status", report | {"time": stamp(rig.now)})
+    rig.silent = False
+    rig.wait(10)
+    assert rig.suspects == {"A2"}
+
+
 def test_an_indicator_that_goes_from_failed_to_clear_narrows_nothing():
     rig = with_indicators("confirm")
     rig.indicators({"S-A3": "failed"})

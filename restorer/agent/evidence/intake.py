@@ -340,6 +340,9 @@ def _is_present(point: Point, value: str, time: float | None, asked: float | Non
     if asked is not None and time is None and asked < point.read_at:
         return False
     surely_later = asked is not None and (not point.spells or asked > point.spells[-1].last)
+    same_stamp = point.stamp is not None and time == point.stamp.time
+    if same_stamp and (point.value, value) == ("lockout", "closed") and not surely_later:
+        return False  # a last shot and its lockout may share a stamp, and the lockout is then the later
     verdict, stamp = ordering.admit(point.stamp, time, value, now)
     if verdict != "fresh" and surely_later:
         verdict, stamp = ordering.admit(None, time, value, now)

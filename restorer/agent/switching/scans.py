@@ -75,7 +75,7 @@ class Scanner:
         state, evidence = self._state, self._state.evidence
         evidence.doubts -= {p for p in evidence.doubts if evidence.is_read(*p, 0.0) or self._misses[p] >= _MISSES}
         lacking: Wants = {}
-        doubts = {point: max(evidence.point(*point).doubted_at, evidence.doubted_at) for point in evidence.doubts}
+        doubts = {p: max(evidence.point(*p).doubted_at, evidence.doubted_at) for p in sorted(evidence.doubts)}
         for wants in (doubts, state.picture.wants, self._moving(), needs):
             for point, since in wants.items():
                 if since > state.now:
@@ -145,7 +145,7 @@ class Scanner:
             switches, self._all_asked_at, everything = set(state.layout.remote), now, True
         if silent:
             self._tried_silent_at = now
-        self._asked_at, self._asked_for = now, list(lacking)
+        self._asked_at, self._asked_for = now, sorted(lacking)
         state.evidence.asked |= dict.fromkeys(switches, now)
         listed = None if everything else tuple(sorted(switches))
         state.send(t.RESYNC, m.Resync(time=m.moment(now), id=scan_id(now), switches=listed))
