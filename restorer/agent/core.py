@@ -31,7 +31,7 @@ from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Memory
 from restorer.agent.switching.scans import Scanner
 from restorer.agent.switching.snapshot import snapshot
-from restorer.agent.switching.state import Output, Standing, State
+from restorer.agent.switching.state import AgentState, Output, Standing
 from restorer.agent.switching.watch import Watcher
 from restorer.errors import InputError
 from restorer.planning.planner import Planner
@@ -48,7 +48,7 @@ class Agent:
     def __init__(self, planner: Planner, settings: AgentSettings, memory: Memory, name: str = "") -> None:
         """`memory` comes from `fitted`. `name` tells processes apart."""
         self.memory = memory
-        self.state = state = State(planner, settings, self.memory)
+        self.state = state = AgentState(planner, settings, self.memory)
         self._name, self._scanner, self._waits = name, Scanner(state), execution.Waits()
         self._watcher = Watcher(state)
         self._shown: m.Snapshot | None = None
@@ -154,7 +154,7 @@ class Agent:
     def snapshot(self, now: float) -> m.Snapshot:
         return snapshot(self.state, self._name).model_copy(update={"time": m.moment(now)})
 
-    def _at(self, now: float) -> State:
+    def _at(self, now: float) -> AgentState:
         """No two inputs share a time, so that a time tells an answer from what came before its request."""
         state, microseconds = self.state, math.ceil(now * 1e6)
         stepped_back = microseconds < self._microseconds - 1_000_000

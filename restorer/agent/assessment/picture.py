@@ -15,7 +15,7 @@ from restorer.agent.evidence.store import Evidence
 from restorer.agent.settings import AgentSettings
 
 # `pending`: a trip that may yet reclose, or turn out to be none. `explained`: located faults stand for it.
-_State = Literal["pending", "explained", "active", "cleared", "released"]
+CauseState = Literal["pending", "explained", "active", "cleared", "released"]
 _CAUSE_NAMES = {
     "fault": "fault {}",
     "trip": "the trip of {}",
@@ -31,7 +31,7 @@ class Cause:
     kind: Literal["fault", "trip", "source", "work"]
     id: str
     at: float
-    state: _State
+    state: CauseState
     sections: tuple[str, ...] = ()  # where the fault is, or may be
     lost_source: str | None = None
     doubts: tuple[str, ...] = ()
@@ -79,7 +79,7 @@ class _Drawing:
             self._add_trip(key, evidence.openings[key], trip)
         self._add_faults()
         for id, source in evidence.lost_sources.rows.items():
-            state: _State = "released" if source.released else "cleared" if source.back else "active"
+            state: CauseState = "released" if source.released else "cleared" if source.back else "active"
             picture.causes[f"source:{id}"] = Cause("source", id, source.at, state, lost_source=id)
         for key, work in evidence.works.rows.items():
             state = "released" if work.released else "cleared" if work.done else "active"
@@ -127,7 +127,7 @@ class _Drawing:
             roots = tuple(tree[0][0] for tree in trip.sighting.trees)
             sure = (s for s in dark if trip.sighting.unsure.isdisjoint(ways_to(trip.sighting, [s])))
             roots += tuple(sure) if trip.sighting.unsure else dark
-            state: _State = "released" if opening.released.issuperset(dark) else "active"
+            state: CauseState = "released" if opening.released.issuperset(dark) else "active"
             cause = Cause(
                 "trip", switch, opening.at, state, dark, None, trip.zone.doubts, trip.zone.explained_by, roots
             )
@@ -137,7 +137,7 @@ class _Drawing:
         picture, evidence = self.picture, self._evidence
         for key, fault in evidence.faults.rows.items():
             section = self._layout.section_at(fault.location)
-            state: _State = "active"
+            state: CauseState = "active"
             if fault.repaired is not None:
                 state = "released" if fault.released else "cleared"
                 if self._is_proved(section, fault.repaired, ask=True, reported=True):

@@ -9,7 +9,7 @@ from dataclasses import replace
 from restorer.agent.assessment.compaction import keep_sightings
 from restorer.agent.evidence.records import Command, Opening, describe, subject
 from restorer.agent.switching import progress
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import SetPoint, Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -18,7 +18,7 @@ MOST_TRIES = 6
 _SETTING_TOLERANCE = 0.01  # of a generator's kvar; taps and steps are whole numbers
 
 
-def send(state: State, incident: str, step: Step | SetPoint) -> None:
+def send(state: AgentState, incident: str, step: Step | SetPoint) -> None:
     evidence, name, now = state.evidence, subject(step), state.now
     if old := evidence.commands.get(name):
         command = replace(old, sent=now, tries=old.tries + 1)
@@ -37,14 +37,14 @@ def send(state: State, incident: str, step: Step | SetPoint) -> None:
     state.send(t.COMMAND, m.Command(id=command.id, action=step.action, expires=expires), name)
 
 
-def may_repeat(state: State, command: Command) -> bool:
+def may_repeat(state: AgentState, command: Command) -> bool:
     name = subject(command.step)
     moved = isinstance(command.step, Step) and (name in state.unknown() or _has_moved(state, command.step))
     expired = state.now >= command.sent + state.settings.command_expiry_s
     return expired and command.tries < MOST_TRIES and not (moved or command.refused)
 
 
-def follow(state: State) -> None:
+def follow(state: AgentState) -> None:
     """Confirm each step that the field shows to be done, and give up each command that it shows to have failed."""
     evidence = state.evidence
     for name, command in list(evidence.commands.rows.items()):
@@ -61,7 +61,7 @@ def follow(state: State) -> None:
             progress.confirm(state, incident, moved_load=True)
 
 
-def hear_setting(state: State, device: str, value: float) -> None:
+def hear_setting(state: AgentState, device: str, value: float) -> None:
     share = _SETTING_TOLERANCE if device.startswith("generator:") else 0.0
     command = state.evidence.commands.get(device)
     step = command.step if command else None
@@ -69,7 +69,7 @@ def hear_setting(state: State, device: str, value: float) -> None:
         _done(state, command)
 
 
-def hear_answer(state: State, name: str, answer: m.CommandAnswer) -> None:
+def hear_answer(state: AgentState, name: str, answer: m.CommandAnswer) -> None:
     command = state.evidence.commands.get(name)
     if not command or command.id != answer.id or answer.accepted or answer.temporary:
         return
@@ -80,20 +80,20 @@ def hear_answer(state: State, name: str, answer: m.CommandAnswer) -> None:
         _end(state, command, reason, lock=True)
 
 
-def next_due(state: State) -> float:
+def next_due(state: AgentState) -> float:
     settings = state.settings
     waits_s = (settings.command_expiry_s, settings.command_timeout_s)
     times = (command.sent + wait_s for command in state.evidence.commands.rows.values() for wait_s in waits_s)
     return min((time for time in times if time > state.now), default=math.inf)
 
 
-def _has_moved(state: State, step: Step) -> bool:
+def _has_moved(state: AgentState, step: Step) -> bool:
     where = state.picture.positions
     reported = step.switch not in state.unknown() and step.switch not in where.inferred
     return reported and (step.switch in where.closed) == (step.action == "close")
 
 
-def _done(state: State, command: Command) -> None:
+def _done(state: AgentState, command: Command) -> None:
     del state.evidence.commands[subject(command.step)]
     state.changed = True
     incident = state.memory.incidents.get(command.incident)
@@ -101,7 +101,7 @@ def _done(state: State, command: Command) -> None:
         progress.confirm(state, incident, moved_load=command.live)
 
 
-def _give_up_if_shown(state: State, command: Command) -> None:
+def _give_up_if_shown(state: AgentState, command: Command) -> None:
     """While the field is silent, a switch that does not move cannot be told from a link that is down."""
     evidence, step, name = state.evidence, command.step, subject(command.step)
     incident = state.memory.incidents.get(command.incident)
@@ -119,7 +119,7 @@ def _give_up_if_shown(state: State, command: Command) -> None:
     _end(state, command, f"no confirmation of the command to {describe(step)}", lock=exhausted and not unknown)
 
 
-def _end(state: State, command: Command, reason: str, *, lock: bool) -> None:
+def _end(state: AgentState, command: Command, reason: str, *, lock: bool) -> None:
     name = subject(command.step)
     del state.evidence.commands[name]
     if lock:

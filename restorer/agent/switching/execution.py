@@ -8,7 +8,7 @@ from restorer.agent.evidence.records import describe, subject
 from restorer.agent.switching import commands, interlock, lookahead, progress, situations
 from restorer.agent.switching.interlock import Proposal
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import REFRESH_S, State
+from restorer.agent.switching.state import REFRESH_S, AgentState
 from restorer.plans import Plan, SetPoint, Situation, Step
 
 
@@ -20,7 +20,7 @@ class Waits:
     until: float = math.inf
 
 
-def propose(state: State, incident: Incident, plan: Plan, *, approved: bool) -> Proposal:
+def propose(state: AgentState, incident: Incident, plan: Plan, *, approved: bool) -> Proposal:
     steps = incident.steps_left or plan.steps
 
     def situation() -> Situation:
@@ -30,7 +30,7 @@ def propose(state: State, incident: Incident, plan: Plan, *, approved: bool) -> 
     return Proposal(state, incident, plan, steps, approved, situation)
 
 
-def automatic_plan(state: State, incident: Incident) -> Plan | None:
+def automatic_plan(state: AgentState, incident: Incident) -> Plan | None:
     """The best that needs no crew and no approval of a feeder's mode, or failing that, the best that needs no crew."""
     plans = incident.current_plans
     remote = [plan for plan in plans.plans if plan.all_remote] if plans and plans.final else []
@@ -40,7 +40,7 @@ def automatic_plan(state: State, incident: Incident) -> Plan | None:
     return next(allowed, remote[0] if remote else None)
 
 
-def proceed(state: State, id: str, waits: Waits) -> None:
+def proceed(state: AgentState, id: str, waits: Waits) -> None:
     """Take this incident's next step, if it is due."""
     incident = state.memory.incidents[id]
     if not incident.running and state.commanding:
@@ -68,7 +68,7 @@ def proceed(state: State, id: str, waits: Waits) -> None:
             state.note("step", f"waiting for a crew to {describe(step)}", id)
 
 
-def recheck_due(state: State, incident: Incident) -> float | None:
+def recheck_due(state: AgentState, incident: Incident) -> float | None:
     """Load changes while a crew is on its way."""
     growing = (
         incident.running and incident.crew_called and (state.network.cold_load or lookahead.applies(state, incident))
@@ -99,7 +99,7 @@ def _must_wait(proposal: Proposal, waits: Waits) -> bool:
     return True
 
 
-def _is_remote(state: State, incident: Incident, step: Step | SetPoint) -> bool:
+def _is_remote(state: AgentState, incident: Incident, step: Step | SetPoint) -> bool:
     """By the network file as it is now, which may have changed since the plan was made."""
     by_wire = step.remote and (isinstance(step, SetPoint) or step.switch in state.layout.remote)
     return by_wire and not (incident.running and incident.crew_called)

@@ -7,7 +7,7 @@ from restorer.agent.evidence import ordering
 from restorer.agent.evidence.intake import Arrival
 from restorer.agent.evidence.records import Estimate, FeederForecast
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError
 from restorer.limits import MAX_OPEN_FAULTS
 from restorer.network.clock import DAY_S, HOUR_S, local
@@ -17,7 +17,7 @@ from restorer.wire import messages as m
 _EARLY_S = 60.0  # an estimate may overtake the report of its fault. An older one is of an earlier fault.
 
 
-def hear_estimate(state: State, fault: str, report: m.RepairEstimate, arrival: Arrival) -> None:
+def hear_estimate(state: AgentState, fault: str, report: m.RepairEstimate, arrival: Arrival) -> None:
     key, repair_by = f"fault:{fault}", report.repair_by.timestamp()
     sections = frozenset([state.layout.section_at(report.location)] if report.location else [])
     old = state.evidence.estimates.get(key)
@@ -31,7 +31,7 @@ def hear_estimate(state: State, fault: str, report: m.RepairEstimate, arrival: A
             state.note("field", f"fault {fault} should be repaired by {clock(state, repair_by)}")
 
 
-def set_estimate(state: State, incident: Incident, request: m.SetEstimate) -> str:
+def set_estimate(state: AgentState, incident: Incident, request: m.SetEstimate) -> str:
     repair_by = request.repair_by.timestamp()
     if repair_by <= state.now:
         raise InputError("repair_by has passed")
@@ -40,7 +40,7 @@ def set_estimate(state: State, incident: Incident, request: m.SetEstimate) -> st
     return f"the repair is expected by {clock(state, repair_by)}"
 
 
-def estimate_for(state: State, incident: Incident, key: str, cause: Cause) -> Estimate | None:
+def estimate_for(state: AgentState, incident: Incident, key: str, cause: Cause) -> Estimate | None:
     """The latest word on this cause, or on its place: a trip's estimate still holds once its fault is found."""
     about_it = (
         estimate
@@ -51,7 +51,7 @@ def estimate_for(state: State, incident: Incident, key: str, cause: Cause) -> Es
     return max(about_it, key=lambda estimate: estimate.heard, default=None)
 
 
-def hear_forecast(state: State, feeder: str, report: m.LoadForecast, arrival: Arrival) -> None:
+def hear_forecast(state: AgentState, feeder: str, report: m.LoadForecast, arrival: Arrival) -> None:
     state.layout.check_feeder(feeder)
     start, old = report.start.timestamp(), state.evidence.forecasts.get(feeder)
     if abs(start - state.now) > HOUR_S * LONGEST_HOLD_HOURS:
@@ -61,15 +61,15 @@ def hear_forecast(state: State, feeder: str, report: m.LoadForecast, arrival: Ar
         state.evidence.forecasts[feeder] = FeederForecast(start, report.step_minutes, report.p_kw, made, state.now)
 
 
-def usable_until(state: State, forecast: FeederForecast) -> float:
+def usable_until(state: AgentState, forecast: FeederForecast) -> float:
     return min(forecast.end, forecast.made + state.settings.forecast_age_s)
 
 
-def clock(state: State, time: float) -> str:
+def clock(state: AgentState, time: float) -> str:
     return f"{local(time, state.sections.profiles.zone):%Y-%m-%d %H:%M %Z}"
 
 
-def _file(state: State, key: str, estimate: Estimate) -> None:
+def _file(state: AgentState, key: str, estimate: Estimate) -> None:
     estimates = state.evidence.estimates
     if abs(estimate.repair_by - state.now) > HOUR_S * LONGEST_HOLD_HOURS:
         raise InputError(f"repair_by is more than {LONGEST_HOLD_HOURS // 24} days from now")

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Iterable
 
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import SetPoint, Step
 from restorer.wire.messages import Mode
 
 _LEAST_FIRST: tuple[Mode, ...] = ("advisory", "confirm", "auto")
 
 
-def of_steps(state: State, steps: Iterable[Step | SetPoint]) -> set[str]:
+def of_steps(state: AgentState, steps: Iterable[Step | SetPoint]) -> set[str]:
     """The empty name stands for what lies on no feeder."""
     layout, found = state.layout, set()
     for step in steps:
@@ -21,12 +21,12 @@ def of_steps(state: State, steps: Iterable[Step | SetPoint]) -> set[str]:
     return found
 
 
-def of_sections(state: State, sections: Iterable[str]) -> set[str]:
+def of_sections(state: AgentState, sections: Iterable[str]) -> set[str]:
     feeds = (state.layout.usual.get(section) for section in sections)
     return {(feed and feed.feeder) or "" for feed in feeds}
 
 
-def least_mode(state: State, feeders: Collection[str]) -> tuple[Mode, str]:
+def least_mode(state: AgentState, feeders: Collection[str]) -> tuple[Mode, str]:
     """The mode that allows least, and a sentence that says whose it is."""
     own = state.memory.feeder_modes.rows
     feeder = min(sorted(feeders), key=lambda each: _LEAST_FIRST.index(own.get(each, state.mode)), default="")
@@ -34,7 +34,7 @@ def least_mode(state: State, feeders: Collection[str]) -> tuple[Mode, str]:
     return mode, f"the mode of feeder {feeder} is {mode}" if feeder in own else f"the mode is {mode}"
 
 
-def blocked(state: State) -> dict[str, str]:
+def blocked(state: AgentState) -> dict[str, str]:
     """Why, by feeder. Someone stands at a switch that is in local control, so that blocks its whole feeder."""
     reasons: dict[str, str] = {}
     for switch, why in state.evidence.blocked.rows.items():
@@ -46,13 +46,13 @@ def blocked(state: State) -> dict[str, str]:
     return reasons
 
 
-def switches_on(state: State, feeders: Collection[str]) -> frozenset[str]:
+def switches_on(state: AgentState, feeders: Collection[str]) -> frozenset[str]:
     layout = state.layout
     on_them = (id for id in layout.switches if not (layout.feeders_of(id, state.supply) or {""}).isdisjoint(feeders))
     return frozenset(on_them if feeders else ())
 
 
-def not_automatic(state: State) -> frozenset[str]:
+def not_automatic(state: AgentState) -> frozenset[str]:
     """The switches that a feeder's own mode keeps from `auto`."""
     own = state.memory.feeder_modes.rows
     return switches_on(state, [each for each in ("", *state.layout.feeders) if own.get(each, state.mode) != "auto"])

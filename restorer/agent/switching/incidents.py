@@ -6,7 +6,7 @@ from typing import NamedTuple
 from restorer.agent.assessment.picture import Cause
 from restorer.agent.switching import outages, progress, returns
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.errors import RestorerError
 from restorer.plans import Position, Situation
 from restorer.wire import topics as t
@@ -18,7 +18,7 @@ class _Group(NamedTuple):
     territory: frozenset[str] | None
 
 
-def review(state: State) -> None:
+def review(state: AgentState) -> None:
     incidents = state.memory.incidents
     for id in incidents:
         incidents.change(id, causes=incidents[id].causes.intersection(state.picture.causes))
@@ -39,7 +39,7 @@ def review(state: State) -> None:
             _end(state, id, "back to normal")
 
 
-def set_released(state: State, key: str, released: bool) -> None:
+def set_released(state: AgentState, key: str, released: bool) -> None:
     evidence, cause = state.evidence, state.picture.causes[key]
     if cause.kind == "fault":
         evidence.faults.change(key, released=released)
@@ -52,7 +52,7 @@ def set_released(state: State, key: str, released: bool) -> None:
     evidence.changed = True
 
 
-def _groups(state: State) -> list[_Group]:
+def _groups(state: AgentState) -> list[_Group]:
     """The active causes whose plans would compete, by the planner's judgement, each with the trips that it explains."""
     causes = state.picture.causes
     active = {key: cause for key, cause in causes.items() if cause.state == "active"}
@@ -77,13 +77,13 @@ def _groups(state: State) -> list[_Group]:
     return groups
 
 
-def _is_in(state: State, cause: Cause, part: Situation) -> bool:
+def _is_in(state: AgentState, cause: Cause, part: Situation) -> bool:
     if cause.sections:
         return not set(state.locations(cause.sections)).isdisjoint(part.work if cause.kind == "work" else part.faults)
     return cause.id in part.lost_sources
 
 
-def _assign(state: State, group: _Group) -> None:
+def _assign(state: AgentState, group: _Group) -> None:
     """Incidents merge but never part again, so that an operator does not see them come and go."""
     incidents, causes = state.memory.incidents, state.picture.causes
     owners = {id for id, each in incidents.rows.items() if each.causes & set(group.causes)}
@@ -104,7 +104,7 @@ def _assign(state: State, group: _Group) -> None:
     incidents.change(id, territory=territory)
 
 
-def _struck_again(state: State, group: _Group) -> set[str]:
+def _struck_again(state: AgentState, group: _Group) -> set[str]:
     """The incidents on their way back to normal whose place has gone dark anew: that is still the same outage."""
     new = [cause for key in group.causes if (cause := state.picture.causes[key]).state == "active"]
     dark = {section for cause in new for section in (*cause.sections, *cause.cut_off)}
@@ -115,7 +115,7 @@ def _struck_again(state: State, group: _Group) -> set[str]:
     }
 
 
-def _take_in_repairs(state: State, id: str) -> None:
+def _take_in_repairs(state: AgentState, id: str) -> None:
     """A crew has been at work in the outage, so its release is this incident's to wait for."""
     incidents = state.memory.incidents
     for key, cause in state.picture.causes.items():
@@ -125,11 +125,11 @@ def _take_in_repairs(state: State, id: str) -> None:
             state.note("incident", f"the repair of {cause} joins the incident", id)
 
 
-def _oldest_first(state: State, ids: set[str]) -> list[str]:
+def _oldest_first(state: AgentState, ids: set[str]) -> list[str]:
     return sorted(ids, key=lambda id: (state.memory.incidents[id].started, id))
 
 
-def _open(state: State, causes: list[str]) -> str:
+def _open(state: AgentState, causes: list[str]) -> str:
     evidence, picture = state.evidence, state.picture
     began = min(picture.causes[key].at for key in causes)
     earliest = min(evidence.openings[key].earliest if key in evidence.openings else began for key in causes)
@@ -139,14 +139,14 @@ def _open(state: State, causes: list[str]) -> str:
     return id
 
 
-def _before(state: State) -> dict[str, Position]:
+def _before(state: AgentState) -> dict[str, Position]:
     """The positions before the trips that no incident has answered yet."""
     answered = {id for incident in state.memory.incidents.rows.values() for id in incident.moved}
     closed = state.picture.positions.closed | (state.picture.tripped - answered)
     return {id: "closed" if id in closed else "open" for id in sorted(closed ^ state.layout.given_closed)}
 
 
-def _merge(state: State, into: str, other: str) -> None:
+def _merge(state: AgentState, into: str, other: str) -> None:
     incidents, commands = state.memory.incidents, state.evidence.commands
     for id in (into, other):
         progress.stop(state, id, f"incidents {into} and {other} compete, and have been merged")
@@ -171,7 +171,7 @@ def _merge(state: State, into: str, other: str) -> None:
     outages.follow(state, into)
 
 
-def _merge_returns(state: State) -> None:
+def _merge_returns(state: AgentState) -> None:
     """Two returns that need the same switch could each wait for the other."""
     kept: list[str] = []
     incidents = state.memory.incidents
@@ -182,7 +182,7 @@ def _merge_returns(state: State) -> None:
             kept.append(id)
 
 
-def _forget_causes(state: State, incident: Incident) -> None:
+def _forget_causes(state: AgentState, incident: Incident) -> None:
     """A repair that no release has spoken for stays until the field shows that its section has supply."""
     evidence = state.evidence
     for key, cause in state.causes_of(incident).items():
@@ -195,7 +195,7 @@ def _forget_causes(state: State, incident: Incident) -> None:
     evidence.changed = True
 
 
-def _end(state: State, id: str, how: str) -> None:
+def _end(state: AgentState, id: str, how: str) -> None:
     del state.memory.incidents[id]
     state.send(t.PLANS, None, id)
     state.note("incident", f"ended: {how}", id)

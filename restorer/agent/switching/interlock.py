@@ -9,7 +9,7 @@ from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching import feeders, readings
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.errors import RestorerError
 from restorer.plans import Plan, SetPoint, Situation, Step
 
@@ -21,7 +21,7 @@ Stage = Literal["permit", "wait", "check"]
 class Proposal:
     """To take the first of `steps`, which are what is left of `plan`."""
 
-    state: State
+    state: AgentState
     incident: Incident
     plan: Plan
     steps: Sequence[Step | SetPoint]
@@ -213,7 +213,7 @@ def refusal(proposal: Proposal, *stages: Stage) -> Refusal | None:
     return None
 
 
-def _either_way(state: State, situation: Situation) -> list[Situation]:
+def _either_way(state: AgentState, situation: Situation) -> list[Situation]:
     """The planner may infer a trip from where an unknown switch normally stands. If the switch was last seen the
     other way, that trip may never have happened, and the load behind it is still there."""
     last_seen = {
@@ -225,14 +225,14 @@ def _either_way(state: State, situation: Situation) -> list[Situation]:
     return [situation, situation.model_copy(update=update)] if last_seen else [situation]
 
 
-def _has_begun(state: State, incident: Incident) -> bool:
+def _has_begun(state: AgentState, incident: Incident) -> bool:
     if incident.progress is None or incident.step is None:
         return False
     return incident.progress.done > 0 or incident.crew_called or subject(incident.step) in state.evidence.commands
 
 
 def _joined(
-    state: State, ours: Sequence[Step | SetPoint], theirs: Sequence[Step | SetPoint], *, past_sources: bool
+    state: AgentState, ours: Sequence[Step | SetPoint], theirs: Sequence[Step | SetPoint], *, past_sources: bool
 ) -> bool:
     """Whether any way of moving these switches, or those of unknown position, could put the two in one circuit."""
     if any(isinstance(step, SetPoint) for step in (*ours, *theirs)):

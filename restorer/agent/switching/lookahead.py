@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from restorer.agent.evidence.records import Estimate, FeederForecast
 from restorer.agent.switching import expectations, feeders
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.network.clock import HOUR_S
 from restorer.plans import LONGEST_HOLD_HOURS, Forecast, Plan, Situation
 from restorer.wire.messages import moment
@@ -16,12 +16,12 @@ _RECONNECT_MIN = 5.0  # generators are back by then
 _WARM = 0.01  # less cold load than this share is none
 
 
-def applies(state: State, incident: Incident) -> bool:
+def applies(state: AgentState, incident: Incident) -> bool:
     """Whether anything says that the load will differ from what it was at the fault."""
     return bool(state.network.profiles or incident.watch.load_scale or _forecasts(state, incident))
 
 
-def dated(state: State, incident: Incident, situation: Situation) -> Situation:
+def dated(state: AgentState, incident: Incident, situation: Situation) -> Situation:
     """A running plan keeps the hold time that it was made for, unless an estimate has come since."""
     if not applies(state, incident):
         return situation
@@ -43,7 +43,7 @@ def dated(state: State, incident: Incident, situation: Situation) -> Situation:
     return situation.model_copy(update=update)
 
 
-def for_plan(state: State, plan: Plan, situation: Situation) -> Situation:
+def for_plan(state: AgentState, plan: Plan, situation: Situation) -> Situation:
     """A part-time plan need hold only until its follow-up."""
     if not (plan.follow_up and plan.holds_until and situation.hold_hours):
         return situation
@@ -51,26 +51,26 @@ def for_plan(state: State, plan: Plan, situation: Situation) -> Situation:
     return situation.model_copy(update={"hold_hours": hours})
 
 
-def hold_until(state: State, incident: Incident, as_of: float) -> float:
+def hold_until(state: AgentState, incident: Incident, as_of: float) -> float:
     """The last of its repairs. Never so soon that a new plan would raise the alarm at once."""
     by_setting = as_of + HOUR_S * state.settings.hold_hours
     ends = [each.repair_by if each and each.repair_by > as_of else by_setting for each in _estimates(state, incident)]
     return max(*ends or [by_setting], as_of + 60 * state.settings.warning_minutes + _REPLAN_S)
 
 
-def is_estimated(state: State, incident: Incident) -> bool:
+def is_estimated(state: AgentState, incident: Incident) -> bool:
     estimates = _estimates(state, incident)
     return bool(estimates) and all(each and each.repair_by > state.now for each in estimates)
 
 
-def load_scale(state: State, incident: Incident) -> dict[str, float]:
+def load_scale(state: AgentState, incident: Incident) -> dict[str, float]:
     """As measured before the fault, or more where the switched network has shown more."""
     before, known = incident.load_scale, state.sections.index
     grown = incident.watch.load_scale.items()
     return before | {name: max(scale, before.get(name, 1.0)) for name, scale in grown if name in known}
 
 
-def cold_minutes(state: State) -> dict[str, float]:
+def cold_minutes(state: AgentState) -> dict[str, float]:
     """Where supply is back, the spell that would build as much cold load as is left."""
     cold, minutes = state.network.cold_load, state.dark_minutes()
     for name, spell in state.evidence.dark.rows.items():
@@ -83,7 +83,7 @@ def cold_minutes(state: State) -> dict[str, float]:
     return minutes
 
 
-def replan_due(state: State, incident: Incident) -> float | None:
+def replan_due(state: AgentState, incident: Incident) -> float | None:
     """The first thing since the plans were asked for that may change them."""
     if not (applies(state, incident) or incident.watch.holds_until or incident.watch.scaled_at > incident.asked_at):
         return None
@@ -94,7 +94,7 @@ def replan_due(state: State, incident: Incident) -> float | None:
     return min(time for time in times if time > incident.asked_at)
 
 
-def notes(state: State, incident: Incident) -> Iterator[str]:
+def notes(state: AgentState, incident: Incident) -> Iterator[str]:
     """What the look ahead rests on."""
     if not applies(state, incident):
         return
@@ -111,7 +111,7 @@ def notes(state: State, incident: Incident) -> Iterator[str]:
         yield "measurements since the switching show more load than was planned for, and plans allow for it"
 
 
-def _forecast_notes(state: State, incident: Incident) -> Iterator[str]:
+def _forecast_notes(state: AgentState, incident: Incident) -> Iterator[str]:
     forecasts, until = _forecasts(state, incident), hold_until(state, incident, state.now)
     fallback = "profiles are used" if state.network.profiles else "the measured load is used"
     by_note: dict[str, list[str]] = {}
@@ -129,27 +129,27 @@ def _forecast_notes(state: State, incident: Incident) -> Iterator[str]:
         yield note.format(", ".join(ids[:10]) + f" and {len(ids) - 10} more" * (len(ids) > 10))
 
 
-def _hours_until(state: State, time: float) -> float:
+def _hours_until(state: AgentState, time: float) -> float:
     return min(max(time - round(state.now, 3), _LEAST_LEFT_S) / HOUR_S, LONGEST_HOLD_HOURS)
 
 
-def _estimates(state: State, incident: Incident) -> list[Estimate | None]:
+def _estimates(state: AgentState, incident: Incident) -> list[Estimate | None]:
     """One for each cause that awaits its repair."""
     causes = state.causes_of(incident).items()
     return [expectations.estimate_for(state, incident, key, each) for key, each in causes if each.state == "active"]
 
 
-def _feeders(state: State, incident: Incident) -> set[str]:
+def _feeders(state: AgentState, incident: Incident) -> set[str]:
     if incident.territory is None:
         return set(state.layout.feeders)
     ends = (end for switch in incident.territory | incident.moved for end in state.layout.ends[switch])
     return feeders.of_sections(state, ends) - {""}
 
 
-def _forecasts(state: State, incident: Incident) -> dict[str, FeederForecast]:
+def _forecasts(state: AgentState, incident: Incident) -> dict[str, FeederForecast]:
     forecasts = state.evidence.forecasts.rows
     return {id: forecasts[id] for id in sorted(forecasts.keys() & _feeders(state, incident))} if forecasts else {}
 
 
-def _sections(state: State, feeder: str) -> tuple[str, ...]:
+def _sections(state: AgentState, feeder: str) -> tuple[str, ...]:
     return tuple(name for name, feed in state.layout.usual.items() if feed.feeder == feeder)

@@ -6,7 +6,7 @@ from typing import Any, cast
 from restorer.agent.evidence.records import Tag
 from restorer.agent.switching import execution, expectations, incidents, interlock, orders, plan_sets, progress
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError, RestorerError
 from restorer.plans import Plan, Verdict
 from restorer.wire import messages as m
@@ -16,7 +16,7 @@ LONGEST_VALIDITY_S = 300.0
 _CLOCK_SLACK_S = 30.0
 
 
-def handle(state: State, topic: t.Topic[Any], request: m.Request, *, retained: bool) -> None:
+def handle(state: AgentState, topic: t.Topic[Any], request: m.Request, *, retained: bool) -> None:
     named = getattr(request, "incident", None)
     incident = named if named in state.memory.incidents else None
     problem = state.standing.problem
@@ -46,7 +46,7 @@ def not_stored(problem: str) -> str:
     return f"it holds for now, but a restart would lose it, so ask again later: {problem}"
 
 
-def why_not_approve(state: State, incident: Incident, plan: Plan | None) -> str | None:
+def why_not_approve(state: AgentState, incident: Incident, plan: Plan | None) -> str | None:
     """With no plan, why none can be approved."""
     if incident.running:
         return "a plan is running already; abort it first"
@@ -56,13 +56,13 @@ def why_not_approve(state: State, incident: Incident, plan: Plan | None) -> str 
     return refusal.reason if refusal else None
 
 
-def forget_expired(state: State) -> None:
+def forget_expired(state: AgentState) -> None:
     for id, expires in state.memory.requests.items():
         if expires < state.now:
             del state.memory.requests[id]
 
 
-def _why_stale(state: State, request: m.Request, retained: bool) -> str | None:
+def _why_stale(state: AgentState, request: m.Request, retained: bool) -> str | None:
     """Ids are remembered until they expire, so between them these rules stop every replay."""
     left_s = request.expires.timestamp() - state.now
     if retained:
@@ -83,7 +83,7 @@ def _adds_caution(request: m.Request) -> bool:
     return isinstance(request, m.Abort | m.RecordPosition) or getattr(request, "active", False)
 
 
-def _note_placing(state: State, request: m.Request) -> None:
+def _note_placing(state: AgentState, request: m.Request) -> None:
     placed, time = state.memory.placed, m.moment(state.now)
     if isinstance(request, m.SetTag) and request.active:
         placed[f"tag:{request.switch}"] = m.Placed(kind="tag", id=request.switch, by=request.by, time=time)
@@ -98,13 +98,13 @@ def _note_placing(state: State, request: m.Request) -> None:
             del placed[key]
 
 
-def _incident(state: State, id: str) -> Incident:
+def _incident(state: AgentState, id: str) -> Incident:
     if id not in state.memory.incidents:
         raise InputError(f"there is no open incident {id!r}")
     return state.memory.incidents[id]
 
 
-def _approve(state: State, request: m.Approve) -> str:
+def _approve(state: AgentState, request: m.Approve) -> str:
     incident = _incident(state, request.incident)
     plans = incident.current_plans
     if reason := why_not_approve(state, incident, None):
@@ -120,7 +120,7 @@ def _approve(state: State, request: m.Approve) -> str:
     return f"plan {plan.id} of revision {request.revision} approved"
 
 
-def _own_order(state: State, request: m.OwnOrder, verdict: Verdict) -> str:
+def _own_order(state: AgentState, request: m.OwnOrder, verdict: Verdict) -> str:
     unsafe = f"step {verdict.step} is unsafe: {verdict.reason}"
     if not request.run:
         return f"an order of {len(request.steps)} steps checked: {'safe' if verdict.safe else unsafe}"
@@ -136,7 +136,7 @@ def _own_order(state: State, request: m.OwnOrder, verdict: Verdict) -> str:
     return f"an order of their own approved, as plan {verdict.plan.id}"
 
 
-def _abort(state: State, request: m.Abort) -> str:
+def _abort(state: AgentState, request: m.Abort) -> str:
     # An agent on standby has its own ids for the same incidents, and must not resume this one if it takes over.
     standby = state.standing.role == "standby"
     for id in state.memory.incidents if standby else [_incident(state, request.incident).id]:
@@ -145,7 +145,7 @@ def _abort(state: State, request: m.Abort) -> str:
     return "aborted"
 
 
-def _set_mode(state: State, request: m.SetMode) -> str:
+def _set_mode(state: AgentState, request: m.SetMode) -> str:
     _refuse_if_locked(state)
     state.memory.control.change("", mode=request.mode)
     if request.mode == "advisory":  # one request must be enough to stop everything
@@ -154,7 +154,7 @@ def _set_mode(state: State, request: m.SetMode) -> str:
     return f"mode set to {request.mode}"
 
 
-def _set_feeder_mode(state: State, request: m.SetFeederMode) -> str:
+def _set_feeder_mode(state: AgentState, request: m.SetFeederMode) -> str:
     _refuse_if_locked(state)
     feeder, modes = state.layout.check_feeder(request.feeder), state.memory.feeder_modes
     if request.mode is None:
@@ -165,18 +165,18 @@ def _set_feeder_mode(state: State, request: m.SetFeederMode) -> str:
     return f"the mode of feeder {feeder} set to {request.mode or 'follow the agent'}"
 
 
-def _refuse_if_locked(state: State) -> None:
+def _refuse_if_locked(state: AgentState) -> None:
     if state.settings.lock_mode:
         raise InputError(f"the mode is locked at {state.mode}; abort a plan, or block automation, to stop switching")
 
 
-def _modes_changed(state: State) -> None:
+def _modes_changed(state: AgentState) -> None:
     if state.commanding and state.picture.positions.unheard:
         state.evidence.doubted_at = state.now
     plan_sets.ask_again(state)
 
 
-def _set_block(state: State, request: m.SetBlock) -> str:
+def _set_block(state: AgentState, request: m.SetBlock) -> str:
     feeder = "" if request.feeder is None else state.layout.check_feeder(request.feeder)
     where = f"feeder {feeder}" if feeder else "every feeder"
     if request.active:
@@ -187,7 +187,7 @@ def _set_block(state: State, request: m.SetBlock) -> str:
     return f"the block on {where} lifted"
 
 
-def _set_tag(state: State, request: m.SetTag) -> str:
+def _set_tag(state: AgentState, request: m.SetTag) -> str:
     tags, locks = state.evidence.tags, state.memory.locks
     if request.active or request.switch not in locks:
         state.intake.switch(request.switch)
@@ -201,7 +201,7 @@ def _set_tag(state: State, request: m.SetTag) -> str:
     return f"the tag on {request.switch} taken off"
 
 
-def _enter_fault(state: State, request: m.EnterFault) -> str:
+def _enter_fault(state: AgentState, request: m.EnterFault) -> str:
     state.intake.check_fault(request.fault, request.location)
     if not request.active:
         if f"fault:{request.fault}" not in state.evidence.faults:
@@ -214,13 +214,13 @@ def _enter_fault(state: State, request: m.EnterFault) -> str:
     return f"fault {request.fault} entered at {request.location}"
 
 
-def _record_position(state: State, request: m.RecordPosition) -> str:
+def _record_position(state: AgentState, request: m.RecordPosition) -> str:
     state.intake.record_position(request.switch, request.position, state.now)
     state.recorded_by[request.switch] = request.by
     return f"{request.switch} recorded as {request.position}"
 
 
-def _set_work_site(state: State, request: m.SetWorkSite) -> str:
+def _set_work_site(state: AgentState, request: m.SetWorkSite) -> str:
     section, sites = state.layout.section_at(request.location), state.evidence.work_sites
     if not request.active:
         for location in sites:
@@ -232,7 +232,7 @@ def _set_work_site(state: State, request: m.SetWorkSite) -> str:
     return f"section {section} is a work site{warning}"
 
 
-def _release(state: State, request: m.Release) -> str:
+def _release(state: AgentState, request: m.Release) -> str:
     incident = _incident(state, request.incident)
     chosen = {key: c for key, c in state.causes_of(incident).items() if c.state not in ("pending", "explained")}
     if request.location is not None:
@@ -251,7 +251,7 @@ def _release(state: State, request: m.Release) -> str:
     return f"released: {', '.join(map(str, chosen.values())) or 'nothing was held'}"
 
 
-_HANDLERS: dict[t.Topic[Any], Callable[[State, Any], str]] = {
+_HANDLERS: dict[t.Topic[Any], Callable[[AgentState, Any], str]] = {
     t.APPROVE: _approve,
     t.ABORT: _abort,
     t.SET_MODE: _set_mode,

@@ -3,14 +3,14 @@
 from restorer.agent.evidence.records import Work
 from restorer.agent.switching import situations
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError
 from restorer.planning.verdict import compared, judged
 from restorer.plans import Step, Verdict
 from restorer.wire import messages as m
 
 
-def set_work(state: State, request: m.SetWork) -> str:
+def set_work(state: AgentState, request: m.SetWork) -> str:
     works, section = state.evidence.works, state.layout.section_at(request.location)
     key = next((key for key, work in works.items() if state.layout.section_at(work.location) == section), None)
     if request.active:
@@ -22,7 +22,7 @@ def set_work(state: State, request: m.SetWork) -> str:
     return f"the work in section {section} is over"
 
 
-def verdict(state: State, incident: Incident | None, request: m.OwnOrder) -> Verdict:
+def verdict(state: AgentState, incident: Incident | None, request: m.OwnOrder) -> Verdict:
     """On the present state. With no incident, whatever any incident holds must stay dark."""
     if incident is None:
         outage = frozenset(state.dark_sections())

@@ -3,10 +3,10 @@
 from restorer.agent.assessment.positions import Positions
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 
 
-def note_movements(state: State, before: Positions) -> None:
+def note_movements(state: AgentState, before: Positions) -> None:
     """The picture has been drawn anew."""
     incidents, after = state.memory.incidents, state.picture.positions
     newly_dark = before.supply.keys() - after.supply.keys()
@@ -21,7 +21,7 @@ def note_movements(state: State, before: Positions) -> None:
             incidents.change(incident.id, moved=incident.moved | {switch}, cut_off=incident.cut_off | more, taken=taken)
 
 
-def follow(state: State, id: str) -> None:
+def follow(state: AgentState, id: str) -> None:
     incident, layout = state.memory.incidents[id], state.layout
     outage = _outage(state, incident)
     border = {switch for name in outage for switch, _ in layout.around[name]}
@@ -44,7 +44,7 @@ def follow(state: State, id: str) -> None:
         state.note_outage(id, outage)
 
 
-def _movers(state: State, switch: str) -> list[Incident]:
+def _movers(state: AgentState, switch: str) -> list[Incident]:
     """The incidents that answer for a movement: the one whose step it is, or else those on whose ground it lies."""
     incidents, command = list(state.memory.incidents.rows.values()), state.evidence.commands.get(switch)
     stepping = [each for each in incidents if each.step and subject(each.step) == switch]
@@ -52,7 +52,7 @@ def _movers(state: State, switch: str) -> list[Incident]:
     return commanding or stepping or [each for each in incidents if each.covers(switch)]
 
 
-def _outage(state: State, incident: Incident) -> frozenset[str]:
+def _outage(state: AgentState, incident: Incident) -> frozenset[str]:
     """An incident restores only what it has itself left dark. What is dark for another reason stays so."""
     mine = [cause for cause in state.causes_of(incident).values() if cause.state != "pending"]
     seeds = (

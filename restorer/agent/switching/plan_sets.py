@@ -7,7 +7,7 @@ from restorer.agent.evidence.records import subject
 from restorer.agent.switching import feeders, lookahead, progress, returns, situations, watch
 from restorer.agent.switching.jobs import PlanRequest, PlanResult
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import REFRESH_S, State
+from restorer.agent.switching.state import REFRESH_S, AgentState
 from restorer.plans import PlanSet, SetPoint, Situation
 from restorer.wire import topics as t
 from restorer.wire.messages import IncidentPlans, moment
@@ -16,7 +16,7 @@ _TIME_CONSTANTS = 6  # by then cold load has all but stopped growing
 _WEAKER_PROOF = "the field does not echo the ids of scans, so a late report may pass for a reading: the weaker proof"
 
 
-def keep_current(state: State, id: str) -> None:
+def keep_current(state: AgentState, id: str) -> None:
     incident = state.memory.incidents[id]
     situation = situations.present(state, incident)
     basis = situations.essentials(state, incident, situation)
@@ -28,14 +28,14 @@ def keep_current(state: State, id: str) -> None:
         _ask(state, id, situation)
 
 
-def ask_again(state: State) -> None:
+def ask_again(state: AgentState) -> None:
     """What `auto` may do has changed."""
     for id, incident in state.memory.incidents.items():
         if not incident.running:
             state.memory.incidents.change(id, basis=None)
 
 
-def refresh_due(state: State, incident: Incident) -> float | None:
+def refresh_due(state: AgentState, incident: Incident) -> float | None:
     """Load changes while plans wait, so they go stale with no message at all."""
     plans = incident.current_plans
     if plans is None or not plans.final:
@@ -44,7 +44,7 @@ def refresh_due(state: State, incident: Incident) -> float | None:
     return min(filter(None, times), default=None)
 
 
-def _cold_load_due(state: State, incident: Incident, plans: IncidentPlans) -> float | None:
+def _cold_load_due(state: AgentState, incident: Incident, plans: IncidentPlans) -> float | None:
     if (cold := state.network.cold_load) is None:
         return None
     spells = state.evidence.dark
@@ -57,14 +57,14 @@ def _cold_load_due(state: State, incident: Incident, plans: IncidentPlans) -> fl
     return incident.asked_at + REFRESH_S if growing else None
 
 
-def refresh(state: State) -> None:
+def refresh(state: AgentState) -> None:
     for id, incident in state.memory.incidents.items():
         if (due := refresh_due(state, incident)) is not None and due <= state.now:
             follow_supply(state.evidence, state.dark_sections(), state.settings, state.now)
             _ask(state, id, situations.present(state, incident))
 
 
-def publish(state: State, result: PlanResult) -> None:
+def publish(state: AgentState, result: PlanResult) -> None:
     incident = state.memory.incidents.get(result.incident)
     if incident is None or incident.basis is None or result.number != incident.asked:
         return
@@ -92,7 +92,7 @@ def publish(state: State, result: PlanResult) -> None:
     state.note("plans", _summary(plans), incident.id)
 
 
-def remember_setting(state: State, device: str, old: float, new: float) -> None:
+def remember_setting(state: AgentState, device: str, old: float, new: float) -> None:
     """A return puts back what the incident's own plans have set."""
     for incident in state.memory.incidents.values():
         plans = incident.plans.plans if incident.plans else ()
@@ -102,7 +102,7 @@ def remember_setting(state: State, device: str, old: float, new: float) -> None:
             state.memory.incidents.change(incident.id, settings_before=still)
 
 
-def _ask(state: State, id: str, situation: Situation) -> None:
+def _ask(state: AgentState, id: str, situation: Situation) -> None:
     incident = state.memory.incidents.change(id, asked_at=state.now)
     mode, _ = feeders.least_mode(state, feeders.of_sections(state, incident.outage))
     request = PlanRequest(
@@ -149,7 +149,7 @@ def _gist(plans: IncidentPlans) -> object:
     return ids, ends, plans.purpose, plans.notes
 
 
-def _load_notes(state: State, incident: Incident) -> list[str]:
+def _load_notes(state: AgentState, incident: Incident) -> list[str]:
     sections, territory = state.sections, incident.basis.territory if incident.basis else None
     ends = {sections.index[end] for switch in territory or () for end in state.layout.ends[switch]}
     near = [sections.names[s] for s in sorted(ends) if sections.load_kw[s] > 0]

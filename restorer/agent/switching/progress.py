@@ -2,14 +2,14 @@
 
 from restorer.agent.evidence.records import describe, subject
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import Plan, SetPoint, Situation, Step
 from restorer.wire import messages as m
 
 _MAX_SETBACKS = 5
 
 
-def start(state: State, id: str, plan: Plan, by: str | None) -> None:
+def start(state: AgentState, id: str, plan: Plan, by: str | None) -> None:
     incident = state.memory.incidents[id]
     revision = incident.plans.revision if incident.plans else 0
     progress = m.Progress(plan=plan, revision=revision, by=by, started=m.moment(state.now))
@@ -24,7 +24,7 @@ def start(state: State, id: str, plan: Plan, by: str | None) -> None:
     state.changed = True
 
 
-def stop(state: State, id: str, reason: str) -> None:
+def stop(state: AgentState, id: str, reason: str) -> None:
     """Neither a command nor a crew can be called back from here, so the switch in hand counts as unknown."""
     incident = state.memory.incidents[id]
     if incident.progress and incident.running:
@@ -37,14 +37,14 @@ def stop(state: State, id: str, reason: str) -> None:
         state.changed = True
 
 
-def set_back(state: State, incident: Incident, reason: str) -> None:
+def set_back(state: AgentState, incident: Incident, reason: str) -> None:
     stop(state, incident.id, reason)
     setbacks = incident.setbacks + 1
     held = f"{setbacks} plans in turn failed their check; the last: {reason}" if setbacks >= _MAX_SETBACKS else None
     state.memory.incidents.change(incident.id, setbacks=setbacks, held=held or incident.held)
 
 
-def confirm(state: State, incident: Incident, *, moved_load: bool) -> None:
+def confirm(state: AgentState, incident: Incident, *, moved_load: bool) -> None:
     """The step in hand is done. If it moved load, a trip may follow it, or have hidden behind it."""
     progress, step = incident.progress, incident.step
     if progress is None or step is None or incident.basis is None:
@@ -69,7 +69,7 @@ def confirm(state: State, incident: Incident, *, moved_load: bool) -> None:
     state.changed = True
 
 
-def _after(state: State, basis: Situation, done: Step | SetPoint) -> Situation:
+def _after(state: AgentState, basis: Situation, done: Step | SetPoint) -> Situation:
     if isinstance(done, SetPoint):
         return basis
     closed = done.action == "close"

@@ -6,7 +6,7 @@ from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.records import subject
 from restorer.agent.evidence.store import Kind
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import SetPoint, Step
 
 FRESH_S = 10.0  # a command rests on no older reading
@@ -14,7 +14,7 @@ _CHECK_TAKES_S = 1.0  # at most, from the interlock's look at the readings until
 _KINDS: tuple[Kind, ...] = ("status", "indicator", "tag")
 
 
-def sections_that_matter(state: State, incident: Incident, steps: Sequence[Step | SetPoint]) -> set[str]:
+def sections_that_matter(state: AgentState, incident: Incident, steps: Sequence[Step | SetPoint]) -> set[str]:
     """The outage, and every feeder that the incident has touched or is about to, as far as they share a limit."""
     layout, maybe_closed = state.layout, state.picture.positions.closed | state.unknown()
     switches = {*incident.moved, *(step.switch for step in steps if isinstance(step, Step))}
@@ -24,14 +24,14 @@ def sections_that_matter(state: State, incident: Incident, steps: Sequence[Step 
     return layout.reach(starts - stiff, lambda switch, beyond: switch in maybe_closed and beyond not in stiff)
 
 
-def last_surprise(state: State, sections: set[str]) -> float:
+def last_surprise(state: AgentState, sections: set[str]) -> float:
     evidence, around = state.evidence, state.layout.around
     switches = {switch for section in sections for switch, _ in around[section]}
     times = [evidence.point(kind, switch).surprised_at for switch in switches for kind in _KINDS]
     return max(times, default=0.0)
 
 
-def lacking(state: State, incident: Incident, steps: Sequence[Step | SetPoint], sections: set[str]) -> Wants:
+def lacking(state: AgentState, incident: Incident, steps: Sequence[Step | SetPoint], sections: set[str]) -> Wants:
     """The points that have yet to be read for the first of these steps."""
     evidence, layout = state.evidence, state.layout
     # In a storm, news from other feeders never stops, so it holds a step back only for so long.
@@ -57,7 +57,7 @@ def lacking(state: State, incident: Incident, steps: Sequence[Step | SetPoint], 
     }
 
 
-def can_be_read(state: State, kind: Kind, switch: str) -> bool:
+def can_be_read(state: AgentState, kind: Kind, switch: str) -> bool:
     """No plan relies on one that cannot: its position counts as unknown, its indicator as failed, its tag as on."""
     evidence = state.evidence
     if switch not in state.layout.remote or evidence.unconfirmed.get(switch) == "recorded":

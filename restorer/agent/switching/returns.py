@@ -1,10 +1,10 @@
 """The way back to normal: when it begins, where it leads, and when it is over."""
 
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 
 
-def turn(state: State, id: str, returning: bool) -> None:
+def turn(state: AgentState, id: str, returning: bool) -> None:
     incident = state.memory.incidents[id]
     load_scale = incident.load_scale | state.loads.scale(state.now) if returning else incident.load_scale
     state.memory.incidents.change(id, returning=returning, load_scale=load_scale, basis=None)
@@ -13,7 +13,7 @@ def turn(state: State, id: str, returning: bool) -> None:
         _withdraw_guesses(state, incident)
 
 
-def targets(state: State, incident: Incident) -> tuple[dict[str, bool], ...]:
+def targets(state: AgentState, incident: Incident) -> tuple[dict[str, bool], ...]:
     """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
     others = {id for other in state.memory.incidents.rows.values() if other.id != incident.id for id in other.moved}
     left_alone = _in_use(state) | state.picture.switched_off
@@ -29,7 +29,7 @@ def targets(state: State, incident: Incident) -> tuple[dict[str, bool], ...]:
     return tuple(move for index, move in enumerate(moves) if move and move not in moves[:index])
 
 
-def is_over(state: State, incident: Incident) -> bool:
+def is_over(state: AgentState, incident: Incident) -> bool:
     states = {cause.state for cause in state.causes_of(incident).values()}
     commanded = any(command.incident == incident.id for command in state.evidence.commands.rows.values())
     if not incident.returning or incident.running or commanded or "pending" in states or end_due(state, incident):
@@ -41,22 +41,22 @@ def is_over(state: State, incident: Incident) -> bool:
     return normal or all(state.is_closed(id) == _was_closed(state, incident, id) for id in own)
 
 
-def end_due(state: State, incident: Incident) -> float | None:
+def end_due(state: AgentState, incident: Incident) -> float | None:
     """The last closing may trip a device at once, and the incident is then not over."""
     return incident.read_from if incident.returning and state.now < incident.read_from else None
 
 
-def _in_use(state: State) -> set[str]:
+def _in_use(state: AgentState) -> set[str]:
     """What an open fault's incident has moved is left to it, or a return would undo its work."""
     return {id for incident in state.memory.incidents.rows.values() if not incident.returning for id in incident.moved}
 
 
-def _was_closed(state: State, incident: Incident, switch: str) -> bool:
+def _was_closed(state: AgentState, incident: Incident, switch: str) -> bool:
     position = incident.before.get(switch)
     return switch in state.layout.given_closed if position is None else position == "closed"
 
 
-def _withdraw_guesses(state: State, incident: Incident) -> None:
+def _withdraw_guesses(state: AgentState, incident: Incident) -> None:
     """The fault has gone. A device that was only taken to have tripped is closed if it reports for itself, its
     indicator saw nothing, and nothing has been switched on the strength of the guess."""
     evidence, inferred = state.evidence, state.picture.positions.inferred

@@ -7,7 +7,7 @@ from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.store import Kind, asked_at, scan_id
 from restorer.agent.switching import readings
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import Step
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -22,7 +22,7 @@ _Point = tuple[Kind, str]
 
 
 class Scanner:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: AgentState) -> None:
         self._state = state
         self.due = math.inf
         self._asked_at = self._all_asked_at = self._tried_silent_at = 0.0

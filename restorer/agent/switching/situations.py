@@ -2,11 +2,11 @@
 
 from restorer.agent.switching import feeders, lookahead
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import Position, Situation, Step
 
 
-def present(state: State, incident: Incident) -> Situation:
+def present(state: AgentState, incident: Incident) -> Situation:
     active = [cause for cause in state.causes_of(incident).values() if cause.state == "active"]
     unplanned = [cause for cause in active if cause.kind != "work"]
     faults = {section for cause in unplanned for section in cause.sections}
@@ -33,7 +33,7 @@ def present(state: State, incident: Incident) -> Situation:
     return lookahead.dated(state, incident, situation)
 
 
-def as_switched(state: State, incident: Incident) -> Situation:
+def as_switched(state: AgentState, incident: Incident) -> Situation:
     """What a follow-up starts from. Once the faults are repaired it may shed or move load, but undoes no isolation."""
     situation = present(state, incident)
     if not incident.returning:
@@ -45,7 +45,7 @@ def as_switched(state: State, incident: Incident) -> Situation:
     return situation.model_copy(update=update)
 
 
-def before_return(state: State, incident: Incident) -> Situation | None:
+def before_return(state: AgentState, incident: Incident) -> Situation | None:
     """Supply comes before the way back: that which a return has taken, and in `auto`, all while a release is due."""
     causes = [cause for cause in state.causes_of(incident).values() if cause.state != "explained"]
     repaired = {section for cause in causes if cause.state != "released" for section in cause.sections}
@@ -62,14 +62,14 @@ def before_return(state: State, incident: Incident) -> Situation | None:
     return situation.model_copy(update=update)
 
 
-def of_its_plans(state: State, incident: Incident) -> Situation:
+def of_its_plans(state: AgentState, incident: Incident) -> Situation:
     if incident.plans and incident.plans.purpose == "follow_up":
         return as_switched(state, incident)
     first = before_return(state, incident) if incident.returning and not incident.plans_return else None
     return first or present(state, incident)
 
 
-def essentials(state: State, incident: Incident, situation: Situation) -> Situation:
+def essentials(state: AgentState, incident: Incident, situation: Situation) -> Situation:
     """The part of a situation whose change makes plans stale. A running plan keeps to the ground that it started on."""
     layout = state.layout
     ground = incident.territory if incident.territory is None else incident.territory | incident.moved
@@ -91,7 +91,7 @@ def essentials(state: State, incident: Incident, situation: Situation) -> Situat
     )
 
 
-def what_changed(state: State, incident: Incident, planned_for: Situation, now: Situation) -> str | None:
+def what_changed(state: AgentState, incident: Incident, planned_for: Situation, now: Situation) -> str | None:
     """Both are `essentials`, and `planned_for` has followed the running plan's own steps.
 
     A crew's step was checked with each unknown switch both ways, so it is not called off when one becomes known.
@@ -112,7 +112,7 @@ def what_changed(state: State, incident: Incident, planned_for: Situation, now: 
     return None
 
 
-def _awaited(state: State, incident: Incident) -> tuple[str, ...]:
+def _awaited(state: AgentState, incident: Incident) -> tuple[str, ...]:
     """What the plan's own opening has cut off, until an indicator shows that the device did not trip instead."""
     picture, openings = state.picture, state.evidence.openings
     own = (key for key, trip in picture.trips.items() if trip.finding == "perhaps" and key in openings)
@@ -120,14 +120,14 @@ def _awaited(state: State, incident: Incident) -> tuple[str, ...]:
     return state.locations(s for cause in held if cause.id in incident.moved for s in cause.sections)
 
 
-def _moving(state: State) -> dict[str, Position]:
+def _moving(state: AgentState) -> dict[str, Position]:
     """Switches that were commanded for a plan that has since stopped."""
     in_hand = [incident.step for incident in state.memory.incidents.rows.values()]
     commands = state.evidence.commands.rows.items()
     return {name: "unknown" for name, c in commands if isinstance(c.step, Step) and c.step not in in_hand}
 
 
-def _surely_open(state: State, faults: set[str]) -> set[str]:
+def _surely_open(state: AgentState, faults: set[str]) -> set[str]:
     """Last seen open, between a fault and a section with supply. Taken as closed, it would cost that supply."""
     closings = {each.switch for each in state.evidence.openings.rows.values() if each.how == "closing"}
     where = state.picture.positions
@@ -140,7 +140,7 @@ def _surely_open(state: State, faults: set[str]) -> set[str]:
     }
 
 
-def _off_limits(state: State, incident: Incident) -> frozenset[str]:
+def _off_limits(state: AgentState, incident: Incident) -> frozenset[str]:
     """A neighbour that is blocked, and load behind a device that may have tripped unseen.
 
     A block on the incident's own feeders leaves its plans whole, as advice. The interlock keeps them from running.
@@ -155,7 +155,7 @@ def _off_limits(state: State, incident: Incident) -> frozenset[str]:
     return feeders.switches_on(state, blocked) | behind
 
 
-def _forbidden(state: State, incident: Incident) -> set[str]:
+def _forbidden(state: AgentState, incident: Incident) -> set[str]:
     """The dark sections that this incident's plans may not energise."""
     held = state.picture.shed | set(state.work_sites())
     for key, cause in state.picture.causes.items():

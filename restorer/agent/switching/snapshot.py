@@ -3,7 +3,7 @@
 from restorer.agent.evidence.records import describe, subject
 from restorer.agent.switching import execution, interlock, lookahead, operator, watch
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.plans import Plan
 from restorer.wire.messages import Cause, IncidentState, IndicatorState, Phase, Placed, Snapshot, moment
 
@@ -11,7 +11,7 @@ _SHOWN: dict[str | None, IndicatorState] = {"fault": "fault", "failed": "failed"
 _APPROVE = "approve a plan"
 
 
-def snapshot(state: State, agent: str) -> Snapshot:
+def snapshot(state: AgentState, agent: str) -> Snapshot:
     memory, evidence, where = state.memory, state.evidence, state.picture.positions
     weight = state.settings.planning.priority_weight - 1
     incidents = [_incident(state, incident) for incident in memory.incidents.rows.values()]
@@ -43,7 +43,7 @@ def snapshot(state: State, agent: str) -> Snapshot:
     )
 
 
-def _placed(state: State) -> tuple[Placed, ...]:
+def _placed(state: AgentState) -> tuple[Placed, ...]:
     evidence, section_at = state.evidence, state.layout.section_at
     by_operators = [
         each.model_copy(update={"id": section_at(each.id)}) if each.kind == "work_site" else each
@@ -57,7 +57,7 @@ def _placed(state: State) -> tuple[Placed, ...]:
     return (*by_operators, *by_the_field)
 
 
-def _incident(state: State, incident: Incident) -> IncidentState:
+def _incident(state: AgentState, incident: Incident) -> IncidentState:
     sections = state.sections
     dark = [sections.index[name] for name in sorted(incident.outage)]
     phase, reason, remedy = _phase(state, incident)
@@ -92,7 +92,7 @@ def _incident(state: State, incident: Incident) -> IncidentState:
     )
 
 
-def _phase(state: State, incident: Incident) -> tuple[Phase, str, str | None]:
+def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | None]:
     """With what it is doing or waiting for, and what an operator can do about that."""
     plans, step = incident.current_plans, incident.step
     rule, wait = state.waiting.get(incident.id, (None, None))
@@ -122,7 +122,7 @@ def _phase(state: State, incident: Incident) -> tuple[Phase, str, str | None]:
     return (waiting, wait, remedy) if wait else (waiting, *_why_not_running(state, incident, best))
 
 
-def _why_not_running(state: State, incident: Incident, best: Plan) -> tuple[str, str | None]:
+def _why_not_running(state: AgentState, incident: Incident, best: Plan) -> tuple[str, str | None]:
     plan = (None if incident.plans_return else execution.automatic_plan(state, incident)) or best
     if refusal := interlock.refusal(execution.propose(state, incident, plan, approved=True), "permit"):
         by_hand = ": the plans are for an operator to carry out" * (refusal.rule == "mode")

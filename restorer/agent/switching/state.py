@@ -41,7 +41,7 @@ class Output:
     events: list[Event] = field(default_factory=list)
 
 
-class State:
+class AgentState:
     def __init__(self, planner: Planner, settings: AgentSettings, memory: Memory) -> None:
         self.planner, self.settings, self.memory, self.evidence = planner, settings, memory, memory.evidence
         self.network, self.sections, self.layout = planner.network, planner.sections, Layout(planner.sections)

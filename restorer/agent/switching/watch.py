@@ -6,7 +6,7 @@ from dataclasses import replace
 from restorer.agent.switching import expectations, lookahead
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.state import State
+from restorer.agent.switching.state import AgentState
 from restorer.wire.messages import IncidentOutlook, moment
 
 _LOOK_S = 15.0  # load counts once two looks in turn have seen it, so that a spike sheds nobody
@@ -15,7 +15,7 @@ _MOST_AHEAD = 0.05  # load that has grown is taken to grow as much again, up to 
 
 
 class Watcher:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: AgentState) -> None:
         self._state, self._looked_at = state, 0.0
         self._seen: dict[str, dict[str, float]] = {}  # by incident: the growth at the last look
 
@@ -42,7 +42,7 @@ class Watcher:
                 _sound(state, incident)
 
 
-def take(state: State, incident: Incident, result: PlanResult) -> None:
+def take(state: AgentState, incident: Incident, result: PlanResult) -> None:
     """What the planner has found, whether or not its plans are news."""
     outlook = result.plans.outlook
     watch = replace(
@@ -54,7 +54,7 @@ def take(state: State, incident: Incident, result: PlanResult) -> None:
     _sound(state, state.memory.incidents.change(incident.id, watch=watch))
 
 
-def outlook(state: State, incident: Incident) -> IncidentOutlook | None:
+def outlook(state: AgentState, incident: Incident) -> IncidentOutlook | None:
     watch = incident.watch
     if not (lookahead.applies(state, incident) or watch.holds_until):
         return None
@@ -69,7 +69,7 @@ def outlook(state: State, incident: Incident) -> IncidentOutlook | None:
     )
 
 
-def _sound(state: State, incident: Incident) -> None:
+def _sound(state: AgentState, incident: Incident) -> None:
     watch = incident.watch
     alarm = watch.alarm_at is not None and state.now >= watch.alarm_at
     if alarm == watch.alarm:
@@ -82,14 +82,14 @@ def _sound(state: State, incident: Incident) -> None:
         state.note("incident", "the alarm is over: the network as switched keeps its limits", incident.id)
 
 
-def _ties(state: State, incident: Incident) -> list[str]:
+def _ties(state: AgentState, incident: Incident) -> list[str]:
     """The switches that it has closed, and that were open before the fault."""
     given = state.layout.given_closed
     closed = incident.moved & state.picture.positions.closed
     return [id for id in closed if incident.before.get(id, "closed" if id in given else "open") == "open"]
 
 
-def _growth(state: State, incident: Incident) -> dict[str, float]:
+def _growth(state: AgentState, incident: Incident) -> dict[str, float]:
     """By section of the feeders that it has a part in: the measured load, over that which the fault left to expect."""
     layout, cold, minutes = state.layout, state.network.cold_load, lookahead.cold_minutes(state)
     near = {end for switch in incident.moved for end in layout.ends[switch]} | incident.watch.load_scale.keys()
@@ -103,7 +103,7 @@ def _growth(state: State, incident: Incident) -> dict[str, float]:
     return dict.fromkeys(incident.outage, max(growth.values())) | growth if growth else {}
 
 
-def _follow_load(state: State, incident: Incident, growth: dict[str, float]) -> None:
+def _follow_load(state: AgentState, incident: Incident, growth: dict[str, float]) -> None:
     """More load counts at once. Less counts only after a while, so that load is not shed and restored in turn."""
     watch, before = incident.watch, incident.load_scale
     scale = {
