@@ -5,9 +5,11 @@ import itertools
 import pytest
 
 from restorer.agent.evidence.intake import Intake
+from restorer.plans import Step
 from tests.agent import exhaustive
 from tests.agent.rig import START, Rig, stamp
 from tests.agent.test_execution import run_until, two_ties
+from tests.support.grids import grid
 
 
 def with_indicators(mode="auto", **more):
@@ -118,6 +120,40 @@ def test_a_recloser_that_reports_a_lockout_when_told_to_open_has_not_tripped():
     rig.status(run_until(rig, "open R-B3"), "open", lockout=True)
     rig.obey()
     assert rig.suspects == {"B2"} and rig.incident["dark"] == ["B2"]
+
+
+@pytest.mark.parametrize(("closed_by", "indicators"), [("agent", False), ("agent", True), ("someone", True)])
+def test_a_dark_recloser_that_locks_out_after_an_unreported_closing_has_tripped(closed_by, indicators):
+    """Another plan would open it, but that does not make its opening a step."""
+    network = grid("S1 -B1- a -s1- b -R1- c, b -/t- d -B2- S2", dict.fromkeys("abcd", 100))
+    rig = Rig("auto" if closed_by == "agent" else "confirm", network)
+    if indicators:
+        rig.fit_indicators()
+    also_offer(rig, Step(switch="R1", action="open"))
+    rig.indicators({"B1": "fault"} if indicators else {})
+    rig.fault("a", "B1")
+    if closed_by == "agent":
+        run_until(rig, "close t")
+    else:
+        rig.status("s1", "open")
+        rig.wait(5)
+    rig.set("t", "status", position="closed")
+    rig.status("R1", "open", lockout=True)
+    rig.indicators(dict.fromkeys(("B2", "t", "R1"), "fault") if indicators else {})
+    rig.wait(30)
+    assert "c" in rig.suspects and "close R1" not in rig.commands
+    assert "R1" in [cause["id"] for cause in rig.incident["causes"]]
+
+
+def also_offer(rig, step):
+    plan = rig.planner.plan
+
+    def with_one_more(*arguments, on_first=None, **more):
+        plans = plan(*arguments, **more)
+        other = plans.plans[-1].model_copy(update={"id": "other", "steps": (*plans.plans[-1].steps, step)})
+        return plans.model_copy(update={"plans": (*plans.plans, other)}) if plans.plans[0].steps else plans
+
+    rig.planner.plan = with_one_more
 
 
 def test_a_return_that_fails_half_way_gives_back_the_supply_that_it_took():

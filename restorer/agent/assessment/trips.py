@@ -64,13 +64,15 @@ def trips(evidence: Evidence, layout: Layout, settings: AgentSettings, now: floa
 def _finding(evidence: Evidence, settings: AgentSettings, opening: Opening, now: float) -> Finding:
     """Many controls report a lockout after any opening, so where someone moved the device, its indicator decides."""
     switch, how = opening.switch, opening.how
+    point = evidence.point("indicator", switch)
+    has_lit = any(spell.value == "fault" and spell.first > opening.earliest for spell in point.spells)
     if opening.cause in NOT_A_FAULT:
-        return "no trip"
+        # It seemed to have no supply, but someone's closing may have gone unheard.
+        return "trip" if how == "by hand" and opening.lockout and has_lit and evidence.echoes(switch) else "no trip"
     if how == "by itself" or opening.sighting:
         return "trip"
     if how == "unseen":
         return "perhaps" if now < opening.heard + UNSEEN_HELD_S else "no trip"
-    point = evidence.point("indicator", switch)
     if how == "found":
         return "trip" if point.value == "fault" else "no trip"
     lockout = opening.lockout
@@ -78,8 +80,7 @@ def _finding(evidence: Evidence, settings: AgentSettings, opening: Opening, now:
         lockout = evidence.point("status", switch).value != "open"
     if not point.spells:
         return "trip" if lockout and how == "closing" else "no trip"
-    lit_since = [spell.first for spell in point.spells if spell.value == "fault"]
-    if any(time > opening.earliest for time in lit_since):
+    if has_lit:
         return "trip"
     if lockout and not point.since(opening.earliest).isdisjoint(("fault", "failed")):
         return "trip"

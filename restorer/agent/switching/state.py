@@ -163,7 +163,20 @@ class AgentState:
         if not self.planners_of(switch, position):
             return None
         command = self.evidence.commands.get(switch)
-        return command.live if command else not all(map(self.is_dark, self.layout.ends[switch]))
+        if command:
+            return command.live
+        live = not all(map(self.is_dark, self.layout.ends[switch]))
+        return None if not live and position == "open" and self._may_have_gained_supply(switch) else live
+
+    def _may_have_gained_supply(self, switch: str) -> bool:
+        """Through a closing that the picture does not show yet. A device that then opens may have tripped."""
+        where, evidence = self.picture.positions, self.evidence
+        steps = [command.step for command in evidence.commands.rows.values()]
+        steps += [each.step for each in self.memory.incidents.rows.values() if each.step and each.crew_called]
+        closing = {subject(step) for step in steps if step.action == "close"}
+        reported = {id for id, point in evidence.status.rows.items() if point.value == "closed"} - where.inferred
+        supply = self.layout.supply(where.closed | closing | reported, where.lost_sources)
+        return any(end in supply for end in self.layout.ends[switch])
 
     def _split(
         self,
