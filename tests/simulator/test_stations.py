@@ -76,12 +76,15 @@ async def test_another_stack_reads_and_commands_the_104_station(tmp_path):
         devices.carry(report("s1", m.SwitchStatus(position="closed")))
         index = {p.signal: p.index for p in read_points(tmp_path / "p.csv", NETWORK) if p.id == "s1"}
         client = c104.Client(tick_rate_ms=50)
-        theirs = client.add_connection("127.0.0.1", port, c104.Init.NONE).add_station(10)
+        theirs = client.add_connection("127.0.0.1", port, c104.Init.MUTED).add_station(10)
         position = theirs.add_point(index["position"], c104.Type.M_DP_NA_1)
         control = theirs.add_point(index["open"], c104.Type.C_DC_NA_1, command_mode=c104.CommandMode.SELECT_AND_EXECUTE)
         await asyncio.to_thread(client.start)
         try:
-            await eventually(lambda: theirs.connection.state == c104.ConnectionState.OPEN, "the connection")
+            # Left to itself, c104 sometimes never sends STARTDT.
+            await eventually(lambda: theirs.connection.state == c104.ConnectionState.OPEN_MUTED, "the connection")
+            await asyncio.to_thread(theirs.connection.unmute)
+            await eventually(lambda: theirs.connection.state == c104.ConnectionState.OPEN, "STARTDT")
             assert await asyncio.to_thread(theirs.connection.interrogation, 10, wait_for_response=False)
             await eventually(lambda: position.value == c104.Double.ON, "the position")
             control.value = c104.Double.OFF
