@@ -61,7 +61,7 @@ def run_drills(network, names, way, folder):
         rig = [] if way == "mqtt" else [f"--{protocol}", f"127.0.0.1:{port}", "--points", points]
         drill = start("drill", *names, "--json", *rig)
         if rig:
-            wait_until(lambda: not drill.running or (points.exists() and points.read_text()), "the point list")
+            wait_until(lambda: not drill.running or (points.exists() and points.read_text()), "points", LONGEST_S)
             cable = stack.enter_context(Cable(port))
             (folder / "wired.csv").write_text(points.read_text().replace(f"127.0.0.1:{port}", cable.address))
             start("gateway", network, folder / "wired.csv")
