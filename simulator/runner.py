@@ -90,6 +90,7 @@ class Runner:
                     wait_s = min(wait_s, rest_s)
                 elif math.isfinite(to_s := min(clock.next_s, end_s)):
                     self.field.skip(to_s)
+                    self._note_activity()  # the agent may act on what has just come due
                     wait_s = 0
             await self._nap(wait_s)
             self._catch_up()

@@ -21,7 +21,8 @@ LONGEST_S = 900  # for one drill
 def drills_by_network():
     names = defaultdict(list)
     for name, path in bundled("drills").items():
-        if "start" not in (drill := json.loads(path.read_text())):  # a running agent keeps its own time of day
+        # A running agent keeps the real clock. It sees neither a drill's time of day nor the hours that are skipped.
+        if "start" not in (drill := json.loads(path.read_text())) and name != "cold-load":
             names[drill["network"]].append(name)
     return names
 
