@@ -39,7 +39,12 @@ def test_some_cases():
 
 
 @pytest.mark.long
-def test_every_case_in_the_default_budget():
-    reached = [each for name in NAMES for each in points_reached(name, Options())]
-    print(f"{sum(reached)} of {len(reached)} points")
+def test_every_case():
+    reached = [each for name in NAMES for each in points_reached(name, Options(max_iterations=2000))]
     assert sum(reached) >= 0.99 * len(reached)
+
+
+if __name__ == "__main__":  # in the default budget, where the result depends on the machine
+    for name in NAMES:
+        reached = list(points_reached(name, Options()))
+        print(f"{name}: {sum(reached)} of {len(reached)} points", flush=True)

@@ -3,6 +3,7 @@
 import random
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from restorer.planning.planner import Planner
@@ -22,6 +23,7 @@ class Year:
         net.switch["name"] = [f"switch {index}" for index in net.switch.index]
         net.line["max_i_ka"] *= rating_share
         self.planner, self.normal = Planner(imported(net)), net.switch.closed.copy()
+        self.solved = None
         self.powers = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
 
     def end_state(self, plan_set):
@@ -32,15 +34,24 @@ class Year:
         return closed
 
     def broken(self, closed, step):
+        """How far each element is beyond its limit, in allowances."""
+        import pandapower
+
         net = self.net
         net.switch["closed"] = closed
         for (table, column), powers in self.powers.items():
             if len(net[table]):
                 net[table][column] = powers.iloc[step]
-        runpp(net)
-        beyond = (net.res_bus.vm_pu < net.bus.min_vm_pu) | (net.res_bus.vm_pu > net.bus.max_vm_pu)
-        overloaded = (net[table].name[net[f"res_{table}"].loading_percent > 100] for table in ("line", "trafo"))
-        return {*net.bus.name[beyond], *(name for names in overloaded for name in names)}
+        if closed is self.solved:  # three times as fast
+            pandapower.runpp(net, recycle={"bus_pq": True, "trafo": False, "gen": False})
+        else:
+            runpp(net)
+        self.solved = closed
+        outside_pu = np.maximum(net.bus.min_vm_pu - net.res_bus.vm_pu, net.res_bus.vm_pu - net.bus.max_vm_pu)
+        excess = list(zip(net.bus.name, outside_pu / 0.005, strict=True))
+        for table in ("line", "trafo"):
+            excess += zip(net[table].name, (net[f"res_{table}"].loading_percent - 100) / 2, strict=True)
+        return {name: each for name, each in excess if each > 0}
 
 
 def compare(year, faults, seed):
@@ -53,8 +64,9 @@ def compare(year, faults, seed):
         plan_set = year.planner.plan(situation, Options(max_iterations=100))
         closed, ends, elements = year.end_state(plan_set), None, set()
         for step in range(DAY):
-            if elements := year.broken(closed, first + step):
-                if elements := elements - year.broken(year.normal, first + step):
+            if excess := year.broken(closed, first + step):
+                usual = year.broken(year.normal, first + step)
+                if elements := {name for name, each in excess.items() if each > usual.get(name, -1) + 1}:
                     ends = step
                     break
                 inherited += 1
@@ -62,13 +74,13 @@ def compare(year, faults, seed):
         print(line, situation.at, best.operations, best.unserved_kw, best.holds_hours, ends, len(plan_set.part_time))
         assert ends is None or ends >= HELD
         assert best.holds_hours == (ends and ends / 4)
-        assert ends is None or best.ended_by.element in elements
+        assert ends is None or best.ended_by.element.split("@")[-1] in elements  # LINE@BUS is a line's end at that bus
         ending += ends is not None
     return ending, inherited
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("code", "rating_share"), [("1-MV-semiurb--0-sw", 1.0), ("1-MV-urban--0-sw", 0.42)])
+@pytest.mark.parametrize(("code", "rating_share"), [("1-MV-semiurb--0-sw", 1.0), ("1-MV-urban--0-sw", 0.25)])
 def test_thirty_faults_through_the_year(code, rating_share):
     """SimBench's own ratings carry any transfer, so in one grid they are cut until some plans end."""
     ending, inherited = compare(Year(code, rating_share), 30, seed=1)
@@ -76,6 +88,7 @@ def test_thirty_faults_through_the_year(code, rating_share):
     assert ending > 0 or rating_share == 1
 
 
+@pytest.mark.long
 def test_simbench_profiles_give_its_own_powers():
     year = Year("1-MV-rural--0-sw", 1.0)
     network, profiles = year.planner.network, year.planner.sections.profiles
