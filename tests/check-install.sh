@@ -28,9 +28,9 @@ print(f"study county: {len(sets)} plan sets")
 PYTHON
 }
 
-# follow_tutorial ENVIRONMENT URL
+# follow_tutorial ENVIRONMENT
 follow_tutorial() (
-  "$1/bin/pip" install -q -c "$checkout/constraints.txt" "restorer[pandapower,excel] @ $2" nbclient ipykernel
+  "$1/bin/pip" install -q -c "$checkout/constraints.txt" 'restorer[pandapower,excel]' nbclient ipykernel  # adds the extras
   export PATH=$scratch/$1/bin:$PATH
   mkdir "$1-tutorial" && cd "$1-tutorial"
   timeout 1800 python "$checkout/tests/interface/tutorial.py"
@@ -40,10 +40,9 @@ follow_tutorial() (
 )
 
 echo "== From a git URL"
-url=git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)
-install_into from-git "$url"
+install_into from-git "git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)"
 try_out from-git/bin/restorer
-follow_tutorial from-git "$url"
+follow_tutorial from-git
 
 echo "== From a wheel, with no extras, read-only, with no home folder"
 mkdir source
@@ -58,6 +57,6 @@ touch installed
 try_out "${homeless[@]}" from-wheel/bin/restorer
 [[ -z $(find from-wheel -newer installed) ]] || { echo "the run wrote into the install" >&2 && exit 1; }
 chmod -R u+w from-wheel
-follow_tutorial from-wheel "file://$(echo "$scratch"/wheels/restorer-*.whl)"
+follow_tutorial from-wheel
 
 echo "== Both installs work"

@@ -18,7 +18,9 @@ for needs in (project["dependencies"], *project["optional-dependencies"].values(
         if bound := re.match(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)", need):
             print(f"{bound[1]}=={bound[2]}")
 PYTHON
-lowest/bin/pip install -q --no-compile -c lowest.txt "restorer[all] @ git+file://$checkout@$(git -C "$checkout" rev-parse HEAD)"
+rm -rf source && mkdir source
+git -C "$checkout" archive HEAD | tar -x -C source
+lowest/bin/pip install -q --no-compile -c lowest.txt './source[all]'
 
 rm -rf work && mkdir work && cd work
 RESTORER_CACHE=off ../lowest/bin/python "$checkout/tests/interface/smoke.py"

@@ -204,3 +204,19 @@ def test_positions_in_a_cases_file_take_any_case_and_spaces(tmp_path):
     sections = Sections(load_network(folder_of(tmp_path)))
     (tmp_path / "cases.jsonl").write_text('{"id": "a", "faults": ["B"], "switches": {"K1": " OPEN", "K2": "Closed "}}')
     assert read_cases(tmp_path / "cases.jsonl", sections)[0].switches == {"K1": "open", "K2": "closed"}
+
+
+def test_a_switch_written_with_the_buses_of_a_line_is_in_that_line(tmp_path):
+    tables = {
+        "Sources": "Bus,kV\nS,10\nT,10",
+        "Lines": "Name,From,To,R (ohm),X (ohm)\nSA,S,A,1,1\nAB,A,B,1,1\nBT,B,T,1,1",
+        "Switches": "Name,From,To,State\nK,S,A,Closed\nK1,A,B,Closed\nK2,A,B,Closed\nTie,T,B,Open",
+    }
+    network = load_network(folder_of(tmp_path, tables))
+    sections = Sections(network)
+
+    def round_(place):
+        return {network.switches[switch].id for switch, _ in sections.boundary[sections.locate(place)]}
+
+    assert [round_(place) for place in ("SA", "AB", "BT")] == [{"K", "K1"}, {"K1", "K2"}, {"K2", "Tie"}]
+    assert any(note.kind == "warning" and "are in that line" in note.text for note in network.notes)

@@ -17,6 +17,7 @@ from restorer.formats.tables.table import Table
 from restorer.formats.tables.vocabulary import key
 from restorer.formats.tables.workbook import workbook_sheets
 from restorer.formats.tables.writer import write_tables
+from restorer.formats.terminals import switches_into_lines
 from restorer.formats.text import exists, read_json
 from restorer.limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Frozen, NonNegative, Positive
@@ -83,6 +84,9 @@ class _Reader:
         self._stop_for([])
         if not self.tables["buses"]:
             rows["buses"] = self._implied_buses(rows, figures.kv)
+            if names := switches_into_lines(rows):
+                text = "switches between the same two buses as a line are in that line, at their first bus"
+                self.draft.note("warning", text, *names)
         if "format" not in settings and rows["switches"]:  # `convert` writes it, and leaves out columns of defaults
             self._note_switches(rows)
         self._note_unread()
