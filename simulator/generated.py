@@ -96,7 +96,13 @@ def demo_scenario(cases: list[Case]) -> s.Scenario:
 
 
 def drills(sections: Sections, cases: list[Case], seed: int = 0) -> Iterator[s.Scenario]:
-    """Only the kinds that the network has the devices for."""
+    """Only the kinds that the network has the devices for. With no load to restore, there is no saving to expect."""
+    for drill in _kinds(sections, cases, seed):
+        unscored = {"expect": drill.expect.model_copy(update={"min_share_of_best": None})}
+        yield drill if cases[0].plan.restored_kw else drill.model_copy(update=unscored)
+
+
+def _kinds(sections: Sections, cases: list[Case], seed: int) -> Iterator[s.Scenario]:
     first, *others = cases
     place, lasts_s, tie = first.location, first.lasts_s, first.tie
     fault = s.Fault(at_s=_AT_S, location=place)

@@ -55,6 +55,12 @@ def test_what_makes_no_sense_is_refused(arguments, cause):
         run("drill", *arguments)
 
 
+def test_a_network_with_nothing_to_restore_asks_only_for_safety_and_the_way_back(tmp_path):
+    (tmp_path / "grid.json").write_text(json.dumps(grid_data("S1 -B1- a", loads={"a": 100})))
+    result = run("drill", "--network", tmp_path / "grid.json", "return-to-normal", "--json")
+    assert (result.exit_code, json.loads(result.stdout)["operations"]) == (0, 1)
+
+
 def test_a_generated_storm_fails_an_idle_agent():
     planner = planner_of("tutorial")
     scenario = storm(planner.sections, seed=1, faults=3, over_s=600)
