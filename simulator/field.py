@@ -97,7 +97,7 @@ class Field:
 
     @property
     def next_s(self) -> float:
-        return min(self.clock.next_s, self._next_scan_s)
+        return min(self.clock.next_s, self._next_scan_s, self.overloads.next_look_s)
 
     @property
     def subscriptions(self) -> list[str]:
@@ -108,14 +108,18 @@ class Field:
         return from_agent + from_operator + [self.topics.name(t.STATUS, name) for name in sorted(self.real)]
 
     def advance(self, to_s: float) -> None:
-        while self._next_scan_s <= to_s:
-            self.clock.advance(self._next_scan_s)
-            self._next_scan_s += self.scenario.field.scan_s
-            self.scan()
+        while (due_s := min(self._next_scan_s, self.overloads.next_look_s)) <= to_s:
+            self.clock.advance(due_s)
+            if due_s == self._next_scan_s:
+                self._next_scan_s += self.scenario.field.scan_s
+                self.scan()
+            else:
+                self.overloads.look()
         self.clock.advance(to_s)
 
     def skip(self, to_s: float) -> None:
-        """Advance without the scans on the way."""
+        """Advance without the scans on the way, and look for overloads only on arrival."""
+        self.overloads.next_look_s = max(self.overloads.next_look_s, to_s)
         self._next_scan_s = max(self._next_scan_s, to_s)
         self.advance(to_s)
 

@@ -1,6 +1,7 @@
 """Limits that stay broken. A lasting overload trips the protection above it; a lasting bad voltage is only noted."""
 
 import contextlib
+import math
 
 import numpy as np
 
@@ -21,23 +22,22 @@ class Overloads:
         self._equipment, self._plant, self._clock = equipment, equipment.plant, equipment.clock
         self._sections, self._history = equipment.plant.sections, equipment.history
         self._inspector = Inspector(self._sections, equipment.model, options)
-        self._lasts_s = equipment.behaviour.overload_s
-        if self._lasts_s is None and self._sections.network.profiles:
-            self._lasts_s = DEFAULT_OVERLOAD_S
+        by_default_s = DEFAULT_OVERLOAD_S if self._sections.network.profiles else MAX_SCENARIO_S
+        self._lasts_s = by_default_s if equipment.behaviour.overload_s is None else equipment.behaviour.overload_s
+        self.next_look_s = LOOK_EVERY_S if self._lasts_s < MAX_SCENARIO_S else math.inf
         self.lapses: list[str] = []  # each time that the network as switched did not hold
         self._since_s: dict[int, float] = {}  # by gauge
         self._noted: set[int] = set()  # gauges whose present spell is among the lapses
         self._solved_for: object = None
         self._broken: dict[int, Reading] = {}
-        if self._lasts_s is not None and self._lasts_s < MAX_SCENARIO_S:
-            self._clock.after(LOOK_EVERY_S, self._look, self._lasts_s)
 
-    def _look(self, lasts_s: float) -> None:
-        self._clock.after(LOOK_EVERY_S, self._look, lasts_s)
+    def look(self) -> None:
+        """Call at `next_look_s`."""
+        self.next_look_s += LOOK_EVERY_S
         now_s, gauges, broken = self._clock.now_s, self._equipment.model.gauges, self._read()
         self._since_s = {gauge: self._since_s.get(gauge, now_s) for gauge in broken}
         self._noted.intersection_update(broken)
-        lasting = [gauge for gauge in broken if now_s - self._since_s[gauge] >= lasts_s and gauge not in self._noted]
+        lasting = [each for each in broken if now_s - self._since_s[each] >= self._lasts_s and each not in self._noted]
         if not lasting:
             return
         excess = {gauge: abs(broken[gauge].value / broken[gauge].limit - 1) for gauge in lasting}

@@ -27,7 +27,8 @@ async def run_demo(source: str | None = None, overlay: Path | None = None, *, ke
     scenario = read_scenario(bundled("scenarios")["demo"])
     network = open_network(source or str(scenario.network), overlay)
     remote = sum(switch.remote for switch in network.switches)
-    size = f"{len(network.buses):,} buses and {len(network.switches):,} switches, {remote:,} of them remote"
+    switches = f"{len(network.switches):,} switch{'es' * (len(network.switches) != 1)}"
+    size = f"{len(network.buses):,} buses and {switches}, {remote:,} of them remote"
     _say(f"{network.name} {'has' if source else 'is a synthetic network of'} {size}.")
     planner = ready_planner(network)
     if source:
@@ -75,7 +76,8 @@ def _sum_up(field: Field, planner: Planner) -> None:
     score = assess(field, planner).score
     lost, unaided = score.losses.customer_minutes, score.without_restoration.customer_minutes
     _say(f"\n{lost:,.0f} customer-minutes were lost, against {unaided:,.0f} with no restoration.")
-    _say(f"That is {score.share_of_best:.0%} of what the best plans would have saved.")
+    if score.with_best_plans and score.with_best_plans.customer_minutes < unaided:
+        _say(f"The agent saved {score.share_of_best:.0%} of what the best plans would have saved.")
     _say(f"The simulator judged {score.operations} operations, and found {len(score.violations)} unsafe.")
 
 

@@ -49,7 +49,7 @@ async def train(drill: Drill, rig: Rig) -> Outcome:
         _say("The drill has started.")
         with contextlib.suppress(asyncio.CancelledError):
             await runner.run(scenario.end_s)
-    runner.field.skip(scenario.end_s)
+    runner.field.advance(scenario.end_s)
     return assess(runner.field, BestPlans(planner))
 
 
