@@ -7,7 +7,7 @@ better plans, while the enumeration, on another core, proves what it can.
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from restorer.planning.search.forest import MOST_OPERATIONS, Forest
 from restorer.planning.search.probe import Probe
 from restorer.planning.search.proof import Proof
 from restorer.planning.search.refusals import Refusals
+from restorer.planning.search.shedding import Shedding, shed_afresh
 from restorer.planning.search.tabu import Tabu, walk
 from restorer.plans import Options
 
@@ -28,6 +29,7 @@ from restorer.plans import Options
 _FIRST_WORK = 60_000
 _ROUND_WORK = 60_000
 _LONG_ROUND_WORK = 150_000
+_SHEDDING_WORK, _BRIEF_SHEDDING_WORK = 100_000, 10_000  # for a plan on the front, and for a state on the way
 _ROUNDS_ALONE = 2  # before a second core is worth its set-up
 _MOVES_PER_ITERATION = 25  # of `Options.max_iterations`
 # How many moves the tabu search goes on for with no gain. It is for the default budget, and grows with a larger one.
@@ -67,6 +69,7 @@ class Search:
         self._proof = Proof(self.forest, self._most, self._out_of_reach_kw)
         self._refusals = Refusals(gate, self.probe)
         self._second: _Walker | None = None
+        self._shed_afresh: set[int] = set()  # hashes
         cap = options.max_iterations
         self._last_move = 1 << 30 if cap is None else cap * (_MOVES_PER_ITERATION if self._load_alone else 1)
         self.rounds = self._quiet_rounds = self._move_at_gain = 0
@@ -112,6 +115,7 @@ class Search:
         """Compile or load the kernels that only some plans call."""
         self.probe.warm_up()
         compile_for(descend, self.forest, self._archive, setup.new_enumeration(self.forest), 0)
+        compile_for(shed_afresh, self.forest, self._archive, self._shedding, self._tabu.operated, 0)
         compile_for(kernels.copy_archive, self._archive, self._archive)
         compile_for(kernels.adopt, self.forest, self._archive, self._archive)
 
@@ -155,6 +159,7 @@ class Search:
         refuse(self._archive, [each.slot for each in gone])
         self._proof.reopen(min(len(each.switches) for each in gone))
         self._tabu.survey.sites["hash"], self._second = 0, None
+        self._shed_afresh.clear()
         self._goal["gains"] += 1
         self._quiet_rounds, self._move_at_gain = 0, self._course["iteration"]
 
@@ -174,6 +179,7 @@ class Search:
 
         started = _other_cores().submit(other_half) if _CORES > 1 else None
         self._walk(first, _LONG_ROUND_WORK)
+        self._shed(first)
         if started is None or started.cancel():
             other_half()
         else:
@@ -188,6 +194,20 @@ class Search:
 
     def _walk(self, walker: _Walker, work: int) -> None:
         walk(*walker, self._last_move, work)
+
+    def _shed(self, walker: _Walker) -> None:
+        """For the best plan that has not had its turn, or else for the state that the tabu search has come to."""
+        if not self._load_alone or self._course["iteration"] >= self._last_move:
+            return
+        operated, work = walker.tabu.operated[: self._course["operations"]], _BRIEF_SHEDDING_WORK
+        if found := next((each for each in self.front()[:2] if each.hash not in self._shed_afresh), None):
+            operated, work = np.array(found.switches, np.int64), _SHEDDING_WORK
+            self._shed_afresh.add(found.hash)
+        shed_afresh(walker.forest, walker.archive, self._shedding, operated, work)
+
+    @cached_property
+    def _shedding(self) -> Shedding:
+        return setup.new_shedding(self.forest)
 
     def _prove(self, walker: _Walker, work: int) -> bool:
         """False if there is nothing left to try."""

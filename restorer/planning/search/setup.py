@@ -18,6 +18,7 @@ from restorer.planning.search.inherited import widen
 from restorer.planning.search.labels import put_in_state
 from restorer.planning.search.least_power import LEAST
 from restorer.planning.search.neighbours import MOVE
+from restorer.planning.search.shedding import MOST_CUTS, MOST_LIMITS, OPENING, PART, RELIEF, Shedding
 from restorer.planning.search.structure import structure_of
 from restorer.planning.search.survey import HEADING, NEED, READING, SITE, Survey
 from restorer.planning.search.tabu import BAN, COURSE, FIRST_TENURE, SEEN, Tabu, begin_survey
@@ -145,6 +146,12 @@ def new_enumeration(forest: Forest, beside: Enumeration | None = None) -> Enumer
     return Enumeration(
         zeroed(1, DESCENT), np.empty(_MOST_LEVELS, LEVEL), branches, np.empty(RANKED_AREAS + 2), conflict
     )
+
+
+def new_shedding(forest: Forest) -> Shedding:
+    places, needs = len(forest.places), np.empty((MOST_CUTS + 1, MOST_LIMITS))
+    parts, openings = np.empty(places, PART), np.empty(places, OPENING)
+    return Shedding(parts, openings, np.empty((places, MOST_LIMITS), RELIEF), needs, np.empty(MOST_CUTS, np.int64))
 
 
 def copy_of(forest: Forest, seed: int) -> Forest:
