@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pydantic import BaseModel
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from restorer.formats.inputs import Inputs, warn, watching
 
@@ -65,7 +65,7 @@ def _read(entry: Path, model: type[Result]) -> Result | None:
     head, _, body = rest.partition(b"\n")
     if not (inputs := Inputs.model_validate_json(head)).are_unchanged():
         return None
-    result = model.model_validate_json(body)
+    result = model.model_validate(from_json(body))  # in one step, the parser's memory would not be used again
     inputs.count_as_seen()
     for text in inputs.warnings:
         warn(text)

@@ -65,13 +65,9 @@ def _elements(data: Mapping[str, Any], origin: str) -> tuple[dict[str, list[Elem
     elements: dict[str, list[Element]] = {table: [] for table in TABLES if isinstance(data.get(table), list | tuple)}
     findings: list[Finding] = []
     for table, sound in elements.items():
-        given: dict[frozenset[str], set[str]] = {}
         for number, row in enumerate(data[table], 1):
             try:
-                sound.append(valid := TABLES[table].model_validate(row))
-                # Rows that give the same fields share one record of that. It would be half of a network's memory.
-                fields = given.setdefault(frozenset(valid.model_fields_set), valid.model_fields_set)
-                object.__setattr__(valid, "__pydantic_fields_set__", fields)
+                sound.append(TABLES[table].model_validate(row))
             except ValidationError as error:
                 named = isinstance(row, dict) and "id" in row
                 element = _label(table, row["id"]) if named else f"{table}, entry {number}"

@@ -46,8 +46,16 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+_given_fields: dict[frozenset[str], set[str]] = {}
+
+
 class Element(Frozen):
     id: Id
+
+    def model_post_init(self, _context: object, /) -> None:
+        """Elements that give the same fields share one record of that. It would be half of a network's memory."""
+        given = self.__pydantic_fields_set__
+        object.__setattr__(self, "__pydantic_fields_set__", _given_fields.setdefault(frozenset(given), given))
 
 
 class AtBus(Element):

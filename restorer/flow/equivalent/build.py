@@ -3,8 +3,10 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from restorer.arrays import Complexes, Floats, Ints, Records, grouped, zeroed
 from restorer.errors import DivergedError
@@ -104,14 +106,13 @@ class Equivalent:
             for end in ("a", "b"):
                 np.add.at(load, edges[end][switches], _TOKEN_LOAD_PU * on_phase[switches])
         present |= load != 0
-        net = np.hstack([load, load - generation]).tolist()
-        floor = np.where(present, grid.gauges.low[: len(load), None], 0).tolist()
-        ceiling = np.where(present, self._high[: len(load), None], math.inf).tolist()
-        for bus, shunts in enumerate(shunt.tolist()):
-            yield [
-                Point(net[bus][i], shunts[p], floor[bus][p], ceiling[bus][p], bus, bus)
-                for i, p in enumerate(self._lanes)
-            ]
+        floor = np.where(present, grid.gauges.low[: len(load), None], 0)
+        ceiling = np.where(present, self._high[: len(load), None], math.inf)
+        net = np.hstack([load, load - generation])[:, : len(self._lanes)]
+        columns = net.ravel().tolist(), *(_shared(each[:, self._lanes].ravel()) for each in (shunt, floor, ceiling))
+        values = zip(*columns, strict=True)
+        for bus in range(len(load)):
+            yield [Point(*next(values), bus, bus) for _ in self._lanes]
 
     def _by_phase(self, powers: Iterable[tuple[AtBus, complex]]) -> Complexes:
         """Each phase stands as a balanced network that carries three times that phase's power."""
@@ -128,12 +129,14 @@ class Equivalent:
         crowding = 3 / np.bitwise_count(edges["phases"])
         limits = self._high[first_gauge : first_gauge + len(edges)] / edges["unit"] * crowding
         columns = edges["z"] / crowding, np.round(1 / np.abs(edges["ratio"]), 12), limits, edges["phases"]
-        for edge, (z, gain, limit, bits) in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        for edge, (z, gain, limit, bits) in enumerate(zip(*map(_shared, columns), strict=True)):
             regulation = None
             if (unit := regulators.get(edge)) and unit.v_set_pu:
                 gains = sorted(1 / unit.ratio_at(tap) for tap in (unit.tap_min, unit.tap_max))
                 regulation = Regulation(unit.v_set_pu, half_band_pu(unit), *gains)
-            outward, inward = (Rating(limit * min(1, g), 0j, first_gauge + edge) for g in (gain, 1 / gain))
+            outward = inward = Rating(limit, 0j, first_gauge + edge)
+            if gain != 1:
+                outward, inward = (outward._replace(limit=limit * min(1, g)) for g in (gain, 1 / gain))
             corridor = Corridor(z, gain, outward, inward, regulation)
             yield [corridor if bits >> phase & 1 else Corridor(elements.NO_CONDUCTOR) for phase in self._lanes]
 
@@ -166,6 +169,12 @@ class Equivalent:
             and not (grid.buses["generation"].any() or grid.buses["shunt"].any() or edges["half_shunt"].any())
             and not (grid.regulators or grid.unbalanced or (np.abs(np.abs(edges["ratio"]) - 1) > 1e-9).any())
         )
+
+
+def _shared(values: NDArray[Any]) -> Iterator[Any]:
+    """As Python's numbers, with one object for all that are equal. That saves much of a large network's memory."""
+    distinct, which = np.unique(values, return_inverse=True)
+    return map(distinct.tolist().__getitem__, which)
 
 
 def _normal_state(grid: Grid) -> tuple[Complexes, list[float]]:

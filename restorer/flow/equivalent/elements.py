@@ -69,6 +69,8 @@ class Corridor(NamedTuple):
         return self.z.real >= NO_CONDUCTOR.real / 10
 
     def reversed(self) -> "Corridor":
+        if self.gain == 1 and self.outward is self.inward and not self.regulated:
+            return self  # most are, and a large network has no memory to spare for copies
         z, gain = self.z / self.gain**2, 1 / self.gain
         return Corridor(z, gain, self.inward, self.outward, self.inward_regulation, self.regulation)
 

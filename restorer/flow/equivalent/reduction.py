@@ -44,8 +44,8 @@ class Reduction:
                 if any((one.z, one.gain) != (other.z, other.gain) for one, other in zip(beside, lanes, strict=True)):
                     self.moved_drop_pu = math.inf
                 lanes = list(map(elements.join_in_parallel, beside, lanes))
-            self.buses[a].corridors[b] = lanes
-            self.buses[b].corridors[a] = [corridor.reversed() for corridor in lanes]
+            back = [corridor.reversed() for corridor in lanes]
+            self.buses[a].corridors[b], self.buses[b].corridors[a] = lanes, lanes if back == lanes else back
 
     def merge(self, into: int, bus: int) -> None:
         into, bus = self.home(into), self.home(bus)
