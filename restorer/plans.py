@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_serializer
+from pydantic import Field, PrivateAttr, field_serializer
 
 from restorer.errors import InputError
 from restorer.network.model import Frozen, NonNegative, Positive, Time
@@ -209,7 +209,7 @@ class Plan(Frozen):
     islands: tuple[Island, ...] = ()  # each carried by one grid-forming unit
     tags: tuple[str, ...] = ()  # for planned work: the switches round it, to tag open
     return_steps: tuple[Step | SetPoint, ...] = ()  # for planned work: the way back
-    _start: Start = Start()
+    _start: Start = PrivateAttr(default_factory=Start)
 
     def to_frame(self) -> Any:
         """A pandas table with a row for each step: the columns of `restorer plan --csv`."""

@@ -24,7 +24,7 @@ def dark_areas(sequence: StepSequence, dark: Ints) -> Iterator[DarkArea]:
     for cause, barred in (("faulted zone", outage.zone), ("kept dark", outage.kept_dark - outage.dead_before)):
         if members := sorted(left & barred):
             yield area(members, cause=cause)
-    if outage.weighted_kw[members := sorted(left & outage.dead_before)].any():
+    if (members := sorted(left & outage.dead_before)) and outage.weighted_kw[members].any():
         yield area(members, cause="kept dark", reason=f"it {_DEAD}")
     left -= outage.zone | outage.kept_dark
     for first in sorted(left):

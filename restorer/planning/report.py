@@ -3,7 +3,7 @@
 import hashlib
 import operator
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from restorer.planning.dark_areas import dark_areas
 from restorer.planning.search.probe import Probe
 from restorer.planning.sequence import StepSequence
 from restorer.plans import Options, Plan, Reading, SetPoint, Step
+
+_step = lru_cache(4096)(Step)  # the plans of a set have most of their steps in common
 
 
 def describe(sequence: StepSequence, options: Options, probe: Probe | None = None) -> Plan:
@@ -69,7 +71,7 @@ def _steps(sequence: StepSequence) -> Iterator[Step | SetPoint]:
             continue
         a, b = devices.ends[switch]
         own = outage.sections.network.switches[switch]
-        step = partial(Step, switch=own.id, remote=bool(devices.remote[switch]), mrid=own.mrid)
+        step = partial(_step, switch=own.id, remote=bool(devices.remote[switch]), mrid=own.mrid)
         closed[switch] = not closed[switch]
         if closed[switch]:
             moves = outage.live[a] and outage.live[b]

@@ -24,6 +24,8 @@ _CHECKED_ROUNDS = frozenset(16 * 4**power for power in range(10))  # after these
 _MOST_REFUSALS = 200
 _LATE_REFUSALS = 8  # once time is up
 _SHARE_OF_BUDGET = 0.97
+# For foreseeing how long the rest will take.
+_FIXED_STEPS, _CHECKS_TO_EXPLAIN, _ROUND_SPREAD = 3, 1.5, 1.3
 
 
 class Run:
@@ -37,7 +39,8 @@ class Run:
         self._search = Search(self._gate, self._search_options(options))
         self._budget_s, self._timed = options.budget_ms / 1000, options.max_iterations is None
         self._front = Front(self._gate, options, self._search.probe)
-        self._check_s = self._round_s = 0.0  # what the last of each took, or more
+        self._step_s = self._round_s = 0.0  # what a step of the last check took, and the last round; or more
+        self._most_steps = _FIXED_STEPS
         self._wary = False  # the gate has refused a plan that was not near a limit
 
     @property
@@ -47,49 +50,59 @@ class Run:
     def plan(self, on_first: Callable[[PlanSet], None] | None) -> PlanSet:
         search = self._search
         search.step()
-        self._check_all(_MOST_REFUSALS)
+        self._check_all(timed=False)
         if on_first:
             on_first(self._plan_set("budget"))
-        waiting: list[Found] = []
-        while not search.finished and len(self._front.refused) < _MOST_REFUSALS and self._has_time(len(waiting)):
-            started, gains, quiet = time.perf_counter(), search.gains, search.quiet
+        reserved: list[Found] = []  # the unchecked states that time is kept for
+        while not search.finished and len(self._front.refused) < _MOST_REFUSALS and self._has_time(reserved, 1):
+            started, quiet = time.perf_counter(), search.quiet
             search.step()
             self._round_s = max(0.7 * self._round_s, time.perf_counter() - started)
+            if not self._has_time(self._unchecked_states()):
+                break
             if search.settled or search.rounds in _CHECKED_ROUNDS or quiet < 1 <= search.quiet:
-                self._check_all(_MOST_REFUSALS)
-                waiting = []
-            elif search.gains != gains:
-                self._check(lambda found: found.near_limit or self._wary, _MOST_REFUSALS)
-                waiting = self._unchecked_states()
-        finished = search.finished
-        self._check(lambda _: True, len(self._front.refused) + _LATE_REFUSALS)
-        return self._plan_set("converged" if finished and not self._cancelled() else "budget")
+                self._check_all(timed=True)
+            else:
+                self._check(lambda found: found.near_limit or self._wary, _MOST_REFUSALS, timed=True)
+            reserved = self._unchecked_states()
+        # A smaller budget may have ended at the reserved states, so they, or the next best, are checked in any case.
+        refused = not self._cancelled() and any(self._front.check(found.switches) for found in reserved)
+        self._check(lambda _: True, len(self._front.refused) + _LATE_REFUSALS, timed=not refused)
+        finished = search.finished and not (self._cancelled() or self._unchecked_states())
+        return self._plan_set("converged" if finished else "budget")
 
     @staticmethod
     def _search_options(options: Options) -> Options:
         return options
 
-    def _has_time(self, unchecked: int) -> bool:
-        """For another round, then to check what has been found, and to say why load stays dark."""
-        reserve_s = self._round_s + self._check_s * (unchecked + 1.5)
-        return not (
-            self._cancelled() or (self._timed and self._spent_s() + reserve_s > _SHARE_OF_BUDGET * self._budget_s)
-        )
+    def _has_time(self, unchecked: list[Found], rounds: int = 0) -> bool:
+        """For more rounds, then to check these states, and to say why load stays dark."""
+        steps = sum(map(self._steps, unchecked)) + _CHECKS_TO_EXPLAIN * self._most_steps
+        end_s = self._spent_s() + _ROUND_SPREAD * rounds * self._round_s + steps * self._step_s
+        return not (self._cancelled() or (self._timed and end_s > _SHARE_OF_BUDGET * self._budget_s))
 
-    def _check_all(self, most_refusals: int) -> None:
+    @staticmethod
+    def _steps(found: Found) -> int:
+        """A check's fixed cost counts as so many more."""
+        return len(found.switches) + _FIXED_STEPS
+
+    def _check_all(self, timed: bool) -> None:
         """Then take the obvious steps, from isolation and from the best plan, unless no load is left for them."""
-        self._check(lambda _: True, most_refusals)
-        if self._front.restored_kw < self._search.reachable_kw:
+        self._check(lambda _: True, _MOST_REFUSALS, timed)
+        if self._front.restored_kw < self._search.reachable_kw and (not timed or self._has_time([], 1)):
             self._front.take_obvious_steps(from_isolation=True)
             self._front.take_obvious_steps()
 
-    def _check(self, wanted: Callable[[Found], bool], most_refusals: int) -> None:
+    def _check(self, wanted: Callable[[Found], bool], most_refusals: int, timed: bool) -> None:
         """Pass those states of the search's front through the gate, until it refuses none."""
         while len(self._front.refused) < most_refusals and not self._cancelled():
             for found in filter(wanted, self._unchecked_states()):
-                started = time.perf_counter()
+                if timed and not self._has_time([found]):
+                    return
+                started, steps = time.perf_counter(), self._steps(found)
                 refusal = self._front.check(found.switches)
-                self._check_s = max(0.7 * self._check_s, min(time.perf_counter() - started, 2 * self._check_s or 1))
+                step_s, self._most_steps = (time.perf_counter() - started) / steps, max(self._most_steps, steps)
+                self._step_s = max(0.8 * self._step_s, min(step_s, 2 * self._step_s or 1))
                 if refusal:
                     self._wary |= not found.near_limit
                     self._search.refuse(found, refusal)

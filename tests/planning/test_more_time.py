@@ -47,6 +47,15 @@ def test_the_same_holds_where_the_gate_refuses_much(monkeypatch, seed):
     assert_never_worse(with_each_budget(monkeypatch, Planner(active_network(seed)), Situation(faults=["a0"]), seed))
 
 
+def test_a_plan_set_comes_within_its_budget(monkeypatch):
+    plan_sets = with_each_budget(monkeypatch, planner_of("town"), Situation(faults=["E1"]), 0)
+    cut_off = [
+        (each, ms) for each, ms in zip(plan_sets, BUDGETS_MS, strict=True) if each.status == "budget" and ms > 20
+    ]
+    assert cut_off
+    assert all(plan_set.compute_ms <= 1.1 * budget_ms for plan_set, budget_ms in cut_off)
+
+
 @pytest.mark.parametrize(("name", "fault"), HARD[:3])
 def test_no_step_and_no_pair_of_steps_can_be_left_out(monkeypatch, name, fault):
     planner, situation = planner_of(name), Situation(faults=[f"bus:{fault}"])

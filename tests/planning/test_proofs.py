@@ -11,7 +11,7 @@ from restorer.planning.front import Front
 from restorer.planning.planner import Planner
 from restorer.planning.search.probe import Probe
 from restorer.plans import Options, Situation
-from tests.support.grids import grid_data
+from tests.support.grids import grid, grid_data
 
 
 def active_network(seed):
@@ -112,7 +112,7 @@ def judged(seed):
         if dark_kw < (offered_kw if claimed else best - plan_set.gap_kw) - 0.02:
             assert front.check(operated), (seed, operated, dark_kw, plan_set)
     by_a_limit = any(area.cause == "limit" for area in plan_set.plans[0].dark)
-    return plan_set.status, by_a_limit
+    return plan_set.status, by_a_limit, bool(plan_set.inherited)
 
 
 @pytest.mark.parametrize(
@@ -120,5 +120,14 @@ def judged(seed):
 )
 def test_no_proof_is_false_and_no_gap_is_too_small(seeds):
     claims = Counter(map(judged, seeds))
-    # The test would be empty if proofs never rested on a limit.
-    assert claims["proven", True] >= len(seeds) / 5, claims
+    # The test would be empty if proofs never rested on a limit: the network's own, or one that it had broken before.
+    assert min(claims["proven", True, False], claims["proven", True, True]) >= len(seeds) / 15, claims
+
+
+@pytest.mark.parametrize(("dark_kw", "unserved_kw"), [(15, 0), (20, 20)])
+def test_a_proof_counts_the_allowance_on_an_inherited_overload(dark_kw, unserved_kw):
+    # 2 % of 50 A is 16.8 kW here. No obvious step finds the plan, which must cut c off first.
+    layout, loads = "S1 -B1- a -s1- b -/t- e -B2- S2, b -s2- c", {"b": dark_kw, "c": 500, "e": 1000}
+    network = grid(layout, loads, r_ohm=0, x_ohm=0, change={"B2.line": {"max_a": 50}})
+    plan_set = Planner(network).plan(Situation(faults=["a"]), Options(max_iterations=20))
+    assert (plan_set.status, plan_set.gap_kw, plan_set.plans[0].unserved_kw) == ("proven", 0, 500 + unserved_kw)

@@ -1,9 +1,11 @@
 """The search's own promises: repeatable, anytime, and able to reach published optima."""
 
+import itertools
 import json
 import threading
 from random import Random
 
+import numpy as np
 import pytest
 
 from restorer.cli.common import open_network
@@ -41,6 +43,49 @@ def test_plans_do_not_depend_on_what_was_planned_before(town):
     alone = [planner.plan(situation, options).plans for planner, situation in zip(fresh, situations, strict=True)]
     for planner in fresh[-3:]:
         assert [planner.plan(situation, options).plans for situation in situations] == alone
+
+
+def test_no_plan_depends_on_what_fresh_memory_holds(town, monkeypatch):
+    empty, options, found = np.empty, Options(max_iterations=10), []
+    places = [town.sections.location(section) for section in town.sections.load_kw.nonzero()[0]]
+    rng = Random(0)
+    situations = [Situation(faults=rng.sample(places, 2)) for _ in range(5)]
+    for byte in (0, 1):
+
+        def filled(*arguments, byte=byte):
+            array = empty(*arguments)
+            array.reshape(-1).view(np.uint8)[:] = byte
+            return array
+
+        monkeypatch.setattr(np, "empty", filled)
+        found.append([town.plan(situation, options).plans for situation in situations])
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_full_feeder_takes_the_best_subset_of_its_laterals(seed):
+    rng = Random(seed)
+    loads = {f"n{i}": rng.randint(1000, 4000) / 10 for i in range(30)}
+    least_shed_kw = 1234.56
+    layout = ",".join(["S1 -B1- a -s- b -/t- e -B2- S2", *(f"b -c{bus}- {bus}" for bus in loads)])
+    change = {f"{bus}.load": {"q_kvar": 0} for bus in loads}
+    change["B2.line"] = {"max_a": (sum(loads.values()) - least_shed_kw) / (10 * 3**0.5)}
+    planner = Planner(grid(layout, loads, r_ohm=0, x_ohm=0, change=change))
+    best = planner.plan(Situation(faults=["a"]), Options(max_operations=5, max_iterations=40, enumeration=False))
+    sums = map(sum, itertools.combinations(loads.values(), 4))
+    assert best.plans[0].unserved_kw == pytest.approx(min(kw for kw in sums if kw >= least_shed_kw))
+
+
+@pytest.mark.long
+def test_the_hard_faults_of_real_networks():
+    planners = {}
+    for line in shared("inputs/hard-faults.jsonl").read_text().splitlines():
+        case = json.loads(line)
+        _, name, _, fault = case["run"]
+        if not name.endswith(".dss"):
+            planner = planners[name] = planners.get(name) or Planner(open_network(name))
+            best = planner.plan(Situation(faults=[fault]), Options(max_iterations=60)).plans[0]
+            assert best.unserved_kw <= case["at_most"]["unserved_kw"], fault
 
 
 def test_a_third_objective_earns_plans_of_its_own():

@@ -139,6 +139,19 @@ def random_share(tally: Records) -> float:
 
 
 @inner_kernel
+def list_dark_area(forest: Forest, root: int) -> int:
+    """Put its nodes in the queue. Gives their number."""
+    nodes, arcs, queue = forest.net.nodes, forest.net.arcs, forest.queue
+    queue[0], here, count = root, 0, 1
+    while here < count:
+        for arc in range(nodes[queue[here]].first_arc, nodes[queue[here]].end_arc):
+            if forest.members[arcs[arc].head].via == arc:
+                queue[count], count = arcs[arc].head, count + 1
+        here += 1
+    return count
+
+
+@inner_kernel
 def _energise(forest: Forest, feeding: int) -> None:
     """Hang all that lies beyond an arc on the live tree at its tail."""
     nodes, arcs, members, trees, queue = forest.net.nodes, forest.net.arcs, forest.members, forest.trees, forest.queue

@@ -29,13 +29,14 @@ from restorer.plans import Options
 _FIRST_WORK = 60_000
 _ROUND_WORK = 60_000
 _LONG_ROUND_WORK = 150_000
-_SHEDDING_WORK, _BRIEF_SHEDDING_WORK = 100_000, 10_000  # for a plan on the front, and for a state on the way
+_SHEDDING_WORK, _BRIEF_SHEDDING_WORK = 120_000, 10_000  # for a plan on the front, and for a state on the way
 _ROUNDS_ALONE = 2  # before a second core is worth its set-up
 _MOVES_PER_ITERATION = 25  # of `Options.max_iterations`
 # How many moves the tabu search goes on for with no gain. It is for the default budget, and grows with a larger one.
 _PATIENCE = 3000
 _SAMPLING_PATIENCE = 340  # with a third objective, where a move takes far longer
 _LEAST_QUIET_ROUNDS = 6
+_IDLE_OPERATIONS = 2
 _DEFAULT_BUDGET_MS = Options().budget_ms
 
 
@@ -84,7 +85,7 @@ class Search:
     def quiet(self) -> float:
         """How long there has been no gain, as a share of the patience that goes with the default budget."""
         moves = self._course["iteration"] - self._move_at_gain
-        by_moves = moves / (_PATIENCE if self._load_alone else _SAMPLING_PATIENCE)
+        by_moves = moves / (self._patience() if self._load_alone else _SAMPLING_PATIENCE)
         by_rounds = self._quiet_rounds / _LEAST_QUIET_ROUNDS
         return float(by_rounds if self._course["iteration"] >= self._last_move else min(by_moves, by_rounds))
 
@@ -163,6 +164,12 @@ class Search:
         self._goal["gains"] += 1
         self._quiet_rounds, self._move_at_gain = 0, self._course["iteration"]
 
+    def _patience(self) -> float:
+        """Once a few more operations than the longest plan's are proven to gain nothing, each further one halves it."""
+        least_kw, proven = self._archive.least_unserved, (self._proof.first_unproven(self._archive) or 1) - 1
+        idle = proven - int(least_kw[: self._most + 1].argmin())
+        return float(_PATIENCE / 2 ** max(idle - _IDLE_OPERATIONS, 0))
+
     def _side_by_side(self, first: _Walker) -> None:
         """Neither reads what the other writes until both are done, so the result is the same on any number of cores."""
         if self._second is None:
@@ -178,8 +185,10 @@ class Search:
                 self._walk(second, _LONG_ROUND_WORK)
 
         started = _other_cores().submit(other_half) if _CORES > 1 else None
-        self._walk(first, _LONG_ROUND_WORK)
+        tally = first.forest.tally[0]
+        until_work = tally["work"] + _LONG_ROUND_WORK
         self._shed(first)
+        self._walk(first, until_work - tally["work"])
         if started is None or started.cancel():
             other_half()
         else:

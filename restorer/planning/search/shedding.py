@@ -49,19 +49,30 @@ class Shedding(NamedTuple):
 
 @kernel
 def shed_afresh(state: Forest, found: Archive, scratch: Shedding, operated: Ints, work: int) -> None:
-    """For each feeder that is cut in this state, offer better sets of cuts, for about that much work."""
+    """For each feeder that is cut in this state, offer better sets of cuts. They share about that much work."""
     forest, archive, shedding = by_reference(state), by_reference(found), by_reference(scratch)
-    tally = forest.tally[0]
+    tally, feeders = forest.tally[0], 0
+    move_to(forest, operated)
     for i in range(len(operated)):
-        move_to(forest, operated)
-        root = _cut_feeder(forest, operated[i])
-        for earlier in operated[:i]:
-            root = -1 if _cut_feeder(forest, earlier) == root else root
-        if root >= 0:
+        feeders += _is_first_cut(forest, operated, i)
+    for i in range(len(operated)):
+        if _is_first_cut(forest, operated, i):
+            root = _cut_feeder(forest, operated[i])
             cuts = _take_back(forest, root)
             most_cuts = min(cuts + _MORE_CUTS, MOST_CUTS, archive.goal[0].most_operations - tally.operations)
             if not tally.must_dark:
-                _enumerate(forest, archive, shedding, root, most_cuts, tally.work + work)
+                _enumerate(forest, archive, shedding, root, most_cuts, tally.work + work // feeders)
+            move_to(forest, operated)
+
+
+@inner_kernel
+def _is_first_cut(forest: Forest, operated: Ints, i: int) -> bool:
+    """Of its feeder."""
+    root = _cut_feeder(forest, operated[i])
+    first = root >= 0
+    for earlier in operated[:i]:
+        first &= _cut_feeder(forest, earlier) != root
+    return first
 
 
 @inner_kernel

@@ -13,7 +13,7 @@ from restorer.flow.grid import BASE_KVA
 from restorer.jit import inner_kernel, kernel
 from restorer.planning.search.archive import GAIN_KW, Archive, offer
 from restorer.planning.search.first import first_solution
-from restorer.planning.search.forest import Forest, make_move, move_to, random_below, random_share
+from restorer.planning.search.forest import Forest, list_dark_area, make_move, move_to, random_below, random_share
 from restorer.planning.search.neighbours import list_moves
 from restorer.planning.search.polish import polish
 from restorer.planning.search.reference import by_reference
@@ -55,14 +55,12 @@ def begin_survey(forest: Forest, tabu: Tabu) -> None:
     """Take the direction of load, and its typical size, from the dark areas. Sources hold their voltage."""
     net, survey = forest.net, tabu.survey
     power, weight, loads = 1e-6 * (0.95 + 0.31j), 1.0, 1
-    for node in range(len(net.nodes)):
-        if forest.members[node].weight and forest.trees[forest.members[node].root].source < 0:
-            load = net.node_lanes[node, 0].load
-            power, weight, loads = (
-                power + load,
-                weight + min(forest.members[node].weight, abs(load) * BASE_KVA),
-                loads + 1,
-            )
+    for root in forest.dark_roots[: forest.tally[0].dark_areas]:
+        for node in forest.queue[: list_dark_area(forest, root)]:
+            if forest.members[node].weight:
+                load = net.node_lanes[node, 0].load
+                power, loads = power + load, loads + 1
+                weight += min(forest.members[node].weight, abs(load) * BASE_KVA)
     tabu.course[0].step = weight / loads
     for direction in range(len(survey.headings)):
         heading = survey.headings[direction]
