@@ -88,6 +88,12 @@ def test_the_hard_faults_of_real_networks():
             assert best.unserved_kw <= case["at_most"]["unserved_kw"], fault
 
 
+@pytest.mark.parametrize("layout", ["S1 -B1- a -s1- b, a -/t- d -B2- S2", "S2 -B2- d -/t- a, S1 -B1- a -s1- b"])
+def test_the_tripped_breaker_is_reclosed_rather_than_a_tie_closed(layout):
+    best = Planner(grid(layout, {"a": 100, "b": 50, "d": 100})).plan(Situation(faults=["b"])).plans[0]
+    assert [step.switch for step in best.steps] == ["s1", "B1"]
+
+
 def test_a_third_objective_earns_plans_of_its_own():
     planner = Planner(grid("S1 -B1- a -s1- b -s2- c -/t- d -B2- S2", {"b": 500, "c": 100}))
 

@@ -13,7 +13,7 @@ ARC = record(i8="key", i4="tail head back switch")  # each link is two arcs; `ke
 NODE_LANE = record(c16="load shunt inner_loss", f8="floor dip ceiling", i4="floor_gauge ceiling_gauge")
 ARC_LANE = record(c16="z offset", f8="limit gain v_set half_band least_gain most_gain", i4="gauge", b1="tapped")
 SOURCE = record(f8="v capacity", i4="node")
-SWITCH = record(i4="arc upper_node", b1="closed was_closed locked excluded manual")
+SWITCH = record(i4="arc upper_node", b1="closed was_closed was_normal locked excluded manual")
 # By section. The peak case has cold load, and no generation where supply was lost; the settled case follows it.
 DEMAND = record(f8="peak settled", b1="tripped")
 PEAK, SETTLED = 0, 1

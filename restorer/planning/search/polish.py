@@ -1,5 +1,5 @@
-"""Before a plan is offered, its idle operations go. Then it takes the switches that need the fewest crews and
-interrupt the least load, among those that restore as much."""
+"""Before a plan is offered, its idle operations go. Then, among the switches that restore as much, it takes those
+that need the fewest crews, interrupt the least load, and leave the network nearest to normal."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from restorer.planning.search.neighbours import list_moves
 from restorer.planning.search.survey import Survey
 from restorer.planning.search.verdict import LOAD, is_banned, lay_out_feeder, violation
 
-_KW_PER_CREW = 1e9
+_KW_PER_CREW, _KW_PER_OFF_NORMAL = 1e9, 2 * GAIN_KW
 _MOST_SWAPS = 8
 _ESTIMATE_ERROR = 0.05  # of the excess, in MVA
 
@@ -45,11 +45,13 @@ def _improve(forest: Forest, survey: Survey, moves: Records) -> bool:
         if move.operations < 0 and move.unserved < GAIN_KW and _make_if_better(forest, move, np.inf):
             return True
     now = _disturbance(forest)
+    interrupts = now % _KW_PER_CREW > _KW_PER_OFF_NORMAL * forest.tally[0].operations + GAIN_KW
     for move in moves[: count if now else 0]:
         if not move.operations and abs(move.unserved) < GAIN_KW and move.excess < _ESTIMATE_ERROR:
             opening, closing = switches[move.opening], switches[move.closing]
             joining, leaving = (opening, closing) if opening.was_closed else (closing, opening)
-            may_help = joining.manual < leaving.manual or (joining.manual == leaving.manual and now % _KW_PER_CREW > 0)
+            may_help = joining.manual == leaving.manual and (interrupts or joining.was_normal < leaving.was_normal)
+            may_help |= joining.manual < leaving.manual
             if may_help and _make_if_better(forest, move, now - GAIN_KW):
                 return True
     return False
@@ -67,12 +69,12 @@ def _make_if_better(forest: Forest, move: Records, disturbance: float) -> bool:
 
 @inner_kernel
 def _disturbance(forest: Forest) -> float:
-    """The manual switches operated, then the weighted live load that is moved."""
+    """The manual switches operated, then the weighted live load that is moved, then the switches put off normal."""
     members, trees, tally = forest.members, forest.trees, forest.tally[0]
     total, transfers = 0.0, False
     for switch in forest.operated[: tally.operations]:
         arc = forest.net.arcs[forest.switches[switch].arc]
-        total += _KW_PER_CREW * forest.switches[switch].manual
+        total += _KW_PER_CREW * forest.switches[switch].manual + _KW_PER_OFF_NORMAL * forest.switches[switch].was_normal
         transfers |= members[arc.tail].must > 0 and members[arc.head].must > 0
     tally.visit += 1
     for switch in forest.operated[: tally.operations if transfers else 0]:

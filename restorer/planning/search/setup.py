@@ -45,6 +45,7 @@ def new_forest(
         net = net._replace(node_lanes=net.node_lanes.copy(), arc_lanes=net.arc_lanes.copy(), sources=net.sources.copy())
     nodes, switches = len(net.nodes), zeroed(len(outage.closed), SWITCH)
     switches["arc"], switches["manual"] = equivalent.arc_of_switch, ~outage.devices.remote
+    switches["was_normal"] = outage.isolated == outage.sections.normally_closed
     demands = zeroed(len(outage.sections), DEMAND)
     demands["settled"], demands["tripped"] = outage.load_scale, outage.lost_supply
     demands["peak"] = np.maximum(outage.peak_scale, outage.load_scale * (options.least_margin or 1))
