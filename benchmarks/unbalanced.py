@@ -55,21 +55,14 @@ def plan_each(planner, engine, every):
         yield {"s": spent_s, "solves": len(solves), "opendss_s": theirs}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("master", type=Path)
-    parser.add_argument("--every", type=int, default=1, help="fault only every Nth section")
-    parser.add_argument("--command", action="append", default=[], help="for plain OpenDSS, before it solves")
-    parser.add_argument("--json", action="store_true")
-    arguments = parser.parse_args()
-
-    planner = Planner(load_network(arguments.master))
+def measure(master, every=1, commands=()):
+    planner = Planner(load_network(master))
     planner.warm_up()
     with TemporaryDirectory() as scratch:
-        cases = list(plan_each(planner, plain_engine(arguments.master, arguments.command, scratch), arguments.every))
+        cases = list(plan_each(planner, plain_engine(master, commands, scratch), every))
     median_s = statistics.median(case["s"] for case in cases)
     quick_s, opendss_s, _ = statistics.quantiles(each for case in cases for each in case["opendss_s"])
-    figures = {
+    return {
         "cases": len(cases),
         "median_s": round(median_s, 3),
         "slowest_s": round(max(case["s"] for case in cases), 3),
@@ -79,6 +72,17 @@ def main():
         "median_solves": statistics.median(case["solves"] for case in cases),
         "most_solves": max(case["solves"] for case in cases),
     }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("master", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="fault only every Nth section")
+    parser.add_argument("--command", action="append", default=[], help="for plain OpenDSS, before it solves")
+    parser.add_argument("--json", action="store_true")
+    arguments = parser.parse_args()
+
+    figures = measure(arguments.master, arguments.every, arguments.command)
     print(json.dumps(figures) if arguments.json else "\n".join(f"{name}: {value}" for name, value in figures.items()))
 
 

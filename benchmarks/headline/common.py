@@ -6,12 +6,13 @@ from collections.abc import Callable
 from statistics import median
 from typing import NamedTuple
 
+SHORT_MS = 25  # a tenth of the default budget
+
 
 class Row(NamedTuple):
     """A line of the headline table."""
 
     measure: str
-    against: str
     target: str
     result: str
     met: bool | None  # None where there is no target

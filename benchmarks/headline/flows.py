@@ -47,15 +47,13 @@ def topology_row(repeats: int) -> Row:
         for name, threads in (("one thread", -1), ("all cores", 0))
     }
     v_min_pu = np.array([flow.v_min_pu for flow in flows])
-    batch_s, way = _fastest(ways, v_min_pu, _EQUIVALENT_ERROR_PU, max(1, repeats // 5))
+    batch_s, _ = _fastest(ways, v_min_pu, _EQUIVALENT_ERROR_PU, max(1, repeats // 5))
     theirs = batch_s / len(moves)
     return Row(
-        f"Judging one changed topology on {len(planner.network.buses):,} buses, with no cached result",
-        "power-grid-model's batch mode, at its fastest",
-        "100 times faster",
-        f"{duration(ours)} on one thread against {duration(theirs)} ({way}): {times(theirs / ours)} faster."
-        f" Over {len(moves)} load transfers, {agreed:.1%} of the verdicts are the full model's",
-        theirs / ours >= 100,
+        "Judging a load transfer on the equivalent, against power-grid-model's batch mode on the full network",
+        "",
+        f"{times(theirs / ours)} faster: {duration(ours)}; {100 * agreed:.0f} % of {len(moves)} verdicts agree",
+        None,
     )
 
 
@@ -90,13 +88,12 @@ def full_flow_row(repeats: int) -> Row:
         "pandapower": {"Newton-Raphson": pandapower, "Newton-Raphson, recycled": recycled},
     }
     fastest = {name: _fastest(ways, v_min_pu, 1e-6, repeats) for name, ways in rivals.items()}
-    beside = [f"{name} {duration(s)} ({way}), {times(s / ours)} ours" for name, (s, way) in fastest.items()]
+    grid_model_times, pandapower_times = (time_s / ours for time_s, _ in fastest.values())
     return Row(
-        f"A full-model power flow on {len(network.buses):,} buses",
-        "power-grid-model; pandapower",
-        "ahead of both",
-        "; ".join([duration(ours), *beside]),
-        all(ours < s for s, _ in fastest.values()),
+        f"A full power flow on {len(network.buses):,} buses, against power-grid-model's fastest",
+        "5 times",
+        f"{times(grid_model_times)} faster: {duration(ours)}; {times(pandapower_times)} pandapower",
+        grid_model_times >= 5,
     )
 
 

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from benchmarks.headline.common import Row, say
+from benchmarks.headline.common import SHORT_MS, Row, say
 from benchmarks.headline.suites import Suite
 from restorer.plans import Options
 from restorer.reports.charts import Series, line_chart
 
+_DEFAULT_MS = Options().budget_ms
 _VARIANTS: dict[str, dict[str, Any]] = {
     "The search": {},
     "Reaction off": {"reaction": False},
     "Enumeration off": {"enumeration": False},
-    "Both off": {"reaction": False, "enumeration": False},
     "First solution alone": {"max_iterations": 0, "enumeration": False},
 }
 
@@ -21,18 +21,17 @@ class Quality:
     def __init__(self, suites: Sequence[Suite], budgets_ms: Sequence[float]) -> None:
         self._known = [(s.planner, case, s.fronts[case.id]) for s in suites for case in s.cases if case.id in s.fronts]
         self._points = sum(len(front.points) - 1 for _, _, front in self._known)
-        self._budgets_ms = budgets_ms
+        self._budgets_ms = sorted({*budgets_ms, SHORT_MS, _DEFAULT_MS})
         self._shares = {name: self._measure(name) for name in _VARIANTS}
 
     def row(self) -> Row:
-        shown = self._budgets_ms[len(self._budgets_ms) // 2]
-        result = "; ".join(f"{name.lower()} {shares[shown]:.1f} %" for name, shares in self._shares.items())
-        measure = f"Front points reached in {shown:g} ms, of {self._points} in {len(self._known)} cases"
-        return Row(measure, "the search with its reaction off; the first solution alone", "reported", result, None)
-
-    def table(self) -> list[tuple[str, ...]]:
-        rows = [(name, *(f"{share:.1f} %" for share in shares.values())) for name, shares in self._shares.items()]
-        return [("Front points reached in", *(f"{budget:g} ms" for budget in self._budgets_ms)), *rows]
+        short, full = (self._shares["The search"][budget_ms] for budget_ms in (SHORT_MS, _DEFAULT_MS))
+        return Row(
+            f"Points of exact fronts reached, of {self._points} in {len(self._known)} cases",
+            f"all; 99 % at {SHORT_MS} ms",
+            f"{full:.1f} %; {short:.1f} % at {SHORT_MS} ms",
+            full == 100 and short >= 99,
+        )
 
     def plot(self) -> str:
         lines = [Series(name, list(shares.items()), dots=True) for name, shares in self._shares.items()]

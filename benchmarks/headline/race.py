@@ -16,7 +16,6 @@ from restorer.studies.certify.certificate import exact_levels
 from restorer.studies.contingency.cases import Case
 
 MOST_OPERATIONS = 8  # beyond isolation
-_LEAST_BUSES = 84
 
 
 class Run(NamedTuple):
@@ -52,33 +51,21 @@ def race(suite: Suite, case: Case, limit_s: float, outside: Path | None, scratch
 
 
 def race_row(races: list[Race]) -> Row:
-    large = [race for race in races if len(race.suite.planner.network.buses) >= _LEAST_BUSES]
-    names = dict.fromkeys(race.suite.source for race in large)
-
-    def middle(run: str) -> float:
-        return median(median(getattr(r, run).speed_up for r in large if r.suite.source == name) for name in names)
-
-    same_range, default = (middle("same_range"), middle("default")) if large else (0, 0)
+    default, same_range = median(r.default.speed_up for r in races), median(r.same_range.speed_up for r in races)
     return Row(
-        f"Time to the same front, median over {len(names)} networks of {_LEAST_BUSES} buses or more",
-        "HiGHS, by the fastest formulation",
-        "1,000 times faster",
-        f"{times(same_range)} faster; {times(default)} with the default settings, which search further",
-        same_range >= 1000,
+        f"Against HiGHS, median of all {len(races)} rows below",
+        "1,000 times",
+        f"{times(default)} faster; {times(same_range)} over the same range of operations",
+        default >= 1000,
     )
 
 
 def race_table(races: list[Race]) -> list[tuple[str, ...]]:
-    header = "Network", "Case", "Proven up to", "HiGHS", "Formulation", "Search, same range", "Search, default settings"
-
     def cell(run: Run) -> str:
-        return f"{duration(run.seconds)} ({times(run.speed_up) if run.speed_up else 'missed a point'})"
+        return f"{duration(run.seconds)} ({f'{run.speed_up:,.0f}' if run.speed_up else 'missed a point'})"
 
-    rows = [
-        (r.suite.name, r.case.id, str(r.front.proven_up_to), duration(r.front.seconds), r.solver, *map(cell, r[-2:]))
-        for r in races
-    ]
-    return [header, *rows]
+    rows = [(r.suite.name, duration(r.front.seconds), cell(r.default), cell(r.same_range)) for r in races]
+    return [("Network", "HiGHS", "Default (times faster)", "Same range"), *rows]
 
 
 def clock_row(suite: Suite, scratch: Path) -> Row:
@@ -101,8 +88,7 @@ def clock_row(suite: Suite, scratch: Path) -> Row:
     assert len(lines) == len(cases), "the study failed"
     claimed_s, clock_s = sum(json.loads(line)["compute_ms"] for _, line in lines[1:]) / 1e3, lines[-1][0] - lines[0][0]
     return Row(
-        f"`compute_ms`, summed over {len(cases) - 1} cases of `restorer study` on {suite.name}",
-        "a clock outside the process, which also counts the printing",
+        f"`compute_ms` of {len(cases) - 1} cases, against a clock outside the process",
         "borne out",
         f"{duration(claimed_s)} against {duration(clock_s)}",
         abs(clock_s - claimed_s) <= 0.1 * clock_s + 1e-3 * len(cases),

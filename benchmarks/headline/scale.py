@@ -1,6 +1,7 @@
 """Large networks. Each size is measured in a process of its own, so that its peak memory is its own."""
 
 import gc
+import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -13,11 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.headline.common import Row, duration, median_seconds, say, seconds, times
+from benchmarks.headline.common import SHORT_MS, Row, duration, median_seconds, say, seconds, times
+from benchmarks.headline.suites import ready
 from feeders.generate import as_text, region
-from restorer.cli.common import open_network
 from restorer.network.sections import Sections
-from restorer.planning.planner import Planner
 from restorer.plans import Options, Situation
 
 _STORM_FAULTS = 50
@@ -26,44 +26,45 @@ _STORM_FAULTS = 50
 class Measured(NamedTuple):
     load_s: float
     load_mb: float  # above that of the process before it
-    fault_s: list[float]
+    peak_mb: float
+
+
+class Planned(NamedTuple):
+    small_s: list[float]  # by fault, in `town`
+    large_s: list[float]
+    same_plans: int  # faults, with the short budget
     storm_s: float
     incidents: int
     peak_mb: float
 
 
 def scale_rows(buses: int, fault_count: int, repeats: int, scratch: Path) -> list[Row]:
-    town = Sections(open_network("town"))
-    faults = _drawn(town, fault_count)
-    sources = ["town", *(_apart(_write_region, size, scratch) for size in (buses // 10, buses))]
-    # The sizes take turns, so that a slow spell of the machine falls on all of them.
-    turns = [[_apart(_measure, source, faults, source == sources[-1]) for source in sources] for _ in range(repeats)]
-    small, tenth, large = map(_median, zip(*turns, strict=True))
-    slower = sum(large.fault_s) / sum(small.fault_s)
-    median_slower = median(a / b for a, b in zip(large.fault_s, small.fault_s, strict=True))
+    sources = [_apart(_write_region, size, scratch) for size in (buses // 10, buses)]
+    # The sizes take turns, so that a slow spell of the machine falls on both.
+    turns = [[_apart(_load, source) for source in sources] for _ in range(repeats)]
+    tenth, large = map(_median, zip(*turns, strict=True))
+    planned: Planned = _apart(_plan, sources[-1], fault_count)
+    slower, peak_mb = sum(planned.large_s) / sum(planned.small_s), max(planned.peak_mb, large.peak_mb)
+    median_slower = median(a / b for a, b in zip(planned.large_s, planned.small_s, strict=True))
     longer, larger = large.load_s / tenth.load_s, large.load_mb / tenth.load_mb
     return [
         Row(
-            f"The same {len(faults)} faults in a network of {buses:,} buses",
-            f"the same in {len(town.network.buses):,}",
-            "at most twice the time, under 1 GB",
-            f"{duration(sum(large.fault_s))} against {duration(sum(small.fault_s))}: {times(slower)}"
-            f" (the median fault, {times(median_slower)}); {large.peak_mb:,.0f} MB",
-            max(slower, median_slower) <= 2 and large.peak_mb < 1000,
+            f"{fault_count} faults of `town`, inside {buses:,} buses",
+            "1.2 times as long; the same plans; 600 MB",
+            f"{slower:.2f} times in all, {median_slower:.2f} for the median fault;"
+            f" {planned.same_plans} the same at {SHORT_MS} ms; {peak_mb:,.0f} MB",
+            slower <= 1.2 and planned.same_plans == fault_count and peak_mb < 600,
         ),
         Row(
-            f"{_STORM_FAULTS} faults at once on {buses:,} buses",
-            "",
-            "all planned within 2 s",
-            f"{duration(large.storm_s)}, as {large.incidents:.0f} incidents",
-            large.storm_s <= 2,
+            f"{_STORM_FAULTS} faults at once there",
+            "2 s",
+            f"{duration(planned.storm_s)}, as {planned.incidents} incidents",
+            planned.storm_s <= 2,
         ),
         Row(
-            f"Loading a network ten times the size, ready to plan, median of {repeats}",
-            f"{buses // 10:,} buses",
-            "at most 12 times the time and memory",
-            f"{duration(large.load_s)} against {duration(tenth.load_s)}: {times(longer)};"
-            f" {large.load_mb:,.0f} MB against {tenth.load_mb:,.0f} MB: {times(larger)}",
+            "Loading it, against a tenth of it",
+            "12 times",
+            f"{duration(large.load_s)}: {times(longer)} the time, {times(larger)} the memory",
             max(longer, larger) <= 12,
         ),
     ]
@@ -89,24 +90,31 @@ def _drawn(sections: Sections, count: int) -> list[str]:
     return [sections.location(section) for section in Random(0).sample(loaded, count)]
 
 
-def _measure(source: str, faults: list[str], with_storm: bool) -> Measured:
+def _load(source: str) -> Measured:
+    """With no cache, as at the first start."""
     say(f"  {Path(source).stem}")
-    Planner(open_network("tutorial")).warm_up()  # imports and kernels are no part of loading
-    before_mb, planners = _memory_mb("VmRSS"), []
+    os.environ["RESTORER_CACHE"] = "off"
+    ready("tutorial")  # imports and kernels are no part of loading
+    before_mb = _memory_mb("VmRSS")
+    load_s = seconds(partial(ready, source))
+    return Measured(load_s, _memory_mb("VmHWM") - before_mb, _memory_mb("VmHWM"))
 
-    def load() -> None:
-        planners.append(Planner(open_network(source)))
-        planners[0].warm_up()
 
-    load_s, [planner] = seconds(load), planners
-    load_mb = _memory_mb("VmHWM") - before_mb
+def _plan(source: str, fault_count: int) -> Planned:
+    os.environ["RESTORER_CACHE"] = "off"
+    small, large = ready("town"), ready(source)
     gc.freeze()
-    fault_s = [median_seconds(partial(planner.plan, Situation(faults=(fault,)), Options()), 3) for fault in faults]
-    plan_sets = []
-    storm = Situation(faults=tuple(_drawn(planner.sections, _STORM_FAULTS if with_storm else 1)))
-    storm_s = seconds(lambda: plan_sets.extend(planner.plan_all(planner.split(storm), Options())))
+    small_s, large_s, same_plans = [], [], 0
+    for fault in _drawn(small.sections, fault_count):
+        situation = Situation(faults=(fault,))
+        for planner, times_s in ((small, small_s), (large, large_s)):
+            times_s.append(median_seconds(partial(planner.plan, situation), 3))
+        one, other = (planner.plan(situation, Options(budget_ms=SHORT_MS)).plans for planner in (small, large))
+        same_plans += [plan.steps for plan in one] == [plan.steps for plan in other]
+    plan_sets, storm = [], Situation(faults=tuple(_drawn(large.sections, _STORM_FAULTS)))
+    storm_s = seconds(lambda: plan_sets.extend(large.plan_all(large.split(storm), Options())))
     assert sorted(fault for plan_set in plan_sets for fault in plan_set.faults) == sorted(storm.faults)
-    return Measured(load_s, load_mb, fault_s, storm_s, len(plan_sets), _memory_mb("VmHWM"))
+    return Planned(small_s, large_s, same_plans, storm_s, len(plan_sets), _memory_mb("VmHWM"))
 
 
 def _memory_mb(field: str) -> float:

@@ -11,7 +11,7 @@ from restorer.planning.planner import Planner
 from restorer.plans import Options, PlanSet
 from restorer.studies.contingency.cases import Case, Sweep, read_cases
 
-_SAME_KW = 0.1
+SAME_KW = 0.1
 _NEAR_THE_SOURCE = 4  # the share, as one in so many, of the sections that are drawn from
 
 
@@ -35,7 +35,7 @@ class Front(NamedTuple):
         """How many of the points after the first."""
         plans = plan_set.plans
         return sum(
-            any(plan.operations <= operations and plan.weighted_unserved_kw <= kw + _SAME_KW for plan in plans)
+            any(plan.operations <= operations and plan.weighted_unserved_kw <= kw + SAME_KW for plan in plans)
             for operations, kw in self.points[1:]
         )
 
@@ -52,19 +52,19 @@ class Suite:
 
 def drawn_suite(source: str, count: int) -> Suite:
     """Seeded faults, drawn from those that black out the most healthy load and leave some way to restore it."""
-    planner = _ready(source)
+    planner = ready(source)
     quick = Options(max_iterations=0, enumeration=False)
     plans = [(case, planner.plan(case.situation, quick).plans) for case in Sweep(planner.sections)]
     restorable = sorted((entry for entry in plans if len(entry[1]) > 1), key=lambda entry: -entry[1][-1].unserved_kw)
     largest = [case for case, _ in restorable[: max(count, len(restorable) // _NEAR_THE_SOURCE)]]
     Random(0).shuffle(largest)
-    return Suite(source, source, planner, largest[:count])
+    return Suite(source.rpartition(":")[2], source, planner, largest[:count])
 
 
 def folder_suite(folder: Path, count: int) -> Suite:
     """The first cases of `cases.jsonl` on `network.json`, with the exact fronts in `fronts.jsonl` if there is one."""
     source, known = str(folder / "network.json"), folder / "fronts.jsonl"
-    planner = _ready(source)
+    planner = ready(source)
     lines = map(json.loads, known.read_text(encoding="utf-8").splitlines()) if known.exists() else ()
     fronts = {line["case"]: Front.parsed(line) for line in lines}
     cases = read_cases(folder / "cases.jsonl", planner.sections)[:count]
@@ -75,7 +75,7 @@ def write_cases(path: Path, cases: list[Case]) -> None:
     path.write_text("".join(case.model_dump_json() + "\n" for case in cases), encoding="utf-8")
 
 
-def _ready(source: str) -> Planner:
+def ready(source: str) -> Planner:
     planner = Planner(open_network(source))
     planner.warm_up()
     return planner
