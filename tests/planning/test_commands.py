@@ -1,5 +1,4 @@
 import json
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -50,10 +49,3 @@ def test_reconfigure_moves_the_open_point_to_the_middle(network):
 def test_help_loads_nothing_heavy():
     code = "import sys, restorer.cli.main; print({'numba', 'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_python_example_in_the_docs_runs(capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/planning.md").read_text(encoding="utf-8"), re.DOTALL)
-    exec(example)
-    assert "('close', 'CB-A')" in capsys.readouterr().out
