@@ -6,6 +6,7 @@ import numpy as np
 
 from restorer.formats.matpower.case import BRANCH, BUS, GEN, Case, case_path, read_case
 from restorer.formats.matpower.reader import read_matpower
+from restorer.formats.service import take_out_of_service
 from restorer.network.checks import build_network
 
 B, G, L = ({name: column for column, name in enumerate(names)} for names in (BUS, GEN, BRANCH))
@@ -76,7 +77,8 @@ def five_bus(*, shunt=False, output_mw=(None, None, None), most_mw=85):
     lines = [(1, 2, 2, 6), (1, 3, 8, 5), (2, 3, 6, 4), (2, 4, 6, 4), (2, 5, 4, 3), (3, 4, 1, 2), (4, 5, 8, 5)]
     branch = [[a, b, r / 100, 3 * r / 100, charging / 100, 0, 0, 0, 0, 0, 1] for a, b, r, charging in lines]
     costs = _costs([(0.008, 7.0, 200), (0.009, 6.3, 180), (0.007, 6.8, 140)])
-    return _network(_data(Case("five-bus", 100, bus, np.array(gen, float), np.array(branch), costs)))
+    none = np.empty((0, 0))
+    return _network(_data(Case("five-bus", 100, bus, np.array(gen, float), np.array(branch), costs, none, none)))
 
 
 def thirty_bus(*, most_at_8_mw=40):
@@ -186,8 +188,7 @@ def _costs(polynomials):
 
 def _data(case):
     data, _ = read_matpower(case, case.name)
-    for row in data.get("lines", []) + data.get("transformers", []):
-        row.pop("in_service")
+    take_out_of_service(data, case.name)
     return data
 
 

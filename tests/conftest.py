@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -7,6 +8,18 @@ from tests.support.processes import start  # noqa: F401
 from tests.support.shared import ABSENT
 
 os.environ["RESTORER_CACHE"] = "off"  # also for the processes that tests start; those of the cache name a folder
+
+
+@pytest.fixture(autouse=True)
+def logging_put_back(monkeypatch):
+    """A command that runs in this process sets up logging for good."""
+    root = logging.getLogger()
+    monkeypatch.setattr(root, "handlers", list(root.handlers))
+    levels = {logger: logger.level for logger in (root, *map(logging.getLogger, ("restorer", "simulator")))}
+    yield
+    logging.captureWarnings(False)
+    for logger, level in levels.items():
+        logger.setLevel(level)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -12,7 +12,7 @@ from restorer.errors import InputError
 from restorer.formats.load import NetworkSource
 from restorer.formats.text import validate
 from restorer.planning.planner import Planner
-from restorer.plans import PlanSet
+from restorer.plans import PlanSet, Situation
 from restorer.reports.frames import frame
 from restorer.reports.page import figures, table
 from restorer.studies.contingency.cases import Case, Sweep, checked_cases, read_cases
@@ -64,7 +64,7 @@ def study(
     """
     planner = planner_for(network, options.pop("overlay", None))
     shared, chosen = read_keywords(planner.network, options, "study()")
-    if others := [name for name in shared.model_dump(exclude_defaults=True) if name not in _SHARED]:
+    if others := [name for name, value in shared if name not in _SHARED and value != getattr(Situation(), name)]:
         raise InputError(f"study() takes its faults from the cases, and has no option {others[0]!r}; call plan()")
     if pairs and cases is not None:
         raise InputError("study(): give cases or pairs, not both")

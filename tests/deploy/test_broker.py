@@ -96,7 +96,7 @@ def test_each_log_in_publishes_its_own_topics_and_no_other(site, record, role, s
     ("role", "readable"),
     [
         ("field", [t.COMMAND, t.DEVICE_COMMAND, t.RESYNC]),
-        ("console", [t.PLANS, t.AGENT_STATUS, t.STATE, t.REJECTED, t.ANSWER, t.RESYNC, t.LEASE]),
+        ("console", [t.PLANS, t.AGENT_STATUS, t.STATE, t.REJECTED, t.ANSWER, t.RESYNC, t.LEASE, t.HISTORY]),
     ],
 )
 def test_each_log_in_hears_what_it_needs(site, record, role, readable):

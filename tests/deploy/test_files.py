@@ -24,7 +24,7 @@ COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
 
 def parse_command(words):
     """Fails on a command or a flag that restorer does not have."""
-    typer.main.get_command(app).commands[words[0]].make_context(words[0], words[1:])
+    typer.main.get_command(app).get_command(None, words[0]).make_context(words[0], words[1:])
 
 
 def analyze(*arguments):

@@ -220,8 +220,8 @@ async def test_buffered_events_keep_their_own_times(rig, monkeypatch, variation)
     rig.start(device.points(port.cable.address))
     await rig.shows("switch/s0/indicator", history=False)
     assert rig.heard("switch/s0/indicator")[:2] == [
-        {"state": "fault", "history": True, "time": "2023-11-14T22:13:20.125000Z"},
-        {"state": "clear", "history": True, "time": "2023-11-14T22:15:00Z"},
+        {"state": "fault", "unread": False, "history": True, "time": "2023-11-14T22:13:20.125000Z"},
+        {"state": "clear", "unread": False, "history": True, "time": "2023-11-14T22:15:00Z"},
     ]
     assert rig.heard("switch/s0/status")[0].items() >= {"position": "open", "time": "2023-11-14T22:13:21Z"}.items()
 

@@ -91,8 +91,8 @@ async def test_events_that_come_before_the_first_interrogation_are_history(rig):
     port.cable.mend()
     await rig.shows("switch/s0/indicator", state="clear", history=False)
     assert rig.heard("switch/s0/indicator")[:2] == [
-        {"state": "fault", "history": True, "time": "2023-11-14T22:13:20Z"},
-        {"state": "clear", "history": True, "time": "2023-11-14T22:13:21Z"},
+        {"state": "fault", "unread": False, "history": True, "time": "2023-11-14T22:13:20Z"},
+        {"state": "clear", "unread": False, "history": True, "time": "2023-11-14T22:13:21Z"},
     ]
 
 

@@ -1,5 +1,4 @@
 import json
-import logging
 
 import pytest
 
@@ -15,15 +14,3 @@ def profiled(tmp_path_factory):
     path = tmp_path_factory.mktemp("profiled") / "network.json"
     path.write_text(json.dumps(data))
     return path
-
-
-@pytest.fixture(autouse=True)
-def logging_put_back(monkeypatch):
-    """A command that runs in this process sets up logging for good."""
-    root = logging.getLogger()
-    monkeypatch.setattr(root, "handlers", list(root.handlers))
-    levels = {logger: logger.level for logger in (root, *map(logging.getLogger, ("restorer", "simulator")))}
-    yield
-    logging.captureWarnings(False)
-    for logger, level in levels.items():
-        logger.setLevel(level)

@@ -25,7 +25,9 @@ def library_net(name, *arguments):
 
 
 def imported(net, **options):
-    return finish_network(read_pandapower(from_object(net, "test"), "test", "test"), "test", **options)
+    records = from_object(net, "test")
+    network = finish_network(read_pandapower(records, "test", "test"), "test", **options)
+    return network.model_copy(update={"indices": records.indices()})
 
 
 def runpp(net):

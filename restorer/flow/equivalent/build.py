@@ -110,7 +110,7 @@ class Equivalent:
         ceiling = np.where(present, self._high[: len(load), None], math.inf)
         net = np.hstack([load, load - generation])[:, : len(self._lanes)]
         columns = net.ravel().tolist(), *(_shared(each[:, self._lanes].ravel()) for each in (shunt, floor, ceiling))
-        values = zip(*columns, strict=True)
+        values: Iterator[tuple[complex, complex, float, float]] = zip(*columns, strict=True)
         for bus in range(len(load)):
             yield [Point(*next(values), bus, bus) for _ in self._lanes]
 
