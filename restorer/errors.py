@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from restorer.limits import MAX_ELEMENTS, MAX_FINDINGS
+from restorer.input_limits import MAX_ELEMENTS, MAX_FINDINGS
 
 if TYPE_CHECKING:
     from pydantic import ValidationError

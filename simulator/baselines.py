@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from restorer.errors import RestorerError
-from restorer.limits import MAX_SCENARIO_S
+from restorer.input_limits import MAX_SCENARIO_S
 from restorer.network.clock import HOUR_S
 from restorer.plans import DEFAULT_HOLD_HOURS, Options, Plan, PlanSet, Position, SetPoint, Situation, Step
 from restorer.wire.messages import moment

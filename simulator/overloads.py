@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from restorer.errors import DivergedError
-from restorer.limits import MAX_SCENARIO_S
+from restorer.input_limits import MAX_SCENARIO_S
 from restorer.plans import Options, Reading
 from simulator.equipment import Equipment
 from simulator.judge.harm import Inspector

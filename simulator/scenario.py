@@ -9,7 +9,7 @@ from pydantic import Field
 
 from restorer.errors import Finding, FindingsError, InputError
 from restorer.formats.text import parse_json, read_text, validate
-from restorer.limits import MAX_EVENTS, MAX_SCENARIO_S
+from restorer.input_limits import MAX_EVENTS, MAX_SCENARIO_S
 from restorer.network.model import Frozen, Id, NonNegative, Time
 from restorer.network.sections import Sections
 from restorer.plans import Options

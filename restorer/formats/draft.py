@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from restorer.errors import Finding, FindingsError
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import Note, NoteKind
 
 Row = dict[str, Any]

@@ -9,7 +9,7 @@ from restorer.formats.draft import BRANCH_TABLES, BUS_FIELDS, Reading
 from restorer.formats.overlay import Overlay
 from restorer.formats.service import Elements, rows_of, take_out_of_service, take_refusals, without
 from restorer.formats.switchable import add_switches, lacks_switches, switch_ids
-from restorer.limits import MAX_ELEMENTS
+from restorer.input_limits import MAX_ELEMENTS
 from restorer.network.checks import build_network
 from restorer.network.model import TABLES, Network, Note
 

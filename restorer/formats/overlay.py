@@ -12,7 +12,7 @@ from restorer.errors import Finding, FindingsError
 from restorer.formats.draft import BRANCH_TABLES, Row
 from restorer.formats.terminals import far_ends, terminal_bus, terminals_in
 from restorer.formats.text import read_json
-from restorer.limits import MAX_FINDINGS, MAX_PATTERNS
+from restorer.input_limits import MAX_FINDINGS, MAX_PATTERNS
 from restorer.network.model import TABLES, ColdLoad, Frozen, Id, NonNegative, Note, Positive, Profile
 
 _FOLLOWED_BY_TERMINALS = ("kv", "v_min_pu", "v_max_pu", "x", "y", "area")

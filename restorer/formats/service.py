@@ -13,7 +13,7 @@ from restorer.errors import Finding, FindingsError
 from restorer.formats.draft import BRANCH_TABLES, BUS_FIELDS, Row, unique
 from restorer.formats.terminals import terminal_bus, terminals_in
 from restorer.formats.text import validate
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Frozen, Note
 
 Elements = set[tuple[str, str]]  # (table, id)

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from restorer.errors import Finding, FindingsError, InputError, model_findings
 from restorer.formats import inputs, progress
-from restorer.limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_FINDINGS, MAX_NESTING, MAX_VALUES
+from restorer.input_limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_FINDINGS, MAX_NESTING, MAX_VALUES
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from restorer.errors import Finding, FindingsError, model_findings
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Bus, Element, Limits, Line, Load, Network, Note, Source, Switch
 from restorer.network.phases import dead_phases
 from restorer.network.profiles import profile_findings

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 from pydantic import BaseModel, ValidationError
 
 from restorer.errors import InputError
-from restorer.limits import MAX_MESSAGE_BYTES
+from restorer.input_limits import MAX_MESSAGE_BYTES
 from restorer.wire import messages as m
 from restorer.wire.history import History, HistoryQuery
 

@@ -1,5 +1,5 @@
 from restorer.agent.runtime.inbox import Inbox
-from restorer.limits import MAX_MEASUREMENTS_PER_S, MAX_MESSAGE_BYTES, MAX_MESSAGES_WAITING
+from restorer.input_limits import MAX_MEASUREMENTS_PER_S, MAX_MESSAGE_BYTES, MAX_MESSAGES_WAITING
 from restorer.wire.topics import Message
 
 FAULT = Message("fault/1", b"{}")

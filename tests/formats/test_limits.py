@@ -11,7 +11,7 @@ import pytest
 
 from restorer.formats.load import load_network
 from restorer.formats.tables.network import write_tables
-from restorer.limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_VALUES
+from restorer.input_limits import MAX_ELEMENTS, MAX_FILE_MB, MAX_VALUES
 
 SAMPLES = Path(__file__).parent / "samples"
 NETWORK = json.loads((SAMPLES / "network.json").read_bytes())

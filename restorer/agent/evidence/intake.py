@@ -11,7 +11,7 @@ from restorer.agent.evidence.store import SCANS_COUNTED, Evidence, Kind, asked_a
 from restorer.agent.evidence.tables import Record, Table
 from restorer.agent.settings import AgentSettings
 from restorer.errors import InputError
-from restorer.limits import MAX_OPEN_FAULTS
+from restorer.input_limits import MAX_OPEN_FAULTS
 from restorer.network.model import Network, Switch
 from restorer.network.sections import Sections
 from restorer.plans import Position

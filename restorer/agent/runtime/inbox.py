@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from restorer.limits import MAX_MEASUREMENTS_PER_S, MAX_MESSAGE_BYTES, MAX_MESSAGES_WAITING
+from restorer.input_limits import MAX_MEASUREMENTS_PER_S, MAX_MESSAGE_BYTES, MAX_MESSAGES_WAITING
 from restorer.wire.topics import Message
 
 _BATCH = 500  # of each kind: a round stays short, however long the queue

@@ -22,7 +22,7 @@ from restorer.agent.switching import jobs
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.state import Output, Standing
 from restorer.errors import InputError, RestorerError
-from restorer.limits import MAX_REJECTIONS_PER_S
+from restorer.input_limits import MAX_REJECTIONS_PER_S
 from restorer.logs import get_logger
 from restorer.network.model import Network
 from restorer.planning.planner import Planner

@@ -9,7 +9,7 @@ from restorer.agent.evidence.records import Estimate, FeederForecast
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError
-from restorer.limits import MAX_OPEN_FAULTS
+from restorer.input_limits import MAX_OPEN_FAULTS
 from restorer.network.clock import DAY_S, HOUR_S, local
 from restorer.plans import LONGEST_HOLD_HOURS
 from restorer.wire import messages as m

@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from restorer.errors import Finding, InputError
-from restorer.limits import MAX_CIM_OBJECTS
+from restorer.input_limits import MAX_CIM_OBJECTS
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns# "
 _ID, _ABOUT, _RESOURCE = _RDF + "ID", _RDF + "about", _RDF + "resource"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from restorer.errors import InputError
 from restorer.formats.text import as_text, list_folder, read_bytes
-from restorer.limits import MAX_CIM_FILES, MAX_CIM_MB
+from restorer.input_limits import MAX_CIM_FILES, MAX_CIM_MB
 
 SUFFIXES = (".xml", ".rdf", ".zip")
 _MAX_ZIP_DEPTH = 2  # CGMES is often sent as a zip of zips

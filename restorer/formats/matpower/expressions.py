@@ -9,7 +9,7 @@ import numpy as np
 
 from restorer.arrays import Floats, Ints
 from restorer.errors import InputError
-from restorer.limits import MAX_NESTING, MAX_VALUES
+from restorer.input_limits import MAX_NESTING, MAX_VALUES
 
 NAME = r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+"
 _NUMBER = r"(?:\d++(?:\.(?![*/^]|\.\.)\d*+)?|\.\d++)(?:[eE][+-]?\d++)?"

@@ -11,7 +11,7 @@ from restorer.errors import InputError
 from restorer.formats.draft import Draft, Reading, Row, unique
 from restorer.formats.matpower.case import BRANCH, BUS, BUS_TYPES, COLUMNS, GEN, STORAGE, SWITCH, Case
 from restorer.formats.switchable import assume_breakers
-from restorer.limits import MAX_ELEMENTS
+from restorer.input_limits import MAX_ELEMENTS
 
 Record = dict[str, float]
 _KV_IF_NONE = 100.0

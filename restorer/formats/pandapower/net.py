@@ -20,7 +20,7 @@ from typing import Any
 from restorer.errors import InputError, import_extra
 from restorer.formats.draft import unique
 from restorer.formats.text import parse_json
-from restorer.limits import MAX_ELEMENTS
+from restorer.input_limits import MAX_ELEMENTS
 
 _KINDS = {  # by our table and pandapower's
     ("buses", "bus"): "bus",

@@ -15,7 +15,7 @@ from restorer.formats.tables.columns import Columns
 from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet
 from restorer.formats.tables.table import Table
 from restorer.formats.text import Model, read_text
-from restorer.limits import MAX_VALUES
+from restorer.input_limits import MAX_VALUES
 from restorer.output import write_bytes
 
 

@@ -19,7 +19,7 @@ from restorer.formats.tables.workbook import workbook_sheets
 from restorer.formats.tables.writer import write_tables
 from restorer.formats.terminals import switches_into_lines
 from restorer.formats.text import exists, read_json
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Frozen, NonNegative, Positive
 
 __all__ = ["read_mapped", "read_tables", "write_tables"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from restorer.errors import InputError
-from restorer.limits import MAX_ELEMENTS, MAX_VALUES
+from restorer.input_limits import MAX_ELEMENTS, MAX_VALUES
 
 HEADER_WITHIN_ROWS = 50
 

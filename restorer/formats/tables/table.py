@@ -12,7 +12,7 @@ from restorer.formats.draft import Row
 from restorer.formats.tables.cells import Spelling
 from restorer.formats.tables.columns import Column, Columns
 from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet, blank, plain
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 

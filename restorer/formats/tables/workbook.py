@@ -14,7 +14,7 @@ from restorer.errors import InputError, RestorerError, import_extra
 from restorer.formats.tables.cells import as_text, guarded
 from restorer.formats.tables.sheet import Sheet
 from restorer.formats.text import read_bytes
-from restorer.limits import MAX_FILE_MB, MAX_VALUES
+from restorer.input_limits import MAX_FILE_MB, MAX_VALUES
 from restorer.output import write_bytes
 
 _MOST_PARTS = 1_000

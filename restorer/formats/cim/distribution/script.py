@@ -9,7 +9,7 @@ from restorer.errors import Finding
 from restorer.formats.cim.document import Faulty, Object
 from restorer.formats.cim.equipment import SHARED_NAMES
 from restorer.formats.draft import unique
-from restorer.limits import MAX_FINDINGS
+from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import NoteKind
 
 FIRST_SOURCE = "source"  # the engine's name for the one that comes with the circuit
