@@ -123,10 +123,12 @@ class Field:
         self._next_scan_s = max(self._next_scan_s, to_s)
         self.advance(to_s)
 
-    def scan(self, id: str | None = None, switches: Collection[str] | None = None) -> None:
-        """Read these switches anew, or with None, everything."""
+    def scan(
+        self, id: str | None = None, switches: Collection[str] | None = None, sources: Collection[str] = ()
+    ) -> None:
+        """Read these switches and sources anew, or with no switches, everything."""
         asked = frozenset(switches) if switches else None
-        self._telemetry.scan(id, asked)
+        self._telemetry.scan(id, asked, sources)
         self.equipment.measure(id, asked)
 
     def agent_has_caught_up(self) -> bool:
@@ -168,8 +170,8 @@ class Field:
         match body:
             case m.Command() | m.DeviceCommand():
                 self.controls.send(subject, body)
-            case m.Resync(id=id, switches=switches):
-                self._link.carry(lambda: self.scan(id, switches))
+            case m.Resync(id=id, switches=switches, sources=sources):
+                self._link.carry(lambda: self.scan(id, switches, sources or ()))
             case m.Request():
                 self._overhear(body)
             case m.Answer():

@@ -116,11 +116,13 @@ class Telemetry:
         if (topic, subject) in self.readings:
             self.send(topic, subject, self._shown((topic, subject)))
 
-    def scan(self, id: str | None, switches: Collection[str] | None) -> None:
-        """Those switches, or with None, everything. Every scan repeats the faults."""
+    def scan(self, id: str | None, switches: Collection[str] | None, sources: Collection[str]) -> None:
+        """Those switches and sources, or with None, everything. Every scan repeats the faults."""
 
         def is_asked(topic: t.Topic[Any], subject: str) -> bool:
-            return switches is None or topic is t.FAULT or (topic in _OF_A_SWITCH and subject in switches)
+            if switches is None or topic is t.FAULT:
+                return True
+            return subject in (sources if topic is t.SOURCE_STATUS else switches if topic in _OF_A_SWITCH else ())
 
         for point in self.readings:
             if is_asked(*point):

@@ -299,6 +299,7 @@ class Resync(Payload):
     time: AwareDatetime
     id: Name | None = Field(None, description="Each report that is read in answer carries it, as `scan`.")
     switches: tuple[Name, ...] | None = Field(None, description="Without it, every switch, source and device.")
+    sources: tuple[Name, ...] | None = Field(None, description="To be read as well as `switches`.")
 
 
 class IncidentPlans(PlanSet):

@@ -45,6 +45,7 @@ class Rig:
         self.planner = tutorial() if network is None else Planner(network)
         self.settings = AgentSettings(**{"mode": mode, "planning": OPTIONS, **settings})
         self.agent = InlineAgent(self.planner, self.settings, journal)
+        self.sources = {}  # whether each that answers scans is available
         self.points, self.echo, self.silent, self.dead = {}, echo, not scan, set()
         self.prefix = f"restorer/v1/{self.planner.network.name}/"
         self.now, self.heard, self._ids, self._obeyed = start, [], itertools.count(), 0
@@ -188,6 +189,11 @@ class Rig:
             Message(f"{self.prefix}switch/{switch}/{kind}", json.dumps(reading | echo).encode())
             for (switch, kind), reading in self.points.items()
             if switch not in self.dead and (switch in request.get("switches", [switch]) or not self.echo)
+        ]
+        answers += [
+            Message(f"{self.prefix}source/{source}/status", json.dumps({"available": available} | echo).encode())
+            for source, available in self.sources.items()
+            if "switches" not in request or source in request.get("sources", ())
         ]
         self._keep(self.agent.advance(self.now, answers))
 

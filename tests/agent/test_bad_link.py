@@ -145,6 +145,41 @@ def test_a_dark_recloser_that_locks_out_after_an_unreported_closing_has_tripped(
     assert "R1" in [cause["id"] for cause in rig.incident["causes"]]
 
 
+def with_sources_that_answer():
+    rig = Rig("auto")
+    rig.sources = {"WEST": True, "EAST": True}
+    rig.restart()
+    rig.fit_indicators()
+    return rig
+
+
+@pytest.mark.parametrize("repaired", [False, True])
+def test_a_reclosing_proves_nothing_behind_a_source_whose_loss_went_unheard(repaired):
+    rig = with_sources_that_answer()
+    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C4"), "fault"))
+    rig.status("CB-C", "open")
+    rig.wait(1)
+    rig.sources["EAST"] = False
+    if repaired:
+        rig.send("fault/f1", {"location": "C4", "active": False})
+    rig.status("CB-C", "closed")
+    rig.wait(18)
+    rig.send("source/EAST/status", {"available": False})
+    assert "close T1" in rig.obey() and "C4" in rig.incident["dark"]
+
+
+def test_a_source_that_stops_answering_does_not_keep_a_passing_fault_for_good():
+    rig = with_sources_that_answer()
+    del rig.sources["EAST"]
+    rig.status("CB-C", "open")
+    rig.wait(2)
+    rig.status("CB-C", "closed")
+    rig.wait(120)
+    scans = len(rig.on("agent/resync"))
+    rig.wait(600)
+    assert not rig.agent.agent.state.picture.causes and len(rig.on("agent/resync")) == scans
+
+
 def also_offer(rig, step):
     plan = rig.planner.plan
 

@@ -64,8 +64,8 @@ class Rig:
 
         await self.until(is_last, f"{topic} {fields}")
 
-    def ask(self, *switches):
-        body = m.Resync(time=m.moment(time.time()), id=f"q{next(self._ids)}", switches=switches or None)
+    def ask(self, *switches, **more):
+        body = m.Resync(time=m.moment(time.time()), id=f"q{next(self._ids)}", switches=switches or None, **more)
         self.recorder.publish(f"{PREFIX}agent/resync", body.model_dump_json())
         return body.id
 

@@ -58,6 +58,20 @@ async def test_a_scan_is_answered_by_a_new_reading_of_the_switches_that_it_names
 
 
 @both
+async def test_a_scan_reads_the_sources_that_it_names(rig, protocol):
+    port = rig.port(protocol)
+    device, as_source = port.add(), {"id": "grid", "signal": "available"}
+    points = device.points(port.cable.address)
+    rig.start([p.model_copy(update=as_source) if (p.id, p.signal) == ("s1", "local") else p for p in points])
+    await rig.shows("source/grid/status", available=False)
+    assert "source/grid/status" not in await rig.scan("s0")
+    device.set("s1", "local", 1, event=False)
+    scan = rig.ask("s0", sources=["grid"])
+    await rig.until(lambda: "source/grid/status" in rig.answers(scan))
+    assert rig.answers(scan)["source/grid/status"]["available"]
+
+
+@both
 async def test_commands_move_the_right_switch_once(rig, protocol):
     rig.send("s0", "open", retain=True)
     device = await rig.one_device(protocol)

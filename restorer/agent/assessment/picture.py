@@ -11,7 +11,7 @@ from restorer.agent.assessment.trips import UNSEEN_HELD_S, Trip, trips
 from restorer.agent.assessment.zones import ways_to
 from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.records import Opening
-from restorer.agent.evidence.store import Evidence
+from restorer.agent.evidence.store import Evidence, Kind
 from restorer.agent.settings import AgentSettings
 
 # `pending`: a trip that may yet reclose, or turn out to be none. `explained`: located faults stand for it.
@@ -193,11 +193,16 @@ class _Drawing:
         ]
         for switch, time in lacking if ask else ():
             self._want("status", switch, time)
-        return not lacking
+        # Closed switches prove nothing behind a source whose loss has not been heard of.
+        source = evidence.point("source", self._supply[section].source)
+        in_doubt = source.value == "available" and source.read_at < settled
+        if in_doubt and ask:
+            self._want("source", self._supply[section].source, settled)
+        return not (lacking or in_doubt)
 
-    def _want(self, kind: Literal["status", "indicator", "tag"], switch: str, since: float) -> None:
-        if switch in self._layout.remote:
-            self.picture.wants[kind, switch] = max(since, self.picture.wants.get((kind, switch), 0.0))
+    def _want(self, kind: Kind, id: str, since: float) -> None:
+        if kind == "source" or id in self._layout.remote:
+            self.picture.wants[kind, id] = max(since, self.picture.wants.get((kind, id), 0.0))
 
     def _is_before(self, time: float) -> bool:
         if self._now < time:

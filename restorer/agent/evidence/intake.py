@@ -186,6 +186,12 @@ class Intake:
         evidence, now = self._evidence, arrival.now
         if id not in self._network.source_index:
             raise InputError(f"{self._network.name} has no source {id!r}")
+        asked = None if arrival.retained or report.history else asked_at(report.scan, now)
+        if asked is not None and report.available:
+            point = evidence.source.edit(id, Point)
+            point.show("available", now, asked)
+            point.read_at = max(point.read_at, asked)
+            evidence.changed |= ("source", id) in evidence.awaited
         if (arrival.retained and report.available) or not self._admit(
             f"source/{id}", report, str(report.available), arrival
         ):

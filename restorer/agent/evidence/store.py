@@ -1,7 +1,7 @@
 """The evidence, as tables, and the questions that can be put to it without a network."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, get_args
 
 from restorer.agent.evidence.ordering import Stamp
 from restorer.agent.evidence.points import Point, Read, Spell
@@ -19,7 +19,7 @@ from restorer.agent.evidence.records import (
 )
 from restorer.agent.evidence.tables import Table
 
-Kind = Literal["status", "indicator", "tag"]
+Kind = Literal["status", "indicator", "tag", "source"]
 SCANS_COUNTED = 6  # a point that has stayed out of this many answers from its switch is no part of a scan
 _OLD_FAULTS_KEPT = 2000
 _BLANK = Point()
@@ -44,6 +44,7 @@ class Evidence:
         self.status = Table(Point)  # by switch: closed, open, lockout or unknown
         self.indicator = Table(Point)  # by switch: fault, clear, failed, or unread while its link is down
         self.tag = Table(Point)  # by switch: on or off
+        self.source = Table(Point)  # by source, if it answers scans: available, or unread while it does not
         self.stamps = Table(Stamp)  # of the last report on each fault, source and device
         self.unconfirmed = Table(str)  # by switch: `retained` or `recorded`, if its position came no other way
         self.blocked = Table(str)  # by switch: why the device takes no commands
@@ -61,7 +62,7 @@ class Evidence:
         self.dark = Table(DarkSpell)  # by section
         self.estimates = Table(Estimate)  # by the key of their cause
         self.forecasts = Table(FeederForecast)  # by feeder
-        self.points: dict[Kind, Table[Point]] = {"status": self.status, "indicator": self.indicator, "tag": self.tag}
+        self.points: dict[Kind, Table[Point]] = {kind: getattr(self, kind) for kind in get_args(Kind)}
         self.changed = True  # the picture must be drawn again
         self.surprised_at = 0.0  # by any report
         self.doubted_at = 0.0  # reports may have been missed up to then, so no older reading counts

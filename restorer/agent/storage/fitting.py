@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +22,10 @@ def fitted(rows: list[Row], sections: Sections) -> Memory:
     if findings:
         raise FindingsError(f"network {sections.network.name!r} does not fit what the agent knows", findings)
     switches = sections.network.switch_index
-    tables: list[Table[Any]] = [*evidence.points.values(), evidence.unconfirmed, evidence.blocked, evidence.dark]
-    for table in tables:
-        for key in table.keys() - (sections.index if table is evidence.dark else switches).keys():
+    by_switch = (evidence.status, evidence.indicator, evidence.tag, evidence.unconfirmed, evidence.blocked)
+    tables: list[tuple[Table[Any], Mapping[str, int]]] = [(table, switches) for table in by_switch]
+    for table, known in (*tables, (evidence.source, sections.network.source_index), (evidence.dark, sections.index)):
+        for key in table.keys() - known.keys():
             del table[key]
     for device in evidence.setpoints:
         if not _has_device(sections, device):

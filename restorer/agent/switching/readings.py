@@ -60,6 +60,8 @@ def lacking(state: AgentState, incident: Incident, steps: Sequence[Step | SetPoi
 def can_be_read(state: AgentState, kind: Kind, switch: str) -> bool:
     """No plan relies on one that cannot: its position counts as unknown, its indicator as failed, its tag as on."""
     evidence = state.evidence
+    if kind == "source":
+        return evidence.point(kind, switch).value == "available"
     if switch not in state.layout.remote or evidence.unconfirmed.get(switch) == "recorded":
         return False
     if evidence.point("status", switch).value in (None, "unknown") and kind != "indicator":

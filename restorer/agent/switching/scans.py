@@ -138,14 +138,15 @@ class Scanner:
 
     def _send(self, lacking: Wants, silent: list[str], *, everything: bool) -> None:
         state, now = self._state, self._state.now
-        switches = {switch for _, switch in lacking} | set(silent)
-        if self._fruitless > 1 and self._answering:
+        switches = {id for kind, id in lacking if kind != "source"} | set(silent)
+        sources = tuple(sorted(id for kind, id in lacking if kind == "source"))
+        if (self._fruitless > 1 or not switches) and self._answering:
             switches.add(self._answering)  # its answer tells a silent device from a link that is down
         if everything or self._answered_at < self._all_asked_at:
             switches, self._all_asked_at, everything = set(state.layout.remote), now, True
         if silent:
             self._tried_silent_at = now
         self._asked_at, self._asked_for = now, sorted(lacking)
-        state.evidence.asked |= dict.fromkeys(switches, now)
+        state.evidence.asked |= dict.fromkeys((*switches, *sources), now)
         listed = None if everything else tuple(sorted(switches))
-        state.send(t.RESYNC, m.Resync(time=m.moment(now), id=scan_id(now), switches=listed))
+        state.send(t.RESYNC, m.Resync(time=m.moment(now), id=scan_id(now), switches=listed, sources=sources or None))

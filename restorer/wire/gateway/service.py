@@ -33,6 +33,9 @@ class Gateway:
         self._topics, self._ports = t.Topics(network_name), Ports(self._settings)
         self._devices = {own[0].device: Device(own, self._ports, self._send, self._may_ask) for own in grouped}
         self._readers = {point.id: self._devices[point.device] for point in points if point.signal != "available"}
+        self._source_readers = {
+            point.id: self._devices[point.device] for point in points if point.signal == "available"
+        }
         self._positions = dict.fromkeys(point.id for point in points if point.signal == "position")
         self._unacknowledged: deque[tuple[Report, float]] = deque()  # each with the time of its sending
         self._unsent: deque[Report] = deque()
@@ -116,11 +119,13 @@ class Gateway:
         self._send(unsent)
         self._scan()
 
-    def _scan(self, scan: str | None = None, switches: Iterable[str] | None = None) -> None:
+    def _scan(
+        self, scan: str | None = None, switches: Iterable[str] | None = None, sources: Iterable[str] | None = None
+    ) -> None:
         asked: dict[Device, list[str]] = defaultdict(list)
-        for switch in dict.fromkeys(switches or ()):
-            if switch in self._readers:
-                asked[self._readers[switch]].append(switch)
+        for ids, readers in ((switches, self._readers), (sources, self._source_readers)):
+            for id in filter(readers.__contains__, dict.fromkeys(ids or ())):
+                asked[readers[id]].append(id)
         for device in asked if switches else self._devices.values():
             device.scan(scan, asked.get(device) or device.ids)
 
@@ -133,6 +138,6 @@ class Gateway:
             _log.warning("message ignored", topic=message.topic, cause=str(error))
             return
         if topic is t.RESYNC:
-            self._scan(body.id, body.switches)
+            self._scan(body.id, body.switches, body.sources)
         elif switch in self._positions:  # any other switch is another gateway's
             self._readers[switch].command(switch, body)
