@@ -74,9 +74,12 @@ def saw_place(path: Path, there: bool) -> None:
 
 
 def warn(text: str) -> None:
-    logging.getLogger(__name__).warning("warning: %s", text)
-    for inputs in _watched.get():
-        inputs.warnings.append(text)
+    """Once, though a file may be read for several tables."""
+    watched = _watched.get()
+    if not (watched and text in watched[-1].warnings):
+        logging.getLogger(__name__).warning("warning: %s", text)
+        for inputs in watched:
+            inputs.warnings.append(text)
 
 
 def _names_in(folder: Path) -> list[str]:

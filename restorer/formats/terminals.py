@@ -1,10 +1,9 @@
 """Terminals: the buses `BRANCH@BUS` that a reader puts between a switch and its branch."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from restorer.formats.draft import USUAL_LIMITS, Row, unique
+from restorer.formats.draft import USUAL_LIMITS, Row
 
 
 def terminal_bus(near: Row, far: Row, limits: Row = USUAL_LIMITS) -> Row:
@@ -18,29 +17,6 @@ def terminal_bus(near: Row, far: Row, limits: Row = USUAL_LIMITS) -> Row:
         if near.get(axis) is not None and far.get(axis) is not None:
             terminal[axis] = 0.75 * float(near[axis]) + 0.25 * float(far[axis])
     return terminal
-
-
-def switches_into_lines(rows: dict[str, list[Row]]) -> list[str]:
-    """Put in series each switch that is written with the two buses of a line, as people do. Gives their ids.
-
-    Taken as written, the line would bypass the switch. A second switch goes to the line's other end.
-    """
-    buses = {bus["id"]: bus for bus in rows["buses"]}
-    taken, lines, moved = set(buses), defaultdict[frozenset[str], list[Row]](list), []
-    for line in rows["lines"]:
-        lines[frozenset((line["from_bus"], line["to_bus"]))].append(line)
-    for switch in rows["switches"]:
-        pair = switch["from_bus"], switch["to_bus"]
-        line, *parallel = lines.get(frozenset(pair)) or [{}]
-        free = [(bus, end) for bus in pair for end in ("from_bus", "to_bus") if line.get(end) == bus]
-        if free and not parallel and pair[0] != pair[1]:
-            near, end = free[0]
-            terminal = buses[near] | {"id": unique(f"{line['id']}@{near}", taken)}
-            rows["buses"].append(terminal)
-            line[end] = terminal["id"]
-            switch.update(from_bus=near, to_bus=terminal["id"])
-            moved.append(switch["id"])
-    return moved
 
 
 def terminals_behind(switch_ends: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -47,6 +47,8 @@ def plans_text(plan_set: PlanSet) -> str:
 def remarks(plan_set: PlanSet, rank: int = 1) -> Iterator[str]:
     """What a reader should know of the plan of this rank, beyond its figures."""
     plan, name = plan_set.plans[rank - 1], f"Rank {rank}"
+    if plan_set.faults and plan_set.faulted_zone:
+        yield f"The faulted zone stays dark until the repair: {_some(plan_set.faulted_zone)}."
     if plan.tightest:
         yield f"{name} is tightest at {plan.tightest}."
     if plan.interrupted:

@@ -220,3 +220,77 @@ def test_a_switch_written_with_the_buses_of_a_line_is_in_that_line(tmp_path):
 
     assert [round_(place) for place in ("SA", "AB", "BT")] == [{"K", "K1"}, {"K1", "K2"}, {"K2", "Tie"}]
     assert any(note.kind == "warning" and "are in that line" in note.text for note in network.notes)
+
+
+RING = {
+    "Sources": "Source node,kV,Rating (A)\nS,10,100\nT,10,200",
+    "HV Lines": "Name,From,To,R (ohm),X (ohm),Rating (A)\n"
+    "SA,S,A,1,1,300\nAB,A,B,1,1,300\nBC,B,C,1,1,300\nCT,C,T,1,1,300",
+    "Loads": "Bus,Max demand (kVA),PF\nB,100,0.8",
+}
+SWITCHES = {"K": ("S", True), "K1": ("A", True), "Tie": ("C", False)}
+
+
+def ring_with(*cells):
+    return "\n".join(",".join(pair) for pair in zip(RING["HV Lines"].split("\n"), cells, strict=True))
+
+
+def switches_of(network):
+    """Each with its bus and its position, once it is known to be in series with a line."""
+    assert len(network.lines) == 4 and all("@" in switch.to_bus for switch in network.switches)
+    return {switch.id: (switch.from_bus, switch.normally_closed) for switch in network.switches}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"HV Lines": ring_with("Switch No,Normal state", "K,Closed", "K1,Closed", ",", "Tie,N/O")},
+        {"Switches": "Switch,Cable,At station,Position\nK,SA,S,On\nK1,AB,,On\nTie,CT,C,Off"},
+        {
+            "HV Lines": ring_with("Status", "Closed", "Closed", "", "Open"),
+            "Switches": "Name,From,To,State\nK,S,A,Closed\nK1,A,B,Closed\nTie,C,T,Open",
+        },
+    ],
+    ids=["on the rows of lines", "by their line", "with the state in both tables"],
+)
+def test_each_way_of_writing_a_switch_into_a_line_gives_the_same_network(tmp_path, tables):
+    network = load_network(folder_of(tmp_path, RING | tables))
+    assert switches_of(network) == SWITCHES and not doubts(network)
+    assert [source.capacity_kva for source in network.sources] == pytest.approx([1732.05, 3464.1])
+    assert (network.loads[0].p_kw, network.switches[0].max_a) == (pytest.approx(80), None)
+
+
+def test_an_open_line_is_a_tie_but_one_out_of_service_is_not(tmp_path):
+    switches = "Name,From,To,State\nK,S,A,Closed\nK1,A,B,Closed"
+    lines = {"HV Lines": ring_with("Status", "", "", "", "Open"), "Switches": switches}
+    network = load_network(folder_of(tmp_path, RING | lines))
+    assert switches_of(network)["CT"] == ("C", False) and not network.switches[-1].remote
+    lines = {"HV Lines": ring_with("Status", "", "", "", "Out of service"), "Switches": f"{switches}\nTie,C,T,Open"}
+    network = load_network(folder_of(tmp_path, RING | lines))
+    assert set(network.switch_index) == {"K", "K1"} and "none of them is a tie: CT" in doubts(network)
+
+
+@pytest.mark.parametrize(
+    ("row", "problem"), [("K,XY,S,On", "there is no line 'XY'"), ("K,SA,B,On", "does not end at 'B'")]
+)
+def test_a_switch_that_cannot_be_placed_is_refused(tmp_path, row, problem):
+    with pytest.raises(InputError, match=f"Switches.csv, row 2.*{problem}"):
+        load_network(folder_of(tmp_path, RING, Switches=f"Switch,Cable,At station,Position\n{row}"))
+
+
+@pytest.mark.parametrize(
+    ("header", "meant", "warned"), [("Last (MW)", "kW", True), ("Last (kVA)", "kW", True), ("Last (MW)", "MW", False)]
+)
+def test_a_mapping_that_overrules_a_unit_is_said_in_each_plan_set(tmp_path, header, meant, warned):
+    mapping = {"tables": {"loads": {"columns": {header: meant}}}}
+    network = load_network(folder_of(tmp_path, mapping=mapping, Loads=f"Bus,{header},kvar\nB,0.4,300"))
+    assert ("another unit" in doubts(network)) == warned
+
+
+def test_tables_whose_loads_were_not_found_say_so(tmp_path):
+    assert "no table of loads" in doubts(load_network(folder_of(tmp_path, Loads=None, Abnehmer=USUAL["Loads"])))
+
+
+def test_a_count_with_a_point_among_decimal_commas_is_in_thousands(tmp_path):
+    network = load_network(folder_of(tmp_path, Loads="Bus;kW;kvar;Customers\nB;400,5;300;1.050"))
+    assert network.loads[0].customers == 1050

@@ -17,7 +17,7 @@ from restorer.formats.tables.mapping import (
 )
 from restorer.formats.tables.sheet import Sheet, plain
 from restorer.formats.tables.table import Table
-from restorer.formats.tables.vocabulary import KIND_BY_TITLE, TABLE_BY_TITLE, key
+from restorer.formats.tables.vocabulary import KIND_BY_TITLE, SWITCH_TITLES, TABLE_BY_TITLE, key
 from restorer.formats.text import list_folder
 from restorer.network.model import TABLES, Profile
 
@@ -30,7 +30,7 @@ _IN_SEVERAL_SHEETS = ("lines", "switches")  # two sheets of loads may well list 
 
 def table_titled(title: str) -> str | None:
     """The table that a sheet or a file of this name usually holds."""
-    name = re.sub(r"(?<=.)(data|list|table)$", "", plain(title))
+    name = re.sub(r"^(hv|mv|\d+kv)|(?<=.)(data|list|table)$", "", plain(title))
     return _OWN_TITLES.get(name) or TABLE_BY_TITLE.get(name)
 
 
@@ -68,6 +68,11 @@ class Book:
                 tables[name].append(Table(sheet, UsualColumns(name, TableMapping(), self.place)))
         if not tables["loads"]:
             tables["loads"] = [loads for buses in tables["buses"] for loads in self._loads_beside(buses)]
+        listed = {table.sheet.name for table in tables["switches"]}
+        for lines in tables["lines"]:
+            if lines.sheet.name in listed or (not listed and _names_switches(lines)):
+                others = [table for table in tables["switches"] if table.sheet.name != lines.sheet.name]
+                tables["switches"] = [*others, self._switches_beside(lines)]
         return tables
 
     def settings(self, columns: Columns) -> list[Table]:
@@ -187,3 +192,21 @@ class Book:
         mapping = mapping.model_copy(update={"columns": others | named | mapping.columns})
         if (loads := Table(buses.sheet, UsualColumns("loads", mapping, self.place))).is_complete:
             yield loads
+
+    def _switches_beside(self, lines: Table) -> Table:
+        """A table of lines may give the switch in each. The two share only their ends and their state."""
+        shared = ("from_bus", "to_bus", "phases", "in_service")
+        own = [*lines.superseded, *(header for header, column in lines.by_header.items() if column.field not in shared)]
+        ends = {header: column.field for header, column in lines.by_header.items() if column.field in shared[:2]}
+        mapping = self._mapping_of("switches")
+        columns = dict.fromkeys(own) | ends | mapping.columns
+        words = self._mapping_of("lines").words | mapping.words
+        usual = UsualColumns("switches", mapping.model_copy(update={"columns": columns, "words": words}), self.place)
+        return Table(lines.sheet, usual)
+
+
+def _names_switches(lines: Table) -> bool:
+    """A column Switch may instead hold a yes or a no, or each switch's type."""
+    headers = [] if lines.in_own_terms else [cell for cell in lines.unknown_columns() if key(cell) in SWITCH_TITLES]
+    cells = lines.cells_below(headers[0]) if headers else []
+    return len(set(cells)) == len(cells) > 2

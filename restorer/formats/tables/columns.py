@@ -60,6 +60,10 @@ class Columns:
         """Headers that are known, yet could be misread beside the others, each with the problem."""
         yield from ()
 
+    def read_as(self) -> str:
+        """What the sheet was taken for, to follow "is missing"."""
+        return ""
+
     def advice(self, header: str, field: str | None) -> str:
         """How to say that a header means a field, to follow a problem."""
         return ""
@@ -81,5 +85,7 @@ class Columns:
             return as_flag(cell) != column.inverted
         if not self.is_number(column.field):
             return as_text(cell)
+        if float not in types and len(spelling.decimal) == 1:  # a count has no decimals, so the other mark groups
+            spelling = Spelling(spelling.decimal, frozenset(".,") - spelling.decimal)
         number = as_number(cell, spelling)
         return number if column.scale == 1 else number * column.scale

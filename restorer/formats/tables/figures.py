@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from restorer.formats.draft import BUS_FIELDS, Draft, Row, unique
 from restorer.formats.tables.mapping import MappingFile
-from restorer.formats.tables.vocabulary import SUSCEPTANCE_US_PER_NF_HZ
+from restorer.formats.tables.vocabulary import OPEN, SUSCEPTANCE_US_PER_NF_HZ
 
 _POWER_FACTOR, _X_OVER_R, _FREQUENCY_HZ = 0.95, 10.0, 50.0
 _SOURCE_PU = (0.8, 1.2)
@@ -47,14 +47,20 @@ class Figures:
 
     def __init__(self, rows: dict[str, list[Row]], mapping: MappingFile, draft: Draft) -> None:
         self.kv, self._mapping, self._draft = nominal_voltages(rows), mapping, draft
+        self._lines = {row["id"]: row for row in rows["lines"] if "id" in row}
+        self.line_of_switch: dict[str, Row] = {}  # where a switch's own row says so
+        self.open_lines: list[Row] = []
         self._ids = {table: {row["id"] for row in elements if "id" in row} for table, elements in rows.items()}
 
     def complete(self, table: str, row: Row, fields: set[str]) -> None:
         """`fields` are those that the row's sheet has columns for."""
+        line = self._switch_ends(row) if table == "switches" else None
         ends = [row[field] for field in BUS_FIELDS if field in row]
         if "id" not in row and "id" not in fields and ends:
             row["id"] = unique("-".join(ends), self._ids[table])
             self._draft.note("assumed", f"{table} with no id are named after their buses", row["id"])
+        if line and "id" in row:
+            self.line_of_switch[row["id"]] = line
         try:
             if table == "buses" and row.get("id") in self.kv:
                 row["kv"] = self.kv[row["id"]]
@@ -71,6 +77,19 @@ class Figures:
         except ArithmeticError as error:
             raise Unworkable("", f"its numbers are out of range ({error})") from error
 
+    def _switch_ends(self, row: Row) -> Row | None:
+        """The line that a switch is in, if that is how it is placed."""
+        name, at = row.pop("line", None), row.pop("at_bus", None)
+        if name is None or ("from_bus" in row and "to_bus" in row):
+            return None
+        if name not in self._lines:
+            raise Unworkable("line", f"there is no line {name!r:.60}")
+        ends = [self._lines[name].get(end) for end in ("from_bus", "to_bus")]
+        if (at := at or row.get("from_bus") or row.get("to_bus") or ends[0]) not in ends:
+            raise Unworkable("at_bus", f"line {name!r:.60} does not end at {at!r:.60}")
+        row["from_bus"], row["to_bus"] = ends if at == ends[0] else ends[::-1]
+        return self._lines[name]
+
     def _kv_at(self, row: Row, end: str) -> float:
         if row.get(end) not in self.kv:
             raise Unworkable(end, f"bus {row.get(end)!r:.60} is not known, or has no voltage")
@@ -81,9 +100,15 @@ class Figures:
             row["v_pu"] = kv / self._kv_at(row, "bus")
             if not _SOURCE_PU[0] <= row["v_pu"] <= _SOURCE_PU[1]:
                 raise Unworkable("kv", f"{kv:g} kV is far from the {self._kv_at(row, 'bus'):g} kV of its bus")
+        if (amps := row.pop("max_a", None)) is not None:
+            kva = math.sqrt(3) * self._kv_at(row, "bus") * row.get("v_pu", 1.0) * amps
+            row["capacity_kva"] = min(kva, row.get("capacity_kva", kva))
 
     def _line(self, row: Row) -> None:
         row.pop("kv", None)
+        if row.get("in_service") == OPEN:
+            row["in_service"] = False
+            self.open_lines.append(row)
         km = row.pop("length_km", None)
         for field in ("r_ohm", "x_ohm", "b_us", "c_nf"):
             if (per_km := row.pop(f"{field}_per_km", None)) is not None and field not in row:

@@ -13,7 +13,7 @@ from restorer.errors import InputError
 from restorer.formats.tables.cells import Spelling, as_text
 from restorer.formats.tables.columns import Column, Columns
 from restorer.formats.tables.sheet import HEADER_WITHIN_ROWS, Sheet, blank, plain
-from restorer.formats.tables.vocabulary import UNITS, WORDS, key, usual_columns
+from restorer.formats.tables.vocabulary import OPEN, TEXT_FIGURES, UNITS, WORDS, key, says_open, usual_columns
 from restorer.network.model import TABLES, Frozen, Positive
 
 MAPPING_FORMAT = "restorer-mapping/1"
@@ -23,6 +23,8 @@ _ALTERNATIVES: dict[str, list[set[str]]] = {
     "r_ohm": [{"r_ohm_per_km", "length_km"}, {"r_pu"}, {"r_percent", "rating_kva"}, {"z_percent", "rating_kva"}],
     "x_ohm": [{"x_ohm_per_km", "length_km"}, {"x_pu"}, {"x_percent", "rating_kva"}, {"z_percent", "rating_kva"}],
     "p_kw": [{"s_kva", "power_factor"}],
+    "from_bus": [{"line"}],
+    "to_bus": [{"line"}],
 }
 _POSITIONS = ("normally_closed", "closed_now", "in_service")
 
@@ -63,7 +65,8 @@ class UsualColumns(Columns):
         super().__init__(ROW_MODELS[table])
         self.table, self._place = table, place
         self._usual = usual_columns(table)
-        self.types = {column.field: {float} for column in self._usual.values()} | self.types
+        figures = {column.field for column in self._usual.values()}
+        self.types = {field: {str if field in TEXT_FIGURES else float} for field in sorted(figures)} | self.types
         self._words = {key(name): {_word(w): to for w, to in words.items()} for name, words in mapping.words.items()}
         self._named = {key(header): self._target(to) if to else None for header, to in mapping.columns.items()}
         self._named |= {key(header): None for header in mapping.lookup if key(header) not in self._named}
@@ -99,6 +102,9 @@ class UsualColumns(Columns):
             elif column.assumed_unit == "km" and any(field.endswith("_per_km") for field in fields):
                 yield header, f"gives no unit{self.advice(header, 'Length (m)')}"
 
+    def read_as(self) -> str:
+        return f" from this table of {self.table}"
+
     def advice(self, header: str, field: str | None) -> str:
         return mapping_advice(self._place, self.table, columns={header[:60]: field})
 
@@ -118,6 +124,8 @@ class UsualColumns(Columns):
                 raise ValueError("holds NC, so NO in it may mean either no or normally open")
             if column.field in _POSITIONS and str(cell).strip().casefold() == "na":
                 raise ValueError("holds NA, which may mean open")
+            if (self.table, column.field) == ("lines", "in_service") and says_open(header, cell):
+                return OPEN
             if word in WORDS[column.field] and not (column.inverted and str(cell).strip().casefold() == "no"):
                 return WORDS[column.field][word]
             value = super().value(header, column, word if word in self.types[column.field] else cell, spelling)
@@ -125,7 +133,7 @@ class UsualColumns(Columns):
                 choices = sorted(choice for choice in self.types[column.field] if isinstance(choice, str))
                 raise ValueError(f"should be one of {', '.join(choices)}, not {value!r:.60}")
         except ValueError as error:
-            example = {"kind": "breaker", "phases": "abc"}.get(column.field, "open" * (column.field in _POSITIONS))
+            example = {"kind": "switch", "phases": "abc"}.get(column.field, "open" * (column.field in _POSITIONS))
             words = {_word(cell)[:60]: example or "yes"}
             raise ValueError(f"{error}{mapping_advice(self._place, self.table, words={header: words})}") from error
         return value

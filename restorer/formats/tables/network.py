@@ -1,5 +1,6 @@
 """A network from a folder of CSV files or a workbook, with a table for each kind of element."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,14 +11,14 @@ from restorer.formats.tables.book import CSV_SUFFIXES, Book
 from restorer.formats.tables.cells import Spelling
 from restorer.formats.tables.columns import Columns
 from restorer.formats.tables.figures import Figures, Unworkable, buses_named_in
-from restorer.formats.tables.mapping import MAPPING_FORMAT, MappingFile, mapping_advice
+from restorer.formats.tables.line_switches import place_switches
+from restorer.formats.tables.mapping import MAPPING_FORMAT, MappingFile, UsualColumns, mapping_advice
 from restorer.formats.tables.profiles import read_profiles
 from restorer.formats.tables.sheet import Sheet
 from restorer.formats.tables.table import Table
-from restorer.formats.tables.vocabulary import key
+from restorer.formats.tables.vocabulary import has_other_unit, key
 from restorer.formats.tables.workbook import workbook_sheets
 from restorer.formats.tables.writer import write_tables
-from restorer.formats.terminals import switches_into_lines
 from restorer.formats.text import exists, read_json
 from restorer.input_limits import MAX_FINDINGS
 from restorer.network.model import TABLES, Frozen, NonNegative, Positive
@@ -75,6 +76,7 @@ class _Reader:
             if sum(other.sheet.name == table.sheet.name for other in self.all) > 1:  # not every bus has a load
                 powers = ("p_kw", "q_kvar", "s_kva")
                 parsed[table] = {n: row for n, row in parsed[table].items() if any(map(row.get, powers))}
+        line_of_switch = self._switches_on_rows_of_lines(parsed)
         rows = {name: [row for table in self.tables[name] for row in parsed[table].values()] for name in TABLES}
         figures = Figures(rows, self.book.mapping, self.draft)
         for name, tables in self.tables.items():
@@ -84,9 +86,8 @@ class _Reader:
         self._stop_for([])
         if not self.tables["buses"]:
             rows["buses"] = self._implied_buses(rows, figures.kv)
-            if names := switches_into_lines(rows):
-                text = "switches between the same two buses as a line are in that line, at their first bus"
-                self.draft.note("warning", text, *names)
+        said = line_of_switch | figures.line_of_switch
+        place_switches(rows, said, figures.open_lines, self.draft, by_their_buses=not self.tables["buses"])
         if "format" not in settings and rows["switches"]:  # `convert` writes it, and leaves out columns of defaults
             self._note_switches(rows)
         self._note_unread()
@@ -96,6 +97,15 @@ class _Reader:
         notes = self.draft.notes()
         kinds_unsaid = "format" not in settings and not any("kind" in row for row in rows["switches"])
         return {"buses": [], "sources": []} | data, notes + (assume_breakers(rows) if kinds_unsaid else [])
+
+    def _switches_on_rows_of_lines(self, parsed: dict[Table, dict[int, Row]]) -> dict[str, Row]:
+        """The line of each. A row that names no switch is dropped from their table."""
+        found: dict[str, Row] = {}
+        for table, lines in product(self.tables["switches"], self.tables["lines"]):
+            if table.sheet.name == lines.sheet.name and "id" in table.fields:
+                parsed[table] = {number: row for number, row in parsed[table].items() if "id" in row}
+                found |= {row["id"]: parsed[lines][n] for n, row in parsed[table].items() if n in parsed[lines]}
+        return found
 
     def _read_from(self, sheet: Sheet) -> set[str]:
         return {header for table in self.all if table.sheet.name == sheet.name for header in table.by_header}
@@ -119,7 +129,8 @@ class _Reader:
             advice = mapping_advice(self.book.place, "sources", rows=[{"bus": "1", "kV": 11}])
             findings.append(Finding("", "", f"there is no table of sources{advice}"))
         if unread and not any(self.tables[name] for name in ("buses", "lines", "switches")):
-            advice = mapping_advice(self.book.place, "lines", sheet=unread[0].removeprefix("sheet "))
+            advice = mapping_advice(self.book.place, "lines", sheet="YOUR SHEET")
+            advice += f"; these are not read: {', '.join(unread):.200}"
             findings.append(Finding("", "", f"there is no table of buses or lines{advice}"))
         return findings
 
@@ -168,11 +179,14 @@ class _Reader:
             unknown = [cell for cell in table.unknown_columns() if all(cell in t.unknown_columns() for t in sharing)]
             if unknown and table is sharing[0]:
                 note("warning", f"{name}: columns that are not known, and not read", *unknown, affects_plans=True)
-                if advice := table.columns.advice(unknown[0], _likely_field(table)).removeprefix("; "):
-                    note("warning", f"{name}: {advice}; null there marks a column that is not needed")
+                if advice := table.columns.advice(*_example(table, unknown)).removeprefix("; "):
+                    note("warning", f"{name}: {advice}; give each column its usual header, or null if it is not needed")
             if passed := [cell for cell in table.header if cell and cell not in read and cell not in unknown]:
                 note("ignored", f"{name}: columns that are not needed", *passed)
             for header, column in table.by_header.items():
+                if isinstance(table.columns, UsualColumns) and has_other_unit(table.columns.table, header, column):
+                    text = "the mapping reads these in another unit than their headers give"
+                    note("warning", text, f"{header} as {column.field} ({name})", affects_plans=True)
                 if column.assumed_unit and column.field != "length_km":
                     text = "headers that give no unit are taken to be in the usual one"
                     note("warning", text, f"{header} in {column.assumed_unit} ({name})", affects_plans=True)
@@ -185,6 +199,9 @@ class _Reader:
             if table.total_row:
                 note("ignored", "rows of totals", f"{name}, row {table.total_row}")
         unread, others = self.book.unread()
+        if unread and not self.tables["loads"]:
+            advice = mapping_advice(self.book.place, "loads", sheet="YOUR SHEET")
+            note("warning", f"there is no table of loads, so no plan restores anything{advice}", affects_plans=True)
         if unread:
             note("warning", "sheets and files that are not read", *unread, affects_plans=True)
             known = f"the tables are network, {', '.join(TABLES)}, profiles{', each a CSV file' * self.path.is_dir()}"
@@ -203,7 +220,10 @@ class _Reader:
         return {"format": "restorer-network/1", "name": name, **rest, "limits": limits, "cold_load": cold or None}
 
 
-def _likely_field(table: Table) -> str | None:
-    """For an example. A rating is what matters most when it is lost."""
-    ratings = ("max_a", "rating_kva", "capacity_kva", "priority")
-    return next((name for name in ratings if name in table.columns.types and name not in table.fields), None)
+def _example(table: Table, unknown: list[str]) -> tuple[str, str | None]:
+    """A header, and what it may mean. A rating is what matters most when it is lost, and it is a number."""
+    ratings = ("max_a", "rating_kva", "capacity_kva")
+    known = table.columns.model.model_fields
+    numbers = [cell for cell in unknown if all(str(each)[0].isdigit() for each in table.cells_below(cell) or "-")]
+    lacking = [name for name in ratings if name in known and table.fields.isdisjoint((*ratings, "max_kva"))]
+    return (numbers[0], lacking[0]) if numbers and lacking else (unknown[0], None)

@@ -34,7 +34,7 @@ class Table:
         self.by_header = {cell: column for cell, column in zip(self.header, self._columns, strict=True) if column}
         self.fields = {column.field for column in self.by_header.values()}
         # Such a table may have columns of the user's own, whose headers only look like the usual ones.
-        self._in_own_terms = set(columns.required) <= {c.field for c in self.by_header.values() if not c.rank}
+        self.in_own_terms = set(columns.required) <= {c.field for c in self.by_header.values() if not c.rank}
         self.total_row = self._drop_total()
         self.unread_cells: list[str] = []
         self.findings: list[Finding] = []
@@ -53,6 +53,11 @@ class Table:
         spelling = Spelling(frozenset("."), frozenset(","))
         above = {number: self._parse(self.sheet.rows[number], spelling) for number in self._title}
         return [str(n) for n, (row, problems) in above.items() if not problems and not self.columns.missing(row)]
+
+    def cells_below(self, header: str) -> list[object]:
+        """Those that are not blank."""
+        at = self.header.index(header)
+        return [row[at] for row in self._body.values() if at < len(row) and not blank(row[at])]
 
     def number_cells(self) -> Iterator[object]:
         numbers = [at for at, column in enumerate(self._columns) if column and self.columns.is_number(column.field)]
@@ -73,7 +78,7 @@ class Table:
             rows[number], problems = self._parse(cells, spelling)
             for header, problem in problems.items():
                 column = self.by_header.get(header)
-                if self._in_own_terms and column and column.rank:
+                if self.in_own_terms and column and column.rank:
                     self.unread_cells.append(f"{header} in row {number}")
                 else:
                     self.refuse(number, header, problem)
@@ -89,7 +94,8 @@ class Table:
         except ValidationError as error:
             for found in model_findings(error):
                 header = next((cell for cell, c in self.by_header.items() if c.field == found.field), found.field)
-                self.refuse(number, header, found.problem)
+                is_empty = found.problem == "is missing" and header in self.by_header
+                self.refuse(number, header, found.problem + ": its cell is empty" * is_empty)
 
     def refuse(self, number: int, header: str, problem: str) -> None:
         self._faulty_rows.add(number)
@@ -138,7 +144,7 @@ class Table:
         if len(texts) != 1 or plain(texts[0]) not in _TOTALS:
             return None
         fields, _ = self._parse(row, Spelling(frozenset(".")))
-        if self._in_own_terms and set(self.columns.required) <= fields.keys():
+        if self.in_own_terms and set(self.columns.required) <= fields.keys():
             return None  # an element of that name
         del self._body[number]
         return number
@@ -150,7 +156,7 @@ class Table:
         columns, fields = self.columns, self.columns.model.model_fields
         unknown = [cell for cell in self.unknown_columns() if cell not in read_elsewhere]
         missing = columns.missing(self.fields) if self.header else []
-        advice = columns.advice([*unknown, "YOUR HEADER"][0], missing[0]) if missing else ""
+        advice = columns.advice(unknown[0] if len(unknown) == 1 else "YOUR HEADER", missing[0]) if missing else ""
         if self.sheet.rows and not self.fields:
             yield Finding(self.sheet.name, "", f"no row is a header; the columns are {', '.join(fields)}{advice}")
             return
@@ -164,7 +170,7 @@ class Table:
             if len(same) > 1:
                 yield finding(name, f"is given twice, as {' and '.join(same[:2]):.120}{columns.advice(same[1], None)}")
         for name in missing:
-            others = f", and these are not known: {', '.join(unknown):.200}" if unknown else ""
+            others = f"{columns.read_as()}, and these are not known: {', '.join(unknown):.200}" if unknown else ""
             yield finding(name, "is missing" + (others + advice) * (name == missing[0]))
         yield from (finding(repr(cell), problem) for cell, problem in columns.unclear(self.by_header))
 

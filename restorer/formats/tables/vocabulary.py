@@ -1,6 +1,7 @@
 """The usual names of tables, the usual headers with their units, and the usual words in cells."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterator
 from functools import cache
@@ -61,8 +62,11 @@ def _id(kinds: str) -> _Usual:
     return _Usual("id", " ".join([*forms, "code", "tag", "label", *names, "no", "nr", "number"]))
 
 
+_NODES = ("", "bus", "node", "end", "busid", "nodeid", "station")
+
+
 def _end(field: str, sides: str, others: str) -> _Usual:
-    names = [f"{side}{node}" for side in sides.split() for node in ("", "bus", "node", "end", "busid", "nodeid")]
+    names = [f"{side}{node}" for side in sides.split() for node in _NODES]
     return _Usual(field, " ".join([*names, *others.split()]))
 
 
@@ -72,13 +76,13 @@ _RATING += " thermallimit currentlimit normalrating normal norm continuous conti
 _EMERGENCY = "emergency emergencyrating emerg"
 _SIZE = "_ s sn size rating rated ratedpower capacity firmcapacity limit max"
 _VOLTAGE = "_ v u vn un vnom voltage nominal nominalvoltage base basevoltage ratedvoltage voltagelevel"
-_P = "_ p pd pl load demand peak peakload peakdemand power activepower realpower activeload pload"
+_P = "_ p pd pl load demand peak peakload peakdemand maxdemand power activepower realpower activeload pload"
 _Q = "_ q qd ql load demand peak reactive reactivepower reactiveload qload"
 _ENDS = [
-    _end("from_bus", "from start sending send upstream", "bus1 node1 busa nodea busfrom nodefrom fbus"),
-    _end("to_bus", "to end receiving receive downstream", "bus2 node2 busb nodeb busto nodeto tbus"),
+    _end("from_bus", "from start sending send upstream", "bus1 node1 busa nodea stationa busfrom nodefrom fbus"),
+    _end("to_bus", "to end receiving receive downstream", "bus2 node2 busb nodeb stationb busto nodeto tbus"),
 ]
-_AT_BUS = _Usual("bus", "busid node nodeid busname nodename busno busnumber atbus busbar connectedto")
+_AT_BUS = _Usual("bus", "busid node nodeid busname nodename busno busnumber atbus atnode atstation busbar connectedto")
 _PHASES = _Usual("phases", "phase phasing")
 _SERVICE = _Usual("in_service", "status state service active enabled !outofservice")
 _BRANCH_SERVICE = _Usual("in_service", f"{_SERVICE.names} normalstate normalstatus position !normallyopen !tie")
@@ -91,7 +95,7 @@ _IMPEDANCE = [
 # Beside the fields of the network file, these name figures from which those are worked out.
 _HEADERS = {
     "buses": [
-        _id("bus node busbar"),
+        _id("bus node busbar station"),
         _Usual("kv", _VOLTAGE, _KV, "kV"),
         _Usual("v_min_pu", "vmin minv minvoltage minvm", _PU | _NONE),
         _Usual("v_max_pu", "vmax maxv maxvoltage maxvm", _PU | _NONE),
@@ -105,7 +109,9 @@ _HEADERS = {
         _Usual("v_pu", "_ v u vm voltage setpoint", _PU),
         _Usual("kv", _VOLTAGE, _KV),
         _Usual("kv_or_pu", "v voltage"),
+        _Usual("bus", "sourcebus sourcenode"),
         _Usual("capacity_kva", _SIZE, _KVA),
+        _Usual("max_a", _RATING, _AMPS),
         _Usual("emergency_kva", _EMERGENCY, _KVA),
         _Usual("short_circuit_mva", "shortcircuit faultlevel sc ssc", {"mva": 1.0}),
     ],
@@ -133,6 +139,7 @@ _HEADERS = {
     ],
     "switches": [
         *(_id("switch device breaker recloser fuse"), *_ENDS, _PHASES),
+        *(_Usual("line", "line lineid cable cableid branch section sectionid"), _AT_BUS._replace(field="at_bus")),
         _Usual("normally_closed", "normal normalstate normalstatus normalposition state status position closed nonc"),
         _Usual("normally_closed", "ncno openclosed isclosed !normallyopen !normalopen !open !isopen !tie"),
         _Usual("closed_now", "currentstate currentstatus presentstate presentposition"),
@@ -144,7 +151,7 @@ _HEADERS = {
     "loads": [
         *(_id("load"), _AT_BUS, _PHASES, _SERVICE, *_PF),
         *(_Usual("p_kw", _P, _KW, "kW"), _Usual("q_kvar", _Q, _KVAR, "kvar")),
-        _Usual("s_kva", "_ s load demand peak apparentpower", _KVA),
+        _Usual("s_kva", "_ s load demand peak peakload peakdemand maxdemand apparentpower", _KVA),
         _Usual("priority", "critical essential"),
         _Usual("customers", "customercount numberofcustomers noofcustomers numcustomers numbercustomers consumers"),
     ],
@@ -160,7 +167,7 @@ _HEADERS = {
 }
 
 _TABLES = {
-    "buses": "node nodes busbar busbars",
+    "buses": "node nodes busbar busbars stations",
     "sources": "substation substations grid supply supplies slack infeed infeeds",
     "lines": "branch branches cable cables section sections segment segments overheadlines",
     "transformers": "trafo trafos",
@@ -179,6 +186,10 @@ def _words(**meanings: str) -> dict[str, object]:
 
 
 _POSITIONS = _words(yes="closed close c nc normallyclosed on", no="open opened o no normallyopen off")
+OPEN = "open"  # a line that is said to be so is a tie, unlike one that is out of service
+_SURELY_OPEN = ("open", "opened", "normallyopen")
+SWITCH_TITLES = ("switch", "switchid", "switchno", "switchnumber", "switchname")  # as a header among those of lines
+TEXT_FIGURES = ("line", "at_bus")
 WORDS = {
     "normally_closed": _POSITIONS,
     "closed_now": _POSITIONS,
@@ -190,13 +201,26 @@ WORDS = {
         breaker="cb circuitbreaker feederbreaker",
         recloser="rec acr autorecloser",
         fuse="fu cutout",
-        switch="sw lbs loadbreak loadbreakswitch loadswitch sectionaliser sectionalizer tie tieswitch",
+        switch="sw lbs loadbreak loadbreakswitch loadswitch sectionaliser sectionalizer tie tieswitch rmu abs absd",
         disconnector="ds disconnector disconnect isolator",
     ),
     "phases": _words(abc="3 3ph threephase abcn rst l1l2l3", ab="ba abn", ac="ca acn", bc="cb bcn")
     | _words(a="an l1", b="bn l2", c="cn l3"),
 }
 SUSCEPTANCE_US_PER_NF_HZ = 2 * math.pi / 1e3
+
+
+def says_open(header: str, cell: object) -> bool:
+    """NO may be a plain no, except below a header that asks for a position."""
+    word = plain(cell)
+    return word in _SURELY_OPEN or (word == "no" and (key(header).startswith("normal") or not str(cell).isalpha()))
+
+
+def has_other_unit(table: str, header: str, column: Column) -> bool:
+    """Whether the header ends with a unit, in brackets, that is not the one in which its column is read."""
+    unit = key(found[1]) if (found := re.search(r"[(\[]([^()\[\]]+)[)\]]$", header)) else ""
+    units = [usual.units for usual in _HEADERS.get(table, ()) if usual.field == column.field and usual.units != _NONE]
+    return unit in UNITS and bool(units) and not any(math.isclose(each.get(unit, 0), column.scale) for each in units)
 
 
 @cache
