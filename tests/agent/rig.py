@@ -45,6 +45,7 @@ class Rig:
         self.planner = tutorial() if network is None else Planner(network)
         self.settings = AgentSettings(**{"mode": mode, "planning": OPTIONS, **settings})
         self.agent = InlineAgent(self.planner, self.settings, journal)
+        self.plain = set()  # switches whose answers carry no id
         self.sources = {}  # whether each that answers scans is available
         self.points, self.echo, self.silent, self.dead = {}, echo, not scan, set()
         self.prefix = f"restorer/v1/{self.planner.network.name}/"
@@ -186,7 +187,10 @@ class Rig:
     def answer(self, request):
         echo = {"scan": request["id"]} if self.echo else {}
         answers = [
-            Message(f"{self.prefix}switch/{switch}/{kind}", json.dumps(reading | echo).encode())
+            Message(
+                f"{self.prefix}switch/{switch}/{kind}",
+                json.dumps(reading | ({} if switch in self.plain else echo)).encode(),
+            )
             for (switch, kind), reading in self.points.items()
             if switch not in self.dead and (switch in request.get("switches", [switch]) or not self.echo)
         ]

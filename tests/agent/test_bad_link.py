@@ -180,6 +180,50 @@ def test_a_source_that_stops_answering_does_not_keep_a_passing_fault_for_good():
     assert not rig.agent.agent.state.picture.causes and len(rig.on("agent/resync")) == scans
 
 
+def with_an_answer_lost_at_the_start(switch):
+    """The field's own report stands where the answer should have."""
+    rig = Rig("auto", grid("S1 -B1- a -s1- b -s2- c -/t- d -B2- S2", dict.fromkeys("abcd", 100)), scan=False)
+    rig.silent, rig.dead = False, {switch}
+    rig.status(switch, "closed")
+    rig.wait(1)
+    rig.dead.clear()
+    rig.wait(60)
+    return rig
+
+
+def test_a_switch_that_has_yet_to_echo_a_scan_must_still_be_read_before_it_proves_supply():
+    rig = with_an_answer_lost_at_the_start("s1")
+    rig.set("s1", "status", position="open")
+    rig.status("t", "closed")
+    rig.wait(2)
+    rig.status("B2", "open", lockout=True)
+    rig.wait(5)
+    assert rig.suspects == {"b", "c", "d"}
+
+
+def test_a_switch_that_never_echoes_works_beside_those_that_do():
+    rig = Rig("auto", scan=False)
+    rig.silent, rig.plain = False, {"S-A3", "T1"}
+    rig.restart()
+    rig.wait(60)
+    rig.fault("A2", "CB-A")
+    assert {"open S-A3", "close CB-A"} < set(rig.obey()) and rig.incident["dark"] == ["A2"]
+    assert "weaker proof" in " ".join(rig.plans["notes"])
+
+
+def test_a_state_that_a_late_report_overturns_earns_no_allowance():
+    rig = Rig("auto")
+    rig.status("S-B4", "open")
+    rig.status("T2", "closed")
+    rig.wait(60)
+    rig.fault("A2")
+    rig.status("S-C4", "open")
+    first, *_ = rig.on(f"plans/{rig.incident['id']}")
+    rig.wait(3)
+    assert first["situation"]["before"] == {"S-B4": "open", "T2": "closed"}
+    assert rig.plans["situation"]["before"] == {}
+
+
 def also_offer(rig, step):
     plan = rig.planner.plan
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from restorer.errors import DivergedError
 from restorer.flow.full_model import Conditions
 from restorer.flow.models import solve_all
 
@@ -26,7 +27,10 @@ def _radial_states(sections):
 def within_limits(sections, model, closed, load_factor=1.0):
     conditions = Conditions.normal(sections)
     conditions.load_scale[:] = load_factor
-    flow = solve_all(model, sections, closed, conditions)
+    try:
+        flow = solve_all(model, sections, closed, conditions)
+    except DivergedError:
+        return False
     return np.all((model.gauges.low[flow.gauges] <= flow.values) & (flow.values <= model.gauges.high[flow.gauges]))
 
 

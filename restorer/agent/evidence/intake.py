@@ -7,7 +7,7 @@ from typing import Literal
 from restorer.agent.evidence import ordering
 from restorer.agent.evidence.points import LATE_S, Point, Read, note_read
 from restorer.agent.evidence.records import Fault, How, LostSource, Opening, Tag
-from restorer.agent.evidence.store import SCANS_COUNTED, Evidence, Kind, asked_at
+from restorer.agent.evidence.store import PLAIN_ANSWERS_COUNTED, SCANS_COUNTED, Evidence, Kind, asked_at
 from restorer.agent.evidence.tables import Record, Table
 from restorer.agent.settings import AgentSettings
 from restorer.errors import InputError
@@ -232,6 +232,10 @@ class Intake:
                 news = point.recall(value, now)
                 evidence.changed |= news
                 return "past" if news else "known"
+        evidence.field_echoes |= asked is not None
+        first_since_a_scan = evidence.asked.get(id, 0.0) > (point.spells[-1].last if point.spells else 0.0)
+        if asked is None and first_since_a_scan and not arrival.retained:
+            point.plain_answers = min(point.plain_answers + 1, PLAIN_ANSWERS_COUNTED)
         echoes = evidence.echoes(id)
         is_awaited = bool(evidence.implied) or (
             (kind, id) in evidence.awaited if echoes else bool(evidence.openings or evidence.faults)

@@ -42,6 +42,7 @@ class Point:
     stamp: Stamp | None = None
     known: str | None = None  # its last value that was a reading
     scans: int = 0  # how many answers have carried a scan's id, up to a few
+    plain_answers: int = 0  # how many scans it has answered with no id, up to a few
     read_at: float = 0.0  # when the latest scan that it has answered was asked for
     doubted_at: float = 0.0  # only a scan from after then shows its value
     surprised_at: float = 0.0  # when it last changed by itself

@@ -21,6 +21,7 @@ from restorer.agent.evidence.tables import Table
 
 Kind = Literal["status", "indicator", "tag", "source"]
 SCANS_COUNTED = 6  # a point that has stayed out of this many answers from its switch is no part of a scan
+PLAIN_ANSWERS_COUNTED = 3  # fewer may be the field's own reports, sent while its answers were lost
 _OLD_FAULTS_KEPT = 2000
 _BLANK = Point()
 
@@ -64,6 +65,7 @@ class Evidence:
         self.forecasts = Table(FeederForecast)  # by feeder
         self.points: dict[Kind, Table[Point]] = {kind: getattr(self, kind) for kind in get_args(Kind)}
         self.changed = True  # the picture must be drawn again
+        self.field_echoes = False  # some answer has carried its scan's id
         self.surprised_at = 0.0  # by any report
         self.doubted_at = 0.0  # reports may have been missed up to then, so no older reading counts
         self.doubts: set[tuple[Kind, str]] = set()  # points that a scan should settle
@@ -78,8 +80,13 @@ class Evidence:
         return self.points[kind].rows.get(switch, _BLANK)
 
     def echoes(self, switch: str) -> bool:
-        """Whether this switch's answers carry their scan's id. If not, any report after a request answers it."""
-        return self.status.rows.get(switch, _BLANK).scans > 0
+        """Whether this switch's answers carry their scan's id. If not, any report after a request answers it.
+
+        Where others do, it is held to the same until it has shown that it cannot.
+        """
+        point = self.status.rows.get(switch, _BLANK)
+        untried = switch in self.asked and point.plain_answers < PLAIN_ANSWERS_COUNTED
+        return point.scans > 0 or (self.field_echoes and untried)
 
     def is_scanned(self, kind: Kind, switch: str) -> bool:
         """Whether a scan can be expected to bring this point."""

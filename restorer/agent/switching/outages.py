@@ -4,6 +4,7 @@ from restorer.agent.assessment.positions import Positions
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
+from restorer.plans import Position
 
 
 def note_movements(state: AgentState, before: Positions) -> None:
@@ -18,7 +19,22 @@ def note_movements(state: AgentState, before: Positions) -> None:
         for incident in _movers(state, switch):
             more = cut_off if incident.id in planners else set()
             taken = incident.taken | more if incident.returning else incident.taken
-            incidents.change(incident.id, moved=incident.moved | {switch}, cut_off=incident.cut_off | more, taken=taken)
+            incidents.change(
+                incident.id,
+                moved=incident.moved | {switch},
+                cut_off=incident.cut_off | more,
+                taken=taken,
+                was_steady=incident.was_steady and not _may_precede_the_fault(state, incident, switch),
+            )
+
+
+def _may_precede_the_fault(state: AgentState, incident: Incident, switch: str) -> bool:
+    """A movement that nobody planned, of a switch that had not been read since. The state before is then unknown."""
+    position: Position = "closed" if state.is_closed(switch) else "open"
+    then = incident.before.get(switch, "closed" if switch in state.layout.given_closed else "open")
+    if position == then or switch in state.picture.tripped or state.planners_of(switch, position):
+        return False
+    return all(spell.held < incident.started for spell in state.evidence.point("status", switch).spells[:-1])
 
 
 def follow(state: AgentState, id: str) -> None:
