@@ -62,6 +62,9 @@ class Telemetry:
         self._ahead: dict[str, timedelta] = {}  # by switch
         self._numbers = itertools.count()
 
+    def next_number(self) -> int:
+        return next(self._numbers)
+
     def read(self, topic: t.Topic[Any], subject: str, reading: m.Report) -> None:
         """A device's reading. It is reported when it changes, and at each scan with the time of the scan."""
         point = topic, subject
@@ -103,14 +106,14 @@ class Telemetry:
 
     def pass_on(self, fault: str, estimate: m.RepairEstimate) -> None:
         """A crew's word, which no scan repeats."""
-        report = Report(t.ESTIMATE, fault, estimate, next(self._numbers), self._clock.now_s)
+        report = Report(t.ESTIMATE, fault, estimate, self.next_number(), self._clock.now_s)
         self._link.carry(lambda: self._deliver(report))
 
     def leave_will(self) -> None:
         """What a broker says for a gateway that has died. It does not cross the link."""
         switches = tuple(subject for topic, subject in self.readings if topic is t.STATUS)
         will = m.LinkLost(positions=switches, indicators=switches)
-        self._deliver(Report(t.LINK_LOST, "", will, next(self._numbers), self._clock.now_s))
+        self._deliver(Report(t.LINK_LOST, "", will, self.next_number(), self._clock.now_s))
 
     def poll(self, topic: t.Topic[Any], subject: str) -> None:
         if (topic, subject) in self.readings:
@@ -159,6 +162,6 @@ class Telemetry:
 
     def _send(self, point: Point, message: m.Report, scan: str | None = None) -> None:
         message = message.model_copy(update={"scan": scan}) if scan else message
-        report = Report(*point, message, next(self._numbers), self._clock.now_s)
+        report = Report(*point, message, self.next_number(), self._clock.now_s)
         if not self.bypass(report):
             self._link.carry(lambda: self._deliver(report))

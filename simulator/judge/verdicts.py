@@ -51,7 +51,7 @@ class Judge:
         self._heard: dict[Point, object] = {}  # what the last delivered report said
         self._measured_load_factor = 1.0
         self._unmeasured: set[str] = set()
-        self._load_changed_s = 0.0
+        self._load_changed = 0  # the number of the first report since
 
     @property
     def excuses(self) -> Counter[str]:
@@ -60,7 +60,7 @@ class Judge:
     # What happens in the field
 
     def load_changed(self) -> None:
-        self._unmeasured, self._load_changed_s = set(self._equipment.meters), self._clock.now_s
+        self._unmeasured, self._load_changed = set(self._equipment.meters), self._equipment.telemetry.next_number()
 
     def release(self, sections: Set[int]) -> None:
         for outage in self._history.outages:
@@ -70,7 +70,7 @@ class Judge:
 
     def hear(self, report: Report) -> None:
         self._sightings.hear(report)
-        if report.topic is t.MEASUREMENT and report.sent_s >= self._load_changed_s and self._plant.live.all():
+        if report.topic is t.MEASUREMENT and report.number >= self._load_changed and self._plant.live.all():
             self._unmeasured.discard(report.subject)
             if not self._unmeasured:
                 self._measured_load_factor = self._plant.load_factor
