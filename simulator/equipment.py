@@ -44,6 +44,7 @@ class Equipment:
         self.plant, self.model, self.behaviour, self.clock = plant, model, behaviour, clock
         self.telemetry, self.history, self.real = telemetry, history, real
         self._network = network = plant.sections.network
+        self.meters_follow = False  # a station's may be read at any time, so they cannot wait for a scan
         self.damage: list[Damage] = []
         self.tags: set[int] = set()
         self.local: set[int] = set()  # switches in local control
@@ -166,6 +167,7 @@ class Equipment:
             self.history.log("fault", f"source {name} is lost")
             self._switch_source(source, False)
             self.history.blame(self.history.begin(name, name, section, is_source=True))
+            self.refresh_meters()
 
     def restore_supply(self, source: int) -> None:
         self._supply_lost.discard(source)
@@ -206,6 +208,11 @@ class Equipment:
                 if not any(self._behind_its_trip(damage) for damage in waiting):
                     self._indicate(switch, False)
         self.history.observe()
+        self.refresh_meters()
+
+    def refresh_meters(self) -> None:
+        if self.meters_follow:
+            self.measure(None, None)
 
     def _behind_its_trip(self, damage: Damage) -> bool:
         return any(not self.plant.closed[switch] for switch in damage.tripped)

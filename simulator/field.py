@@ -155,7 +155,8 @@ class Field:
         self._telemetry.bypass = bypass
         for report in self._telemetry.table():
             carry(report)
-        self.equipment.measure(None, None)
+        self.equipment.meters_follow = True
+        self.equipment.refresh_meters()
 
     def receive(self, message: t.Message) -> None:
         """Raises InputError for a message that cannot be read, and then changes nothing."""
@@ -224,6 +225,7 @@ class Field:
                 log("people", f"load is at {factor:.0%} of the model's")
                 self.plant.load_factor = factor
                 self.judge.load_changed()
+                equipment.refresh_meters()
         self.played.append(event.model_copy(update={"at_s": self.clock.now_s, "after_commands": 0}))
 
     def put_right(self) -> None:

@@ -236,3 +236,17 @@ def test_a_switch_in_local_control_says_so_and_refuses():
 def test_a_will_gets_through_a_lost_link():
     [will] = run(field_of(event(1, "lose_link", for_s=20, will_after_s=5)), 20).reports
     assert (will.topic, will.sent_s, len(will.message.positions)) == (t.LINK_LOST, 6, 14)
+
+
+def test_a_station_is_given_each_new_current_without_a_scan():
+    field, amps = field_of(), {}
+
+    def carry(report):
+        if report.topic is t.MEASUREMENT:
+            amps[report.subject] = report.message.current_a
+        return True
+
+    field.attach(carry)
+    whole = amps["CB-A"]
+    operate(field, "open S-A2")
+    assert amps["CB-A"] / whole == pytest.approx(600 / 2200, rel=0.05)
