@@ -91,7 +91,8 @@ class Mirror:
     async def _answer_to(self, id: str, silence: str) -> Any:
         self._waiting[id] = asyncio.get_running_loop().create_future()
         try:
-            return await asyncio.wait_for(self._waiting[id], _ANSWER_S)
+            async with asyncio.timeout(_ANSWER_S):
+                return await self._waiting[id]
         except TimeoutError:
             raise InputError(silence) from None
         finally:

@@ -47,7 +47,8 @@ class Watch:
         mirror, heard = self._mirror, time.monotonic()
         while True:
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(mirror.snapshot_changed.wait(), _LOADS_CHANGE_S)
+                async with asyncio.timeout(_LOADS_CHANGE_S):  # wait_for may swallow a cancellation
+                    await mirror.snapshot_changed.wait()
             if mirror.snapshot_changed.is_set():
                 heard = time.monotonic()
             mirror.snapshot_changed.clear()

@@ -55,6 +55,14 @@ def tab_to(page, name):
     pytest.fail(f"Tab never reaches {name!r}")
 
 
+def key_to_rank_1(page):
+    """The recommended plan may be another, which needs no crew."""
+    first = page.get_by_role("region", name="Plans").get_by_role("button").filter(has=page.locator("strong")).first
+    tab_to(page, first.text_content())
+    page.keyboard.press("Enter")
+    expect(first).to_have_attribute("aria-pressed", "true")
+
+
 def key_in(page, name, verb, text=None):
     """Takes an action and confirms it, by keyboard."""
     expect(page.get_by_role("button", name=name).first).to_be_enabled()

@@ -10,6 +10,7 @@ from tests.console.browsing import (
     confirm,
     cut_off,
     key_in,
+    key_to_rank_1,
     overlapping_labels,
     press,
     tab_to,
@@ -97,6 +98,7 @@ def test_an_incident_from_the_alarm_to_the_return_to_normal(room, visit, name, l
     hand.press("Acknowledge")
     expect(page.locator("#alarms")).to_contain_text("No new alarm")
 
+    key_to_rank_1(page)
     steps = run_the_plan(control, page, hand)
     expect(page.locator("#incidents .chip")).to_have_text(re.compile("isolated|restored"))
     control.inject(location, active=False)

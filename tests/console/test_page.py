@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from restorer.planning.planner import Planner
-from tests.console.browsing import click_wire, confirm, find, key_in, press, saved_order, wait_until_live
+from tests.console.browsing import click_wire, confirm, find, key_in, key_to_rank_1, press, saved_order, wait_until_live
 from tests.support.grids import grid
 from tests.support.processes import free_port
 
@@ -89,6 +89,7 @@ def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(r
 
     key_in(page, "Enter a fault…", "Enter the fault", "C1")  # the way round it needs a crew at S-C2
     expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
+    key_to_rank_1(page)
     page.keyboard.press("]")
     expect(page.locator("#caption")).to_contain_text("after step 1")
     key_in(page, "Approve plan 1…", "Run")
