@@ -84,7 +84,7 @@ class Equipment:
             for surprise in self.history.surprises:
                 surprise.was_closed.pop(switch, None)
         elif self.plant.closed[switch] != closed:
-            self._surprise_move(switch, closed)
+            self._surprise_move(switch, closed, apart=switch not in self.played)
         if closed:
             self.shed.pop(switch, None)
         elif self.plant.closed[switch] or self.behaviour.lockout_on_open:
@@ -295,9 +295,10 @@ class Equipment:
             damage.sought = True
             self.clock.after(damage.event.located_after_s, report)
 
-    def _surprise_move(self, switch: int, closed: bool) -> None:
+    def _surprise_move(self, switch: int, closed: bool, *, apart: bool = False) -> None:
         point, says = (t.STATUS, self._network.switches[switch].id), "closed" if closed else "open"
-        self.history.surprise(point, says, remote=switch in self.played).was_closed.setdefault(switch, not closed)
+        surprise = self.history.surprise(point, says, remote=switch in self.played, apart=apart)
+        surprise.was_closed.setdefault(switch, not closed)
 
     def _switch_source(self, source: int, on: bool) -> None:
         point = t.SOURCE_STATUS, self._network.sources[source].id

@@ -51,6 +51,7 @@ class Surprise:
     tagged: set[int] = field(default_factory=set)
     shown_by: dict[Point, object] = field(default_factory=dict)  # what each point says once it has happened
     remote: bool = False  # a scan can read one of those points
+    apart: bool = False  # no other report of its moment shows it: someone has moved a manual switch
     heard: bool = False
 
 
@@ -92,10 +93,11 @@ class History:
         """The agent is not to blame for a limit that is broken now."""
         self.earlier.appendleft(self._plant.state())
 
-    def surprise(self, point: Point, says: object, *, remote: bool) -> Surprise:
+    def surprise(self, point: Point, says: object, *, remote: bool, apart: bool = False) -> Surprise:
         """The record of this moment, with one more point that shows it."""
-        if not self.surprises or self.surprises[-1].at_s < self._clock.now_s or self.surprises[-1].heard:
-            self.surprises.append(Surprise(self._clock.now_s))
+        last = self.surprises[-1] if self.surprises else None
+        if not last or last.at_s < self._clock.now_s or last.heard or last.apart or apart:
+            self.surprises.append(Surprise(self._clock.now_s, apart=apart))
         surprise = self.surprises[-1]
         surprise.shown_by[point] = says
         surprise.remote |= remote

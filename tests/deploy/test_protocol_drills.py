@@ -57,7 +57,10 @@ def run_drills(network, names, way, folder):
             return stack.enter_context(contextlib.closing(Recorder(broker.settings, f"restorer/v1/+/{topic}")))
 
         agent, answers = watch("agent/status"), watch("switch/+/answer")
-        start("serve", network, "--test-system")
+        # A running agent keeps its own planning options.
+        config = folder / "agent.toml"
+        config.write_text(f"[agent.planning]\nvoltage_support = {json.dumps('voltage-support' in names)}")
+        start("serve", network, "--test-system", "--config", config)
         agent.wait_for("#", lambda status: status["state"] == "ready", patience_s=LONGEST_S)
         rig = [] if way == "mqtt" else [f"--{protocol}", f"127.0.0.1:{port}", "--points", points]
         drill = start("drill", *names, "--json", *rig)
