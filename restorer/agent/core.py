@@ -195,6 +195,8 @@ class Agent:
                 compaction.follow_supply(evidence, state.dark_sections(), state.settings, state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:
                 state.loads.forget_topology(state.now)
+                if state.picture.positions.closed - old.positions.closed:
+                    state.loads.forget_since(state.now - state.settings.settle_s)
                 outages.note_movements(state, old.positions)
             for switch in sorted(state.picture.positions.inferred - old.positions.inferred):
                 state.note("field", f"{switch} is taken to have tripped for a located fault")
@@ -252,7 +254,7 @@ class Agent:
     def _on_indicator(self, id: str, report: m.Indicator, arrival: Arrival) -> None:
         state = self.state
         state.intake.indicator(id, report, arrival)
-        if state.evidence.point("indicator", id).surprised_at == arrival.now:
+        if report.state == "fault" and state.evidence.point("indicator", id).surprised_at == arrival.now:
             # A device is about to open, and its report may never come.
             state.loads.doubt_until(arrival.now + state.settings.reclose_s)
 

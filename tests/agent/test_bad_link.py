@@ -7,7 +7,7 @@ import pytest
 from restorer.agent.evidence.intake import Intake
 from restorer.plans import Step
 from tests.agent import exhaustive
-from tests.agent.rig import START, Rig, stamp
+from tests.agent.rig import START, Rig, stamp, tutorial
 from tests.agent.test_execution import run_until, two_ties
 from tests.support.grids import grid
 
@@ -222,6 +222,59 @@ def test_a_state_that_a_late_report_overturns_earns_no_allowance():
     rig.wait(3)
     assert first["situation"]["before"] == {"S-B4": "open", "T2": "closed"}
     assert rig.plans["situation"]["before"] == {}
+
+
+def test_a_crew_that_closes_a_tie_does_not_change_what_an_earlier_trip_fed():
+    rig = Rig("confirm")
+    rig.fit_indicators()
+    rig.trip("CB-A", ["CB-A"])
+    assert rig.suspects == {"A1"}
+    rig.status("S-A2", "open")
+    rig.wait(30)
+    rig.status("T4", "closed")
+    assert rig.suspects == {"A1"} and "CB-A" not in rig.operated
+
+
+def test_a_lockout_holds_what_goes_dark_beside_it_though_both_sides_seemed_to_keep_supply():
+    rig = Rig("auto")
+    rig.status("T1", "closed")
+    rig.status("S-C2", "closed")
+    rig.wait(30)
+    rig.dead.add("T1")
+    rig.status("CB-A", "open", lockout=True)
+    rig.wait(3)
+    rig.ask("position", switch="S-C2", position="open")
+    assert {"A1", "A2", "A3", "A4"} <= rig.suspects
+
+
+def test_a_device_that_opens_with_its_indicator_lit_has_tripped_though_its_source_seemed_lost():
+    rig = Rig("confirm", tutorial().network)  # with a planner of its own
+    rig.fit_indicators()
+    also_offer(rig, Step(switch="R-B3", action="open"))
+    rig.send("source/WEST/status", {"available": False})
+    rig.wait(2)
+    rig.indicators(dict.fromkeys(("CB-B", "S-B2", "R-B3"), "fault"))
+    rig.status("R-B3", "open")
+    rig.wait(1)
+    assert "B3" in {section for each in rig.state["incidents"] for c in each["causes"] for section in c["sections"]}
+
+
+@pytest.mark.parametrize("meanwhile", ["a closing is reported after its current", "a link is lost"])
+def test_a_current_of_a_larger_feeder_does_not_pass_for_growth(meanwhile):
+    rig = Rig()
+    rig.send("switch/CB-C/measurement", {"p_kw": 1800})
+    rig.status("S-A4", "open")
+    rig.wait(60)
+    rig.send("switch/CB-C/measurement", {"p_kw": 2200})
+    if meanwhile == "a link is lost":
+        rig.send("switch/T1/indicator", {"state": "failed", "unread": True})
+    else:
+        rig.status("T1", "closed")
+    rig.wait(5)
+    rig.send("switch/CB-C/measurement", {"p_kw": 1800 if meanwhile == "a link is lost" else 2200})
+    rig.wait(1)
+    rig.fault("B1", "CB-B")
+    assert rig.plans["situation"]["load_scale"]["C1"] == pytest.approx(1, abs=0.03)
 
 
 def also_offer(rig, step):

@@ -91,11 +91,9 @@ class _Drawing:
         picture, switch = self.picture, opening.switch
         is_open = switch not in picture.positions.closed
         if trip.finding == "no trip":
-            dark_ends = [end for end in self._layout.ends[switch] if end not in self._supply]
-            if is_open and dark_ends and opening.cause not in (None, "command"):
+            if is_open and opening.cause not in (None, "command") and (shed := self._dark_beside(switch)):
                 picture.switched_off.add(switch)
-                joined = picture.positions.closed | self._layout.normally_closed
-                picture.shed |= self._layout.reach(dark_ends, lambda s, to: s in joined and to not in self._supply)
+                picture.shed |= shed
             return
         fed = [section for tree in trip.sighting.trees for section, _, _ in tree if section not in opening.proved]
         may_reclose = opening.how == "by itself" and not opening.lockout
@@ -118,6 +116,8 @@ class _Drawing:
             if self._is_proved(section, opening.heard, ask=section in suspects)
         }
         dark = tuple(section for section in trip.zone.sections if section not in self._supply)
+        if is_open and not trip.sighting.trees:  # both its sides seemed to keep supply, so nothing narrows the zone
+            dark = tuple(sorted(self._dark_beside(switch)))
         if trip.zone.explained_by and not dark:
             cause = Cause("trip", switch, opening.at, "explained", explained_by=trip.zone.explained_by)
         elif may_reclose or trip.finding == "perhaps" or not dark:
@@ -132,6 +132,11 @@ class _Drawing:
                 "trip", switch, opening.at, state, dark, None, trip.zone.doubts, trip.zone.explained_by, roots
             )
         picture.causes[key] = cause
+
+    def _dark_beside(self, switch: str) -> set[str]:
+        joined = self.picture.positions.closed | self._layout.normally_closed
+        ends = (end for end in self._layout.ends[switch] if end not in self._supply)
+        return self._layout.reach(ends, lambda each, beyond: each in joined and beyond not in self._supply)
 
     def _add_faults(self) -> None:
         picture, evidence = self.picture, self._evidence

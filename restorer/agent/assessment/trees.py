@@ -17,7 +17,12 @@ class _Then:
         self.unknown = {id for id, command in evidence.commands.rows.items() if command.first_sent < opening.heard}
         for id, point in evidence.status.rows.items():
             spells = point.spells
-            if len(spells) > 1 and spells[-1].first > opening.earliest:
+            first_word = spells[0] if spells and id not in layout.remote else None
+            if first_word and first_word.first > opening.heard + settle_s:
+                # It stood as the network has it, unless people were slow to report.
+                if any((spell.value == "closed") != (id in layout.given_closed) for spell in spells):
+                    self.unknown.add(id)
+            elif len(spells) > 1 and spells[-1].first > opening.earliest:
                 self._look_back(evidence, id, opening, settle_s)
             elif point.known is not None:
                 self._take(id, point.known, {point.known})

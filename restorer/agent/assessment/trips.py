@@ -67,8 +67,8 @@ def _finding(evidence: Evidence, settings: AgentSettings, opening: Opening, now:
     point = evidence.point("indicator", switch)
     has_lit = any(spell.value == "fault" and spell.first > opening.earliest for spell in point.spells)
     if opening.cause in NOT_A_FAULT:
-        # It seemed to have no supply, but someone's closing may have gone unheard.
-        return "trip" if how == "by hand" and opening.lockout and has_lit and evidence.echoes(switch) else "no trip"
+        # It seemed to have no supply, but a closing or a source's return may have gone unheard.
+        return "trip" if how == "by hand" and has_lit and evidence.echoes(switch) else "no trip"
     if how == "by itself" or opening.sighting:
         return "trip"
     if how == "unseen":

@@ -63,6 +63,12 @@ class Loads:
         self.settled.clear()
         self.doubt_until(now)
 
+    def forget_since(self, time: float) -> None:
+        """The current through a new closing may be heard of before the closing is, and would pass for growth."""
+        for samples in self._samples.values():
+            while len(samples) > 1 and samples[-1].at > time:
+                samples.pop()
+
     def doubt_until(self, time: float) -> None:
         """A reading from before then may be of a smaller feeder than the present one, so it cannot lower the load."""
         self._doubted_until = max(self._doubted_until, time)
