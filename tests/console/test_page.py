@@ -90,8 +90,8 @@ def test_every_action_works_by_keyboard_and_is_journalled_under_the_users_name(r
     key_in(page, "Enter a fault…", "Enter the fault", "C1")  # the way round it needs a crew at S-C2
     expect(page.locator("#standing")).to_contain_text("Waiting for an approval")
     key_to_rank_1(page)
-    page.keyboard.press("]")
-    expect(page.locator("#caption")).to_contain_text("after step 1")
+    page.keyboard.press("[")
+    expect(page.locator("#caption")).to_contain_text("after step 3")
     key_in(page, "Approve plan 1…", "Run")
     expect(page.locator(".steps .current")).to_contain_text("waits for the crew")
     key_in(page, "Abort…", "Abort the plan")

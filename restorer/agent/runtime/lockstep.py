@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from restorer.agent.inline import InlineAgent
 from restorer.agent.settings import AgentSettings
-from restorer.agent.storage.journal import Journal
+from restorer.agent.storage.journal import writing
 from restorer.planning.planner import Planner
 from restorer.wire import messages as m
 from restorer.wire import topics as t
@@ -42,13 +42,7 @@ def answers(planner: Planner, settings: AgentSettings, lines: Iterable[bytes]) -
     if options.max_iterations is None:
         options = options.model_copy(update={"max_iterations": round(options.budget_ms * ITERATIONS_PER_MS)})
     topics = t.Topics(planner.network.name)
-    with contextlib.ExitStack() as stack:
-        journal = None
-        if settings.state_dir is not None:
-            journal = Journal(
-                settings.state_dir, planner.network.name, settings.retention_days, settings.journal_max_mb
-            )
-            stack.callback(journal.close)
+    with writing(planner.network.name, settings) as journal:
         with journal.explained("read") if journal else contextlib.nullcontext():
             agent = InlineAgent(planner, settings.model_copy(update={"planning": options}), journal)
         for number, line in enumerate(lines, 1):

@@ -16,7 +16,7 @@ from restorer.agent.runtime.workers import Workers, in_background
 from restorer.agent.settings import AgentSettings
 from restorer.agent.storage import queries
 from restorer.agent.storage.fitting import fitted
-from restorer.agent.storage.journal import Journal
+from restorer.agent.storage.journal import Journal, writing
 from restorer.agent.storage.recorder import COMMANDS, Recorder
 from restorer.agent.switching import jobs
 from restorer.agent.switching.jobs import PlanResult
@@ -46,12 +46,7 @@ async def serve(
 ) -> None:
     """Run the agent until cancelled. Each item of `reloads` reads the network again."""
     with contextlib.ExitStack() as stack:
-        journal = None
-        if settings.state_dir is not None:
-            journal = Journal(
-                settings.state_dir, planner.network.name, settings.retention_days, settings.journal_max_mb
-            )
-            stack.callback(journal.close)
+        journal = stack.enter_context(writing(planner.network.name, settings))
         service = _Service(planner, broker, settings, journal)
         stack.callback(service.workers.close)
         stack.enter_context(monitoring(service.metrics, settings.monitor))

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from restorer.agent.evidence.tables import Row
+from restorer.agent.settings import AgentSettings
 from restorer.agent.storage.migration import from_version_1
 from restorer.errors import InputError
 
@@ -216,6 +217,17 @@ class Journal(Reader):
 def reading(folder: Path) -> Iterator[Reader]:
     """A damaged entry raises JournalError."""
     with contextlib.closing(Reader(folder)) as journal, journal.explained("read"):
+        yield journal
+
+
+@contextlib.contextmanager
+def writing(network_name: str, settings: AgentSettings) -> Iterator[Journal | None]:
+    """The agent's own journal, or None if it has no state folder."""
+    if settings.state_dir is None:
+        yield None
+        return
+    journal = Journal(settings.state_dir, network_name, settings.retention_days, settings.journal_max_mb)
+    with contextlib.closing(journal):
         yield journal
 
 

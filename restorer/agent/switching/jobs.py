@@ -155,7 +155,7 @@ def _restore(
         _with(options, left_ms, remote_only=True),
         cancel=cancel,
     )
-    ranked = _ranked([*plans.plans, *remote.plans[:1]])
+    ranked = _ranked([*plans.plans, *(plan for plan in remote.plans[:1] if plan.steps)])
     return plans.model_copy(update={"plans": ranked, "compute_ms": plans.compute_ms + remote.compute_ms})
 
 
