@@ -265,7 +265,7 @@ class Agent:
         if arrival.retained or report.history:
             state.loads.doubt_until(arrival.now + 1e-6)
         at = ordering.believed(report.time.timestamp() if report.time else None, arrival.now)
-        state.loads.measure(state.network.switch_index[id], report, at, self._topology)
+        state.loads.measure(state.network.switch_index[id], report, at, arrival.now, self._topology)
 
     def _topology(self) -> tuple[Any, Any]:
         state = self.state

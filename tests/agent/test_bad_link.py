@@ -4,7 +4,9 @@ import itertools
 
 import pytest
 
+from restorer.agent.assessment.zones import zone
 from restorer.agent.evidence.intake import Intake
+from restorer.agent.evidence.records import Sighting
 from restorer.plans import Step
 from tests.agent import exhaustive
 from tests.agent.rig import START, Rig, stamp, tutorial
@@ -275,6 +277,46 @@ def test_a_current_of_a_larger_feeder_does_not_pass_for_growth(meanwhile):
     rig.wait(1)
     rig.fault("B1", "CB-B")
     assert rig.plans["situation"]["load_scale"]["C1"] == pytest.approx(1, abs=0.03)
+
+
+def test_a_feeder_that_looked_light_through_an_unheard_opening_is_not_planned_as_light():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
+    rig.wait(60)
+    rig.send("switch/CB-B/measurement", {"p_kw": 1100})
+    rig.wait(5)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] < 0.6
+    rig.status("R-B3", "open", cause="operator")
+    rig.wait(2)
+    assert all(plans["situation"]["load_scale"]["B1"] > 0.97 for plans in rig.plan_sets.values())
+
+
+@pytest.mark.parametrize(("p_kw", "scale"), [(2400, 1.2), (1000, 1)])
+def test_a_measurement_that_seems_older_than_the_last_can_only_raise_the_load(p_kw, scale):
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000, "time": stamp(rig.now)})
+    rig.send("switch/CB-B/measurement", {"p_kw": p_kw, "time": stamp(rig.now - 20)})
+    rig.wait(5)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(scale, abs=0.04)
+
+
+def test_a_breaker_that_comes_back_closed_and_lit_behind_a_lost_source_may_have_reclosed():
+    rig = with_indicators()
+    rig.status("CB-C", "unknown")
+    rig.send("source/EAST/status", {"available": False})
+    rig.set("S-C3", "indicator", state="fault")
+    rig.set("CB-C", "indicator", state="fault")
+    rig.status("CB-C", "closed")
+    assert "close T1" not in rig.obey() and "C3" in rig.suspects
+
+
+def test_an_indicator_beyond_a_switch_that_may_have_been_open_clears_no_section_before_it():
+    tree = (("a", "B", None), ("b", "s1", "a"), ("c", "s2", "b"))
+    shown = dict.fromkeys(("B", "s1", "s2"), "lit")
+    assert zone(Sighting((tree,), shown), {}, (), ()).sections == ("c",)
+    assert zone(Sighting((tree,), shown, frozenset({"s2"})), {}, (), ()).sections == ("b", "c")
 
 
 def also_offer(rig, step):

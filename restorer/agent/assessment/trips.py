@@ -75,6 +75,8 @@ def _finding(evidence: Evidence, settings: AgentSettings, opening: Opening, now:
         return "perhaps" if now < opening.heard + UNSEEN_HELD_S else "no trip"
     if how == "found":
         return "trip" if point.value == "fault" else "no trip"
+    if how == "back":
+        return "trip" if has_lit else "no trip"
     lockout = opening.lockout
     if how == "closing":
         lockout = evidence.point("status", switch).value != "open"

@@ -30,6 +30,9 @@ def zone(sighting: Sighting, located: Mapping[str, bool], healthy: Collection[st
     doubts, explained_by = [], set()
     for tree in sighting.trees:
         suspects = _by_indicators(tree, shown)
+        if sighting.unsure:  # beyond a switch that may have been open, an indicator may show another fault
+            beyond = {switch for section, switch, _ in tree if not sighting.unsure.isdisjoint(_way_to(tree, section))}
+            suspects |= _by_indicators(tree, {s: it for s, it in shown.items() if s not in beyond or it == "clear"})
         for section in suspects & located.keys():
             if sighting.unsure.isdisjoint(_way_to(tree, section)):
                 suspects = suspects - _accounted_for(tree, shown, section, vouched=located[section])

@@ -254,7 +254,9 @@ class Intake:
         evidence = self._evidence
         evidence.changed = True
         for key, opening in evidence.openings_of(switch.id) if was == "unknown" else ():
-            if opening.how == "unseen":
+            if opening.how == "unseen" and position == "closed" and self._was_dark(switch, now):
+                evidence.openings.change(key, how="back", heard=now)
+            elif opening.how == "unseen":
                 del evidence.openings[key]
         if position == "unknown" and known == "closed" and switch.protective and switch.remote:
             self.add(Opening(switch.id, _last_held(evidence.status[switch.id]), now, now, False, "unseen"))

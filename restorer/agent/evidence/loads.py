@@ -69,17 +69,30 @@ class Loads:
             while len(samples) > 1 and samples[-1].at > time:
                 samples.pop()
 
+    def doubt_since(self, time: float, ends: Collection[str]) -> None:
+        """A switch with these ends may have been open since then, so its feeder's readings cannot lower the load."""
+        for samples in self._samples.values():
+            for number, sample in enumerate(list(samples)):
+                if sample.at > time and any(end in sample.sections for end in ends):
+                    before = samples[number - 1].scale if number else 1.0
+                    samples[number] = replace(sample, scale=max(sample.scale, before))
+
     def doubt_until(self, time: float) -> None:
         """A reading from before then may be of a smaller feeder than the present one, so it cannot lower the load."""
         self._doubted_until = max(self._doubted_until, time)
 
-    def measure(self, switch: int, reading: Measurement, at: float, topology: Callable[[], tuple[Bools, Ints]]) -> None:
+    def measure(
+        self, switch: int, reading: Measurement, at: float, now: float, topology: Callable[[], tuple[Bools, Ints]]
+    ) -> None:
         """`topology` gives the closed switches, and each section's source."""
         if switch not in self._feeders:
             self._feeders[switch] = self._feeder(switch, *topology())
         feeder, samples = self._feeders[switch], self._samples[switch]
-        if feeder is None or (samples and at < samples[-1].at):
+        # One that seems no newer than the last may be from a clock that was set back. It can only raise the load.
+        behind = bool(samples) and at <= samples[-1].at
+        if feeder is None or (behind and now < self._doubted_until + LATE_S):
             return
+        at = samples[-1].at if behind else at
         load_kw, generation_kw = (float(each[feeder.members].sum()) for each in self._powers_at(at))
         if load_kw <= 0:
             return
@@ -92,12 +105,12 @@ class Loads:
         scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses)) * feeder.load_kw / load_kw
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
             device, usual = self._sections.network.switches[switch], set(self._usually_fed(switch))
-            if at >= self._doubted_until + LATE_S:
+            if at >= self._doubted_until + LATE_S and not behind:
                 self.settled[switch] = LoadSample(at, scale, feeder.sections, device.kind == "breaker")
             if set(feeder.sections) != usual:
                 # A missed report of a switch would make the load look light, so it cannot fall until all is normal.
                 scale = max([scale, *[each.scale for each in samples if set(each.sections) == usual][-1:]])
-            if at < self._doubted_until:
+            if at < self._doubted_until or behind:
                 scale = max(scale, samples[-1].scale if samples else 1.0)
             samples.append(
                 LoadSample(at, math.ceil(round(1000 * scale, 1)) / 1000, feeder.sections, device.kind == "breaker")

@@ -16,6 +16,8 @@ def note_movements(state: AgentState, before: Positions) -> None:
         planners = state.planners_of(switch, "open") if opened else []
         starts = newly_dark.intersection(state.layout.ends[switch])
         cut_off = state.layout.reach(starts, lambda each, beyond: each in after.closed and beyond in newly_dark)
+        if opened and not planners:
+            _doubt_light_loads(state, switch)
         for incident in _movers(state, switch):
             more = cut_off if incident.id in planners else set()
             taken = incident.taken | more if incident.returning else incident.taken
@@ -26,6 +28,15 @@ def note_movements(state: AgentState, before: Positions) -> None:
                 taken=taken,
                 was_steady=incident.was_steady and not _may_precede_the_fault(state, incident, switch),
             )
+
+
+def _doubt_light_loads(state: AgentState, switch: str) -> None:
+    """Until its opening was heard of, the load beyond it was taken to be part of what its feeder's meter showed."""
+    closed_at = max((spell.held for spell in state.evidence.point("status", switch).spells[:-1]), default=0.0)
+    state.loads.doubt_since(closed_at, state.layout.ends[switch])
+    for id, incident in state.memory.incidents.items():
+        old, new = incident.load_scale, state.loads.scale(incident.started)
+        state.memory.incidents.change(id, load_scale={name: max(old[name], new.get(name, 0.0)) for name in old})
 
 
 def _may_precede_the_fault(state: AgentState, incident: Incident, switch: str) -> bool:
