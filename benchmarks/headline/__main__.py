@@ -110,7 +110,8 @@ def _search(size: Size, arguments: argparse.Namespace, scratch: Path) -> tuple[l
     (arguments.out / "headline.svg").write_text(quality.plot() + "\n", encoding="utf-8")
     details = [
         _markdown(race_table(races)),
-        f"HiGHS had {size.solver_s:g} s a case, and proved nothing in {len(entries) - len(races)} of {len(entries)}.",
+        f"HiGHS had {size.solver_s:g} s a case{', or as long as the second model took' * bool(arguments.solver)}."
+        f" It proved nothing in {len(entries) - len(races)} of {len(entries)}.",
         "![Points of the exact fronts reached, against time](headline.svg)",
     ]
     return [race_row(races), quality.row(), clock_row(suites[0], scratch)], details
