@@ -319,6 +319,17 @@ def test_an_indicator_beyond_a_switch_that_may_have_been_open_clears_no_section_
     assert zone(Sighting((tree,), shown, frozenset({"s2"})), {}, (), ()).sections == ("b", "c")
 
 
+def test_a_late_report_of_an_old_fault_current_does_not_let_a_later_fault_explain_a_trip():
+    rig = with_indicators()
+    rig.send("switch/S-A2/indicator", {"state": "clear", "time": stamp(rig.now)})
+    rig.send("switch/S-A2/indicator", {"state": "fault", "time": stamp(rig.now - 15)})
+    rig.wait(0.5)
+    rig.trip("CB-A", ["CB-A"])
+    rig.wait(2)
+    rig.fault("A2")
+    assert "close CB-A" not in rig.obey() and "A1" in rig.suspects
+
+
 def also_offer(rig, step):
     plan = rig.planner.plan
 

@@ -66,7 +66,7 @@ class Survey:
             if old in ("lit", "stale"):
                 continue
             if found := self._lit(switch):
-                shown[switch] = found[0] if old in ("failed", "unread") else "stale"
+                shown[switch] = found[0] if old in ("failed", "unread") or found[0] == "reset" else "stale"
             elif old in ("failed", "unread") and self.evidence.indicator[switch].value == "clear":
                 shown[switch] = "unproved"
         return shown
@@ -114,6 +114,8 @@ class Survey:
             seen_after = (
                 not spell.overtaken and spell.last >= opening.heard - settings.reclose_s and end > opening.heard
             )
+        if not seen_after and point.value == "clear":
+            return "reset", spell  # it may have been clear all through this trip
         return "lit" if seen_after and not (from_before or shared) else "stale", spell
 
     def _lit_until(self, switch: str, spell: Spell) -> float:
