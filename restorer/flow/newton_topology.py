@@ -36,7 +36,8 @@ def join_buses(count: int, ends: Ints, rating: Floats, roots: Ints) -> tuple[Int
 
 
 def graph(count: int, ends: Ints) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (count, count))
+    a, b = ends.astype(np.int32).T  # older SciPy finds paths with no other kind of index
+    return sparse.csr_array((np.ones(len(ends)), (a, b)), (count, count))
 
 
 def elimination(count: int, ends: Ints) -> tuple[Ints, Ints, Ints, Ints]:
