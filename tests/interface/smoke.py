@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import socket
 import sys
+import time
 from pathlib import Path
 
 from restorer.cli.registry import grouped_names
@@ -68,6 +69,14 @@ async def running(line, until):
         yield
 
 
+def wait_until_written(path):
+    for _ in range(10 * PATIENCE_S):
+        if path.exists() and path.read_text():
+            return
+        time.sleep(0.1)
+    raise TimeoutError(path)
+
+
 async def on_a_broker(broker):
     async with (
         running(f"serve tutorial {broker} --test-system --state-dir state", "ready"),
@@ -78,10 +87,11 @@ async def on_a_broker(broker):
         await run(line)
     for protocol in ("dnp3", "iec104"):
         with socket.create_server(("127.0.0.1", 0)) as probe:
-            devices = f"--{protocol} 127.0.0.1:{probe.getsockname()[1]} --points points.csv"
-        async with running(f"simulate tutorial simple-fault {broker} --keep-running {devices}", "fault F1"):
-            await run("commission tutorial points.csv")
-            async with running(f"gateway tutorial points.csv {broker}", "connected to the device"):
+            devices = f"--{protocol} 127.0.0.1:{probe.getsockname()[1]} --points {protocol}.csv"
+        async with running(f"simulate tutorial simple-fault {broker} --keep-running {devices}", "connected"):
+            await asyncio.to_thread(wait_until_written, Path(f"{protocol}.csv"))
+            await run(f"commission tutorial {protocol}.csv")
+            async with running(f"gateway tutorial {protocol}.csv {broker}", "connected to the device"):
                 pass
 
 
