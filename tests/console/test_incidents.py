@@ -102,6 +102,7 @@ def test_an_incident_from_the_alarm_to_the_return_to_normal(room, visit, name, l
     steps = run_the_plan(control, page, hand)
     expect(page.locator("#incidents .chip")).to_have_text(re.compile("isolated|restored"))
     control.inject(location, active=False)
+    expect(page.locator("#why-not")).to_contain_text("Release")  # until the way back shows, the buttons may move
     hand.act("Release", "Crews are clear")
     run_the_plan(control, page, hand)
     wait_until_live(page)
