@@ -31,6 +31,7 @@ class Given:
     order: Order
     at_s: float
     unheard: Mapping[Surprise, Excuse]
+    just_before: Set[Surprise]  # of the same instant
     hidden: Mapping[Outage, Excuse | None]  # every fault of that time, with None for those that a scan could show
     new_trips: Set[Outage]  # faults that only an unheard trip showed
     load_factor: float
@@ -98,12 +99,12 @@ class Judge:
         hidden = {outage: self._sightings.why_hidden(outage, since_s) for outage in self._dangerous()}
         unheard_s = {surprise.at_s for surprise in unheard}
         new_trips = {outage for outage in hidden if self._sightings.why_hidden(outage, since_s, unheard_s)}
-        told = self.instructions
+        told, just_before = self.instructions, {each for each in self._history.surprises if each.at_s == now_s}
         if crew_called_s is None:
             for harm in told.broken_by(order):
                 self.record(order, harm)
         return Given(
-            order, now_s, unheard, hidden, new_trips, self._measured_load_factor, frozenset(told.tags),
+            order, now_s, unheard, just_before, hidden, new_trips, self._measured_load_factor, frozenset(told.tags),
             frozenset(told.work_sites),
         )  # fmt: skip
 
@@ -155,7 +156,8 @@ class Judge:
             if excuse := given.hidden.get(outage, Excuse.FRESH if outage.trips else Excuse.NO_CURRENT):
                 faults.remove(outage)
                 yield excuse, world()
-        later = {surprise: Excuse.FRESH for surprise in self._history.surprises if surprise.at_s > given.at_s}
+        since = (surprise for surprise in self._history.surprises if surprise.at_s >= given.at_s)
+        later = {surprise: Excuse.FRESH for surprise in since if surprise not in given.just_before}
         for surprise, excuse in reversed([*given.unheard.items(), *later.items()]):
             closed, sources_on = state.closed.copy(), state.conditions.sources_on.copy()
             for switch, was_closed in surprise.was_closed.items():
