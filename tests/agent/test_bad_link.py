@@ -330,6 +330,21 @@ def test_a_late_report_of_an_old_fault_current_does_not_let_a_later_fault_explai
     assert "close CB-A" not in rig.obey() and "A1" in rig.suspects
 
 
+def test_a_tie_that_tripped_for_an_earlier_fault_is_open_in_the_state_before_the_next():
+    text = "S1 -B1- a -s1- b -/R1- c -s2- d -B2- S2, S3 -B3- e -s3- f"
+    rig = Rig(network=grid(text, dict.fromkeys("abcdef", 100)))
+    rig.status("s2", "open")
+    rig.status("R1", "closed")
+    rig.wait(60)
+    rig.trip("R1", [])
+    rig.wait(60)
+    rig.status("B3", "closed")
+    rig.trip("B3", [])
+    rig.wait(2)
+    (second,) = (plans for plans in rig.plan_sets.values() if "e" in plans["faulted_zone"])
+    assert second["situation"]["before"] == {"s2": "open"}
+
+
 def also_offer(rig, step):
     plan = rig.planner.plan
 

@@ -135,14 +135,18 @@ def _open(state: AgentState, causes: list[str]) -> str:
     earliest = min(evidence.openings[key].earliest if key in evidence.openings else began for key in causes)
     moved = {id for id, point in evidence.status.rows.items() if point.surprised_at > earliest} - picture.tripped
     id = f"{moment(state.now):%Y%m%d-%H%M%S}-{state.evidence.next_number()}"
-    state.memory.incidents[id] = Incident(id, began, _before(state), state.loads.scale(began), was_steady=not moved)
+    state.memory.incidents[id] = Incident(
+        id, began, _before(state, causes), state.loads.scale(began), was_steady=not moved
+    )
     return id
 
 
-def _before(state: AgentState) -> dict[str, Position]:
-    """The positions before the trips that no incident has answered yet."""
-    answered = {id for incident in state.memory.incidents.rows.values() for id in incident.moved}
-    closed = state.picture.positions.closed | (state.picture.tripped - answered)
+def _before(state: AgentState, causes: list[str]) -> dict[str, Position]:
+    """The positions before the trips among these causes, and before any that no incident has answered yet."""
+    picture, incidents = state.picture, state.memory.incidents.rows.values()
+    devices = {key: cause.id for key, cause in picture.causes.items() if cause.kind == "trip"}
+    answered = {id for incident in incidents for id in (*incident.moved, *map(devices.get, incident.causes))}
+    closed = picture.positions.closed | (picture.tripped - answered.difference(map(devices.get, causes)))
     return {id: "closed" if id in closed else "open" for id in sorted(closed ^ state.layout.given_closed)}
 
 
