@@ -193,6 +193,8 @@ class Agent:
             if old != state.picture or state.changed:
                 state.changed = True
                 compaction.follow_supply(evidence, state.dark_sections(), state.settings, state.now)
+            if state.picture.positions.lost_sources:
+                state.intake.add_unheard_trips(state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:
                 state.loads.forget_topology(state.now)
                 if state.picture.positions.closed - old.positions.closed:

@@ -302,12 +302,13 @@ def test_a_measurement_that_seems_older_than_the_last_can_only_raise_the_load(p_
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(scale, abs=0.04)
 
 
-def test_a_breaker_that_comes_back_closed_and_lit_behind_a_lost_source_may_have_reclosed():
+@pytest.mark.parametrize("meanwhile", ["unknown", "closed"])
+def test_a_breaker_that_is_closed_and_lit_behind_a_lost_source_may_have_reclosed(meanwhile):
     rig = with_indicators()
-    rig.status("CB-C", "unknown")
-    rig.send("source/EAST/status", {"available": False})
+    rig.status("CB-C", meanwhile)
     rig.set("S-C3", "indicator", state="fault")
     rig.set("CB-C", "indicator", state="fault")
+    rig.send("source/EAST/status", {"available": False})
     rig.status("CB-C", "closed")
     assert "close T1" not in rig.obey() and "C3" in rig.suspects
 

@@ -69,14 +69,12 @@ def _finding(evidence: Evidence, settings: AgentSettings, opening: Opening, now:
     if opening.cause in NOT_A_FAULT:
         # It seemed to have no supply, but a closing or a source's return may have gone unheard.
         return "trip" if how == "by hand" and has_lit and evidence.echoes(switch) else "no trip"
-    if how == "by itself" or opening.sighting:
+    if how in ("by itself", "unheard") or opening.sighting:
         return "trip"
     if how == "unseen":
         return "perhaps" if now < opening.heard + UNSEEN_HELD_S else "no trip"
     if how == "found":
         return "trip" if point.value == "fault" else "no trip"
-    if how == "back":
-        return "trip" if has_lit else "no trip"
     lockout = opening.lockout
     if how == "closing":
         lockout = evidence.point("status", switch).value != "open"

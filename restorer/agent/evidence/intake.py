@@ -18,6 +18,7 @@ from restorer.plans import Position
 from restorer.wire import messages as m
 
 _Filed = Literal["changed", "same", "past", "known"]  # `known`: of the past, and no news
+_UNHEARD_WITHIN_S = 120.0  # of an indicator's lighting; one lit for longer shows an old fault
 
 
 @dataclass(frozen=True)
@@ -254,9 +255,7 @@ class Intake:
         evidence = self._evidence
         evidence.changed = True
         for key, opening in evidence.openings_of(switch.id) if was == "unknown" else ():
-            if opening.how == "unseen" and position == "closed" and self._was_dark(switch, now):
-                evidence.openings.change(key, how="back", heard=now)
-            elif opening.how == "unseen":
+            if opening.how == "unseen":
                 del evidence.openings[key]
         if position == "unknown" and known == "closed" and switch.protective and switch.remote:
             self.add(Opening(switch.id, _last_held(evidence.status[switch.id]), now, now, False, "unseen"))
@@ -295,6 +294,17 @@ class Intake:
             dead = live is False and (command is not None or not report.lockout or self._was_dark(switch, held))
             cause = "command" if dead or (live is not None and report.cause == "operator") else report.cause
             self.add(Opening(id, held, now, _when(report, now), report.lockout, how, cause, report.scan is not None))
+
+    def add_unheard_trips(self, now: float) -> None:
+        """With its source lost, a device recloses onto its fault and stays closed. Only its indicator tells."""
+        evidence = self._evidence
+        for id, point in evidence.indicator.rows.items():
+            if point.value != "fault" or now > (lit := point.spells[-1].first) + _UNHEARD_WITHIN_S:
+                continue
+            switch, status = self.switch(id), evidence.point("status", id)
+            has_opening = any(evidence.openings_of(id))
+            if switch.protective and status.value == "closed" and not has_opening and self._was_dark(switch, now):
+                self.add(Opening(id, lit - LATE_S, now, lit, False, "unheard"))
 
     def _was_dark(self, switch: Switch, time: float) -> bool:
         ends = self._sections.switch_ends[self._network.switch_index[switch.id]].tolist()

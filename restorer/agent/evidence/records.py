@@ -24,7 +24,7 @@ How = Literal[
     "closing",  # the agent told it to close, and it is not known to have done so
     "found",  # it is normally open, and its first report said lockout
     "unseen",  # it was closed, and can no longer be read
-    "back",  # it can be read again, and is closed with no supply, so it may have tripped and reclosed meanwhile
+    "unheard",  # it is closed and lit behind a lost source, so it may have tripped and reclosed
 ]
 # A section, the switch into it, and the section before. The first is behind the tripped device; parents come first.
 Tree = tuple[tuple[str, str, str | None], ...]
