@@ -17,6 +17,7 @@ from restorer.agent.evidence import ordering
 from restorer.agent.evidence.intake import Arrival, normal_setting
 from restorer.agent.settings import AgentSettings
 from restorer.agent.switching import (
+    cold_load,
     commands,
     execution,
     expectations,
@@ -192,7 +193,8 @@ class Agent:
             evidence.awaited = {point for point, since in wants if evidence.point(*point).read_at < since}
             if old != state.picture or state.changed:
                 state.changed = True
-                compaction.follow_supply(evidence, state.dark_sections(), state.settings, state.now)
+                unheard_s = cold_load.unheard_s(state, old.positions)
+                compaction.follow_supply(evidence, state.dark_sections(), unheard_s, state.settings, state.now)
             if state.picture.positions.lost_sources:
                 state.intake.add_unheard_trips(state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:

@@ -1,5 +1,7 @@
 """Cold load grows while plans and crews wait."""
 
+import pytest
+
 from tests.agent.rig import Rig
 from tests.support.grids import grid
 
@@ -63,3 +65,49 @@ def test_a_step_is_checked_against_the_state_at_its_own_time():
     rig.now += 7200  # with no chance to plan again
     assert rig.approve() is None
     assert "close t" not in rig.obey() and "B2.line" in rig.incident["progress"]["reason"]
+
+
+def lose_supply_unheard(rig, what):
+    if what == "source":
+        rig.sources["S1.source"] = False
+    else:
+        rig.set("B1", "status", position="open", lockout=True)
+
+
+def tell_of_it(rig, what):
+    if what == "source":
+        rig.send("source/S1.source/status", {"available": False})
+    else:
+        rig.fault("a", "B1")
+
+
+def feeder_with_room_for_five_minutes_of_cold_load():
+    """1,000 kW draw 60 A. After five minutes dark that is 60 (2 - exp(-5/10)) = 84 A."""
+    cold, change = {"max_factor": 2, "time_constant_min": 10}, {"B2.line": {"max_a": 84}}
+    rig = Rig("auto", grid("S1 -B1- a -s1- b -/t- c -B2- S2", {"b": 1000}, change=change, cold_load=cold))
+    rig.sources = {"S1.source": True, "S2.source": True}
+    rig.wait(3600)
+    return rig
+
+
+@pytest.mark.parametrize("what", ["source", "breaker"])
+def test_an_outage_whose_report_is_lost_is_found_before_its_load_is_too_cold(what):
+    rig = feeder_with_room_for_five_minutes_of_cold_load()
+    lose_supply_unheard(rig, what)
+    rig.wait(61)
+    assert rig.incident["causes"]
+    tell_of_it(rig, what)
+    assert "close t" in rig.obey()
+
+
+@pytest.mark.parametrize("what", ["source", "breaker"])
+def test_an_outage_that_is_heard_of_late_counts_from_the_last_reading_of_supply(what):
+    rig = feeder_with_room_for_five_minutes_of_cold_load()
+    lose_supply_unheard(rig, what)
+    rig.silent = True
+    rig.wait(600)
+    rig.silent = False
+    tell_of_it(rig, what)
+    rig.wait(40)
+    assert "close t" not in rig.obey()
+    assert 10 <= rig.plans["situation"]["dark_minutes"]["b"] <= 13

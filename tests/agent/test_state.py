@@ -257,3 +257,16 @@ def test_a_reading_taken_while_a_device_may_be_open_does_not_lower_the_load():
     rig.wait(60)
     rig.fault("A2", "CB-A")
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_waiting_plan_follows_the_load_of_the_neighbour_that_it_would_use():
+    text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 150}}  # room for 2,500 kW
+    rig = Rig("confirm", grid(text, {"b": 1000, "c": 1000}, change=change))
+    rig.send("switch/B2/measurement", {"p_kw": 1000})
+    rig.wait(5)
+    rig.fault("a", "B1")
+    assert rig.best == ["open s1", "close t"]
+    rig.wait(600)
+    rig.send("switch/B2/measurement", {"p_kw": 1800})
+    rig.wait(60)
+    assert rig.best == ["open s1"]

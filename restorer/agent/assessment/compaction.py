@@ -3,7 +3,7 @@
 This is the one place where the picture is written back, and none of it changes the picture.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from restorer.agent.assessment.layout import Layout
 from restorer.agent.assessment.picture import Picture
@@ -62,14 +62,17 @@ def keep_sightings(evidence: Evidence, layout: Layout, picture: Picture, switch:
             evidence.openings.change(key, sighting=trip.sighting)
 
 
-def follow_supply(evidence: Evidence, dark: Collection[str], settings: AgentSettings, now: float) -> None:
-    """How long each section has been dark, for its cold load."""
+def follow_supply(
+    evidence: Evidence, dark: Collection[str], unheard_s: Mapping[str, float], settings: AgentSettings, now: float
+) -> None:
+    """How long each section has been dark, for its cold load. `unheard_s`: how long before that was heard of."""
     spells = evidence.dark
     for name in sorted(dark):
         spell = spells.get(name)
         if spell is None or (spell.until is not None and spell.until < now - settings.reclose_s):
             still_cold = spell is not None and (spell.until or 0.0) >= now - _COLD_FOR_S
-            spells[name] = DarkSpell(now, carried_s=spell.seconds(now) if spell and still_cold else 0.0)
+            carried_s = spell.seconds(now) if spell and still_cold else 0.0
+            spells[name] = DarkSpell(now, carried_s=carried_s + unheard_s.get(name, 0.0))
         elif spell.until is not None:
             spells.change(name, until=None)
     for name, spell in list(spells.rows.items()):

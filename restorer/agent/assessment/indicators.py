@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from restorer.agent.assessment.layout import Layout
-from restorer.agent.evidence.points import Point, Read, Spell
+from restorer.agent.evidence.points import LIT_TOO_LONG_S, Point, Read, Spell
 from restorer.agent.evidence.records import Opening, Sighting, Verdict
 from restorer.agent.evidence.store import Evidence, Kind
 from restorer.agent.settings import AgentSettings
 
 Wants = dict[tuple[Kind, str], float]  # the points to be read, each by a scan from this time or later
-_LIT_TOO_LONG_S = 120.0  # one that lit this long before its trip was heard of may have lit for anything
 
 
 def fault_lasts_s(settings: AgentSettings) -> float:
@@ -104,7 +103,7 @@ class Survey:
         last_clear = max((each for each in clear if each.first < spell.first), key=lambda s: s.first, default=None)
         began = min(each.first for each, _ in lit if last_clear is None or each.first > last_clear.first)
         cleared_at = max(last_clear.first, last_clear.held) if last_clear else 0.0
-        from_before = began < max(opening.earliest - fault_lasts_s(settings), opening.heard - _LIT_TOO_LONG_S)
+        from_before = began < max(opening.earliest - fault_lasts_s(settings), opening.heard - LIT_TOO_LONG_S)
         shared = self.rivals.get(switch, -1.0) > cleared_at
         if point.value == "fault" and not spell.overtaken:
             seen_after = True  # the scan before any command will show it, or else this verdict goes

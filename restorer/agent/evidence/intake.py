@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from restorer.agent.evidence import ordering
-from restorer.agent.evidence.points import LATE_S, Point, Read, note_read
+from restorer.agent.evidence.points import LATE_S, LIT_TOO_LONG_S, Point, Read, note_read
 from restorer.agent.evidence.records import Fault, How, LostSource, Opening, Tag
 from restorer.agent.evidence.store import PLAIN_ANSWERS_COUNTED, SCANS_COUNTED, Evidence, Kind, asked_at
 from restorer.agent.evidence.tables import Record, Table
@@ -18,7 +18,6 @@ from restorer.plans import Position
 from restorer.wire import messages as m
 
 _Filed = Literal["changed", "same", "past", "known"]  # `known`: of the past, and no news
-_UNHEARD_WITHIN_S = 120.0  # of an indicator's lighting; one lit for longer shows an old fault
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ class Intake:
             if before.value != value and not _is_older(before, report):
                 self.lose("status", id, arrival.now)
             return
-        was, known, held = before.value, before.known, _last_held(before)
+        was, known, held = before.value, before.known, before.held(before.known)
         filed = self._file("status", id, value, report, arrival, readable=switch.remote)
         if filed in ("changed", "same"):
             self._set(evidence.unconfirmed, id, "retained" if arrival.retained else None)
@@ -71,7 +70,7 @@ class Intake:
         """What a crew has seen, which is no trip."""
         evidence, switch = self._evidence, self.switch(id)
         point = evidence.status.edit(id, Point)
-        was, known, held = point.value, point.known, _last_held(point)
+        was, known, held = point.value, point.known, point.held(point.known)
         _, point.stamp = ordering.admit(point.stamp, None, position, now)
         self._set(evidence.unconfirmed, id, "recorded" if was in (None, "unknown") else None)
         point.show(position, now, now)
@@ -258,7 +257,7 @@ class Intake:
             if opening.how == "unseen":
                 del evidence.openings[key]
         if position == "unknown" and known == "closed" and switch.protective and switch.remote:
-            self.add(Opening(switch.id, _last_held(evidence.status[switch.id]), now, now, False, "unseen"))
+            self.add(Opening(switch.id, evidence.status[switch.id].held("closed"), now, now, False, "unseen"))
         value = evidence.status[switch.id].value
         if was is not None or value != ("closed" if switch.closed else "open"):
             self._note("field", f"{switch.id} is {position}{' and locked out' * (value == 'lockout')}")
@@ -299,7 +298,7 @@ class Intake:
         """With its source lost, a device recloses onto its fault and stays closed. Only its indicator tells."""
         evidence = self._evidence
         for id, point in evidence.indicator.rows.items():
-            if point.value != "fault" or now > (lit := point.spells[-1].first) + _UNHEARD_WITHIN_S:
+            if point.value != "fault" or now > (lit := point.spells[-1].first) + LIT_TOO_LONG_S:
                 continue
             switch, status = self.switch(id), evidence.point("status", id)
             has_opening = any(evidence.openings_of(id))
@@ -375,10 +374,6 @@ def _is_present(point: Point, value: str, time: float | None, asked: float | Non
 def _is_older(point: Point, report: m.Report) -> bool:
     time = _time(report)
     return point.stamp is not None and time is not None and bool(point.stamp.recent) and time < point.stamp.time
-
-
-def _last_held(point: Point) -> float:
-    return next((spell.held for spell in reversed(point.spells) if spell.value == point.known and spell.held), 0.0)
 
 
 def _time(report: m.Report) -> float | None:

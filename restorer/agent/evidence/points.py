@@ -10,6 +10,7 @@ from typing import NamedTuple
 from restorer.agent.evidence.ordering import Stamp
 
 LATE_S = 20.0  # the longest that the link holds a message back
+LIT_TOO_LONG_S = 120.0  # an indicator that lit this long before a trip was heard of may have lit for anything
 _SPELLS_KEPT = 8
 _READS_KEPT = 6
 _SILENT = ("unknown", "unread")  # the link said nothing of the point, which may have stood as before
@@ -67,6 +68,10 @@ class Point:
         self.spells.insert(len(self.spells) - (self.value is not None), Spell(value, arrived, arrived, 0.0, [], True))
         del self.spells[:-_SPELLS_KEPT]
         return True
+
+    def held(self, value: str | None) -> float:
+        """The last time at which it surely had this value, or 0."""
+        return next((spell.held for spell in reversed(self.spells) if spell.value == value and spell.held), 0.0)
 
     def timeline(self) -> Iterator[tuple[Spell, float]]:
         """Each spell, latest first, with the time by which it was over."""

@@ -113,7 +113,7 @@ class Command:
 class DarkSpell:
     since: float
     until: float | None = None
-    carried_s: float = 0.0  # from an earlier spell whose load had not yet settled
+    carried_s: float = 0.0  # before it was heard of, and from an earlier spell whose load had not yet settled
 
     def seconds(self, now: float) -> float:
         return self.carried_s + max(0.0, (self.until or now) - self.since)

@@ -108,7 +108,7 @@ def notes(state: AgentState, incident: Incident) -> Iterator[str]:
         yield f"a repair has no estimate, so plans hold for {by_setting}" + " or more" * any(estimates)
     yield from _forecast_notes(state, incident)
     if incident.watch.load_scale:
-        yield "measurements since the switching show more load than was planned for, and plans allow for it"
+        yield "measurements since the fault show more load than was planned for, and plans allow for it"
 
 
 def _forecast_notes(state: AgentState, incident: Incident) -> Iterator[str]:

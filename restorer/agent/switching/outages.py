@@ -4,7 +4,6 @@ from restorer.agent.assessment.positions import Positions
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
-from restorer.plans import Position
 
 
 def note_movements(state: AgentState, before: Positions) -> None:
@@ -41,9 +40,9 @@ def _doubt_light_loads(state: AgentState, switch: str) -> None:
 
 def _may_precede_the_fault(state: AgentState, incident: Incident, switch: str) -> bool:
     """A movement that nobody planned, of a switch that had not been read since. The state before is then unknown."""
-    position: Position = "closed" if state.is_closed(switch) else "open"
-    then = incident.before.get(switch, "closed" if switch in state.layout.given_closed else "open")
-    if position == then or switch in state.picture.tripped or state.planners_of(switch, position):
+    closed = state.is_closed(switch)
+    planned = state.planners_of(switch, "closed" if closed else "open")
+    if closed == state.was_closed(incident, switch) or switch in state.picture.tripped or planned:
         return False
     return all(spell.held < incident.started for spell in state.evidence.point("status", switch).spells[:-1])
 

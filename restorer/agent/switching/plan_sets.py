@@ -60,7 +60,7 @@ def _cold_load_due(state: AgentState, incident: Incident, plans: IncidentPlans) 
 def refresh(state: AgentState) -> None:
     for id, incident in state.memory.incidents.items():
         if (due := refresh_due(state, incident)) is not None and due <= state.now:
-            follow_supply(state.evidence, state.dark_sections(), state.settings, state.now)
+            follow_supply(state.evidence, state.dark_sections(), {}, state.settings, state.now)
             _ask(state, id, situations.present(state, incident))
 
 

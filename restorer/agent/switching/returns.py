@@ -23,7 +23,7 @@ def targets(state: AgentState, incident: Incident) -> tuple[dict[str, bool], ...
     wanted = [
         {switch.id: switch.normally_closed for switch in near},
         {switch.id: switch.normally_closed for switch in own},
-        {switch.id: _was_closed(state, incident, switch.id) for switch in own},
+        {switch.id: state.was_closed(incident, switch.id) for switch in own},
     ]
     moves = [{id: closed for id, closed in each.items() if state.is_closed(id) != closed} for each in wanted]
     return tuple(move for index, move in enumerate(moves) if move and move not in moves[:index])
@@ -38,7 +38,7 @@ def is_over(state: AgentState, incident: Incident) -> bool:
     normal = all(state.is_closed(id) == (id in state.layout.normally_closed) for id in own)
     if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
         return normal and "cleared" not in states
-    return normal or all(state.is_closed(id) == _was_closed(state, incident, id) for id in own)
+    return normal or all(state.is_closed(id) == state.was_closed(incident, id) for id in own)
 
 
 def end_due(state: AgentState, incident: Incident) -> float | None:
@@ -51,16 +51,11 @@ def _in_use(state: AgentState) -> set[str]:
     return {id for incident in state.memory.incidents.rows.values() if not incident.returning for id in incident.moved}
 
 
-def _was_closed(state: AgentState, incident: Incident, switch: str) -> bool:
-    position = incident.before.get(switch)
-    return switch in state.layout.given_closed if position is None else position == "closed"
-
-
 def _withdraw_guesses(state: AgentState, incident: Incident) -> None:
     """The fault has gone. A device that was only taken to have tripped is closed if it reports for itself, its
     indicator saw nothing, and nothing has been switched on the strength of the guess."""
     evidence, inferred = state.evidence, state.picture.positions.inferred
-    if all(id in inferred or state.is_closed(id) == _was_closed(state, incident, id) for id in incident.moved):
+    if all(id in inferred or state.is_closed(id) == state.was_closed(incident, id) for id in incident.moved):
         for id in incident.moved & inferred & state.layout.remote:
             if "fault" not in evidence.point("indicator", id).since(incident.started):
                 evidence.implied.pop(f"switch:{id}", None)

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.store import Kind, asked_at, scan_id
-from restorer.agent.switching import readings
+from restorer.agent.switching import cold_load, readings
 from restorer.agent.switching.state import AgentState
 from restorer.plans import Step
 from restorer.wire import messages as m
@@ -33,6 +33,8 @@ class Scanner:
         self._round_trips_s: deque[float] = deque(maxlen=8)
         self._misses: Counter[_Point] = Counter()
         self._missed_since: dict[_Point, float] = {}
+        self._supply_asked_at = 0.0
+        self._supply_points: list[_Point] = []  # that have yet to answer
 
     def hear(self, switch: str, scan: str | None) -> None:
         """A position has been reported."""
@@ -76,7 +78,7 @@ class Scanner:
         evidence.doubts -= {p for p in evidence.doubts if evidence.is_read(*p, 0.0) or self._misses[p] >= _MISSES}
         lacking: Wants = {}
         doubts = {p: max(evidence.point(*p).doubted_at, evidence.doubted_at) for p in sorted(evidence.doubts)}
-        for wants in (doubts, state.picture.wants, self._moving(), needs):
+        for wants in (doubts, state.picture.wants, self._moving(), self._supply(), needs):
             for point, since in wants.items():
                 if since > state.now:
                     self.due = min(self.due, since)
@@ -106,6 +108,17 @@ class Scanner:
                 self.due = min(self.due, time + (turns + 1) * _FOLLOW_S)
                 wants["status", switch] = time + turns * _FOLLOW_S if turns else 0.0
         return wants
+
+    def _supply(self) -> Wants:
+        state = self._state
+        if not cold_load.is_followed(state):
+            return {}
+        if state.now >= self._supply_asked_at + cold_load.SUPPLY_SCAN_S:
+            self._supply_asked_at, self._supply_points = state.now, cold_load.supply_points(state)
+        since = self._supply_asked_at
+        self._supply_points = [point for point in self._supply_points if not state.evidence.is_read(*point, since)]
+        self.due = min(self.due, since + cold_load.SUPPLY_SCAN_S)
+        return dict.fromkeys(self._supply_points, since)
 
     def _silent_switches(self) -> list[str]:
         """Those with a point that cannot be read, near an incident. The report of their return may be lost."""
@@ -139,7 +152,9 @@ class Scanner:
     def _send(self, lacking: Wants, silent: list[str], *, everything: bool) -> None:
         state, now = self._state, self._state.now
         switches = {id for kind, id in lacking if kind != "source"} | set(silent)
-        sources = tuple(sorted(id for kind, id in lacking if kind == "source"))
+        # A source that has never answered is not waited for, but its answer may only have been lost.
+        every_source = state.layout.home if self._supply_points else ()
+        sources = tuple(sorted({id for kind, id in lacking if kind == "source"}.union(every_source)))
         if (self._fruitless > 1 or not switches) and self._answering:
             switches.add(self._answering)  # its answer tells a silent device from a link that is down
         if everything or self._answered_at < self._all_asked_at:

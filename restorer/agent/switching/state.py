@@ -104,6 +104,11 @@ class AgentState:
     def is_closed(self, switch: str) -> bool:
         return switch in self.picture.positions.closed
 
+    def was_closed(self, incident: Incident, switch: str) -> bool:
+        """Before its fault."""
+        position = incident.before.get(switch)
+        return switch in self.layout.given_closed if position is None else position == "closed"
+
     def unknown(self) -> frozenset[str]:
         """The switches on whose position no plan may rely."""
         where = self.picture.positions

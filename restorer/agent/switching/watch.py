@@ -7,6 +7,7 @@ from restorer.agent.switching import expectations, lookahead
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
+from restorer.plans import Step
 from restorer.wire.messages import IncidentOutlook, moment
 
 _LOOK_S = 15.0  # load counts once two looks in turn have seen it, so that a spike sheds nobody
@@ -24,7 +25,7 @@ class Watcher:
         state = self._state
         incidents = state.memory.incidents.rows.values()
         times = [each.watch.alarm_at for each in incidents if each.watch.alarm_at and each.watch.alarm_at > state.now]
-        if state.loads.settled and any(_ties(state, each) or each.watch.load_scale for each in incidents):
+        if state.loads.settled and any(_is_watched(state, each) for each in incidents):
             times.append(max(state.now, self._looked_at + _LOOK_S))
         return min(times, default=math.inf)
 
@@ -32,7 +33,7 @@ class Watcher:
         state = self._state
         if state.loads.settled and state.now >= self._looked_at + _LOOK_S:
             self._looked_at, last = state.now, self._seen
-            watched = [each for each in state.memory.incidents.values() if _ties(state, each) or each.watch.load_scale]
+            watched = [each for each in state.memory.incidents.values() if _is_watched(state, each)]
             self._seen = {each.id: _growth(state, each) for each in watched}
             for incident in watched:
                 now, before = self._seen[incident.id], last.get(incident.id, {})
@@ -82,17 +83,23 @@ def _sound(state: AgentState, incident: Incident) -> None:
         state.note("incident", "the alarm is over: the network as switched keeps its limits", incident.id)
 
 
+def _is_watched(state: AgentState, incident: Incident) -> bool:
+    """Load may grow on a feeder that has taken load over, or that a waiting plan would give it to."""
+    return bool(incident.outage or incident.watch.load_scale or _ties(state, incident))
+
+
 def _ties(state: AgentState, incident: Incident) -> list[str]:
     """The switches that it has closed, and that were open before the fault."""
-    given = state.layout.given_closed
     closed = incident.moved & state.picture.positions.closed
-    return [id for id in closed if incident.before.get(id, "closed" if id in given else "open") == "open"]
+    return [id for id in closed if not state.was_closed(incident, id)]
 
 
 def _growth(state: AgentState, incident: Incident) -> dict[str, float]:
-    """By section of the feeders that it has a part in: the measured load, over that which the fault left to expect."""
+    """By section of the feeders that it or its plans touch: the measured load, over the expected."""
     layout, cold, minutes = state.layout, state.network.cold_load, lookahead.cold_minutes(state)
     near = {end for switch in incident.moved for end in layout.ends[switch]} | incident.watch.load_scale.keys()
+    plans = incident.plans.plans if incident.plans else ()
+    near |= {end for plan in plans for step in plan.steps if isinstance(step, Step) for end in layout.ends[step.switch]}
 
     def expected(name: str) -> float:
         more = (cold.max_factor - 1) * cold.share(minutes.get(name, 0.0)) if cold else 0.0
