@@ -24,6 +24,7 @@ def with_indicators(mode="auto", **more):
     ("network", "faults", "disturbed"),
     [
         ("three", 1, 1),
+        pytest.param("three", 2, 1, marks=pytest.mark.long),
         pytest.param("four", 2, 0, marks=pytest.mark.long),
         pytest.param("five", 2, 0, marks=pytest.mark.long),
         pytest.param("four", 1, 1, marks=pytest.mark.long),
@@ -33,6 +34,12 @@ def test_no_run_within_the_bound_does_harm_or_loses_the_fault(network, faults, d
     tally, failures = exhaustive.check(network, faults, disturbed)
     assert not failures, failures[0]
     assert tally["operations"] > tally["runs"]
+
+
+def test_a_breaker_that_stays_locked_out_after_a_closing_may_have_met_a_second_fault():
+    runs = list(exhaustive.runs("three", [("a", 0.0, False), ("b", 0.0, False)], disturbed=1))
+    assert any(sum("commands: close B1" in line for line in run.story) > 1 for run in runs)
+    assert [run.problems for run in runs if run.problems] == []
 
 
 def test_the_bounded_check_notices_an_agent_that_trusts_old_readings(monkeypatch):

@@ -59,6 +59,11 @@ class Picture:
     changes_at: float = field(default=math.inf, compare=False)  # with no further evidence
 
 
+def closing_key(switch: str) -> str:
+    """Of the trip that may hide behind an unconfirmed command to close this device."""
+    return f"closing:{switch}"
+
+
 def draw(evidence: Evidence, layout: Layout, settings: AgentSettings, now: float) -> Picture:
     return _Drawing(evidence, layout, settings, now).picture
 
@@ -77,6 +82,7 @@ class _Drawing:
         picture.trips = trips(evidence, layout, settings, now) if evidence.openings else {}
         for key, trip in picture.trips.items():
             self._add_trip(key, evidence.openings[key], trip)
+        self._add_unconfirmed_closings()
         self._add_faults()
         for id, source in evidence.lost_sources.rows.items():
             state: CauseState = "released" if source.released else "cleared" if source.back else "active"
@@ -133,8 +139,19 @@ class _Drawing:
             )
         picture.causes[key] = cause
 
-    def _dark_beside(self, switch: str) -> set[str]:
-        joined = self.picture.positions.closed | self._layout.normally_closed
+    def _add_unconfirmed_closings(self) -> None:
+        """A device that stays locked out may have missed its command, or have closed onto a fault and tripped again."""
+        where = self.picture.positions
+        for switch, command in self._evidence.commands.rows.items():
+            if command.tries > 1 and command.step.action == "close" and switch in where.lockouts:
+                dark = self._dark_beside(switch, where.closed | where.unknown)
+                cause = Cause("trip", switch, command.first_sent, "pending", tuple(sorted(dark)))
+                self.picture.causes[closing_key(switch)] = cause
+
+    def _dark_beside(self, switch: str, joined: frozenset[str] | None = None) -> set[str]:
+        """By default also over the switches that are normally closed."""
+        if joined is None:
+            joined = self.picture.positions.closed | self._layout.normally_closed
         ends = (end for end in self._layout.ends[switch] if end not in self._supply)
         return self._layout.reach(ends, lambda each, beyond: each in joined and beyond not in self._supply)
 

@@ -22,7 +22,10 @@ def send(state: AgentState, incident: str, step: Step | SetPoint) -> None:
     evidence, name, now = state.evidence, subject(step), state.now
     if old := evidence.commands.get(name):
         command = replace(old, sent=now, tries=old.tries + 1)
-        state.note("step", f"the command to {describe(step)} may have been lost, and is sent again", incident)
+        or_tripped = step.action == "close" and name in state.picture.positions.lockouts
+        fate = "may have been lost" + f" (or {name} has closed onto a fault and tripped again)" * or_tripped
+        state.note("step", f"the command to {describe(step)} {fate}, and is sent again", incident)
+        evidence.changed |= or_tripped
     else:
         live = isinstance(step, Step) and not all(map(state.is_dark, state.layout.ends[name]))
         command = Command(f"{incident}.{evidence.next_number()}", incident, step, now, now, live=live)

@@ -1,5 +1,7 @@
 """Each incident's part of the picture, as the planner takes it."""
 
+from restorer.agent.assessment.picture import closing_key
+from restorer.agent.evidence.records import subject
 from restorer.agent.switching import feeders, lookahead
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
@@ -158,7 +160,11 @@ def _off_limits(state: AgentState, incident: Incident) -> frozenset[str]:
 def _forbidden(state: AgentState, incident: Incident) -> set[str]:
     """The dark sections that this incident's plans may not energise."""
     held = state.picture.shed | set(state.work_sites())
+    # The field obeys an id once, so the step in hand is safe to repeat even if its device has tripped.
+    repeated = closing_key(subject(incident.step)) if incident.step else None
     for key, cause in state.picture.causes.items():
+        if key == repeated:
+            continue
         # A return is planned before its release, so that the operator can see what is being released.
         released = key in incident.causes and (incident.returning or cause.state == "released")
         if not released or cause.state == "pending":
