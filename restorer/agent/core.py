@@ -205,7 +205,9 @@ class Agent:
             for switch in sorted(state.picture.positions.inferred - old.positions.inferred):
                 state.note("field", f"{switch} is taken to have tripped for a located fault")
             in_use = {key for incident in self.memory.incidents.rows.values() for key in incident.causes}
-            compaction.compact(evidence, state.picture, state.settings, in_use, state.now, state.commanding)
+            compaction.compact(
+                evidence, state.layout, state.picture, state.settings, in_use, state.now, state.commanding
+            )
 
     def _proceed(self) -> None:
         """One incident's step may end another's wait."""

@@ -256,6 +256,53 @@ def test_a_lockout_holds_what_goes_dark_beside_it_though_both_sides_seemed_to_ke
     assert {"A1", "A2", "A3", "A4"} <= rig.suspects
 
 
+def test_supply_through_a_manual_switch_is_no_proof_once_that_switch_turns_out_open():
+    rig = with_indicators()
+    rig.status("T2", "closed")  # S-C2 was opened first, and that report is late
+    rig.trip("R-B3", ["CB-B", "S-B2", "R-B3"])
+    rig.wait(15)
+    assert not rig.state["incidents"]
+    rig.status("S-C2", "open")
+    assert "B3" in rig.suspects
+
+
+def test_a_zone_that_people_seem_to_have_fed_from_behind_is_suspect_again_when_their_isolation_is_heard_of():
+    network = grid("S1 -B1- a -m- b -/t- c -B2- S2", {"a": 100, "b": 100}, change={"m": {"remote": False}})
+    rig = with_indicators("confirm", network=network)
+    rig.trip("B1", ["B1"])
+    assert rig.suspects == {"a", "b"}
+    rig.status("t", "closed")
+    rig.wait(15)
+    rig.status("m", "open")
+    assert rig.suspects == {"a"} and "B1" not in rig.operated
+
+
+def test_an_indicator_that_lit_at_the_first_shot_and_then_cleared_narrows_nothing():
+    rig = with_indicators()
+    rig.indicators(dict.fromkeys(["CB-B", "S-B2", "R-B3", "S-B4"], "fault"))
+    rig.status("R-B3", "open")
+    rig.indicators({"S-B4": "clear"})
+    rig.wait(2)
+    rig.status("R-B3", "closed")
+    rig.status("R-B3", "open", lockout=True)
+    assert rig.suspects == {"B3", "B4"}
+
+
+def test_a_source_that_seems_lost_is_read_before_anything_is_joined_to_it():
+    rig = with_sources_that_answer()
+    rig.ask("mode", mode="confirm")
+    rig.sources["EAST"] = False
+    rig.send("source/EAST/status", {"available": False})
+    rig.status("CB-C", "open", cause="command")
+    rig.wait(5)
+    rig.ask("worksite", location="C1", active=True)
+    rig.wait(30)
+    rig.sources["EAST"] = True  # unheard
+    assert rig.approve() is None
+    rig.wait(2)
+    assert rig.state["lost_sources"] == [] and not rig.commands
+
+
 def test_a_device_that_opens_with_its_indicator_lit_has_tripped_though_its_source_seemed_lost():
     rig = Rig("confirm", tutorial().network)  # with a planner of its own
     rig.fit_indicators()

@@ -3,9 +3,10 @@
 This is the one place where the picture is written back, and none of it changes the picture.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
+from dataclasses import replace
 
-from restorer.agent.assessment.layout import Layout
+from restorer.agent.assessment.layout import Layout, switches_above
 from restorer.agent.assessment.picture import Picture
 from restorer.agent.assessment.trips import Trip
 from restorer.agent.evidence.points import LATE_S
@@ -19,22 +20,35 @@ _CREW_STAYS_S = 3600.0  # after the repair of a section that seems to have suppl
 
 
 def compact(
-    evidence: Evidence, picture: Picture, settings: AgentSettings, in_use: Collection[str], now: float, commanding: bool
+    evidence: Evidence,
+    layout: Layout,
+    picture: Picture,
+    settings: AgentSettings,
+    in_use: Collection[str],
+    now: float,
+    commanding: bool,
 ) -> None:
     """`in_use`: the causes that belong to an incident."""
     where = picture.positions
     for key, trip in picture.trips.items():
         opening = evidence.openings[key]
         proved = opening.proved | picture.proved.get(key, set())
+        assumed = opening.assumed | _assumed(evidence, layout, picture, opening, trip, proved - opening.proved)
         if _is_spent(evidence, picture, settings, opening, trip, proved, now):
             del evidence.openings[key]
             evidence.changed = True
+            if assumed and trip.finding == "trip" and _saw_a_fault(evidence, opening):
+                evidence.disproved[key] = replace(opening, assumed=assumed, sighting=trip.sighting)
         elif trip.finding == "trip":
             evidence.changed |= not proved.difference(opening.proved).isdisjoint(trip.zone.sections)
-            evidence.openings.change(key, proved=proved, unlocated=picture.causes[key].state in ("active", "released"))
+            unlocated = picture.causes[key].state in ("active", "released")
+            evidence.openings.change(key, proved=proved, assumed=assumed, unlocated=unlocated)
             complete = not trip.wants and now > opening.heard + _SURVEY_KEPT_AFTER_S and opening.how != "unseen"
             if opening.sighting or complete:
                 evidence.openings.change(key, sighting=trip.sighting)
+    for key, opening in evidence.disproved.items():
+        if opening.switch not in where.lockouts:
+            del evidence.disproved[key]
     for key, fault in list(evidence.faults.rows.items()):
         over = key in picture.proved or now > (fault.repaired or now) + _CREW_STAYS_S * commanding
         if over and key not in in_use and picture.causes[key].sections[0] in where.supply:
@@ -80,6 +94,23 @@ def follow_supply(
             spells.change(name, until=now)
         elif spell.until is not None and spell.until < now - _COLD_FOR_S:
             del spells[name]
+
+
+def _assumed(
+    evidence: Evidence, layout: Layout, picture: Picture, opening: Opening, trip: Trip, proved: Set[str]
+) -> set[str]:
+    """No scan reads a manual switch, so a proof of supply through one stands only until people say otherwise."""
+    suspects = proved & set(trip.zone.sections) if trip.sighting.trees else proved
+    ways = {switch for section in suspects for switch in switches_above(picture.positions.supply, section)}
+    return {
+        switch for switch in ways - layout.remote if evidence.point("status", switch).held("closed") < opening.heard
+    }
+
+
+def _saw_a_fault(evidence: Evidence, opening: Opening) -> bool:
+    """Or may have. Many controls report a lockout after people have opened them."""
+    point = evidence.point("indicator", opening.switch)
+    return point.since(opening.earliest) != {"clear"}
 
 
 def _is_spent(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from restorer.agent.assessment.layout import Layout
-from restorer.agent.evidence.points import LIT_TOO_LONG_S, Point, Read, Spell
+from restorer.agent.evidence.points import LATE_S, LIT_TOO_LONG_S, Point, Read, Spell
 from restorer.agent.evidence.records import Opening, Sighting, Verdict
 from restorer.agent.evidence.store import Evidence, Kind
 from restorer.agent.settings import AgentSettings
@@ -96,7 +96,9 @@ class Survey:
             return None
         spell, end = lit[0]
         clear = [each for each in point.spells if each.value == "clear" and not each.overtaken]
-        if any(spell.first < each.first < opening.heard - settings.settle_s for each in clear):
+        # The first shot may have been heard of late, and `heard` is of the last.
+        lit_before = spell.first < opening.at - LATE_S - fault_lasts_s(settings)
+        if lit_before and any(spell.first < each.first < opening.heard - settings.settle_s for each in clear):
             return None  # it had reset before
         if end <= opening.earliest:
             return None

@@ -217,7 +217,7 @@ class _Drawing:
             self._want("status", switch, time)
         # Closed switches prove nothing behind a source whose loss has not been heard of.
         source = evidence.point("source", self._supply[section].source)
-        in_doubt = source.value == "available" and source.read_at < settled
+        in_doubt = source.value in ("available", "lost") and source.read_at < settled
         if in_doubt and ask:
             self._want("source", self._supply[section].source, settled)
         return not (lacking or in_doubt)

@@ -1,7 +1,7 @@
 """Each report from the field, filed as evidence. One that cannot be used raises InputError before anything changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from restorer.agent.evidence import ordering
@@ -187,11 +187,13 @@ class Intake:
         if id not in self._network.source_index:
             raise InputError(f"{self._network.name} has no source {id!r}")
         asked = None if arrival.retained or report.history else asked_at(report.scan, now)
-        if asked is not None and report.available:
+        if asked is not None and asked >= evidence.point("source", id).read_at:
             point = evidence.source.edit(id, Point)
-            point.show("available", now, asked)
-            point.read_at = max(point.read_at, asked)
+            point.show("available" if report.available else "lost", now, asked)
+            point.read_at = asked
             evidence.changed |= ("source", id) in evidence.awaited
+            if report.available and asked > evidence.implied.get(f"source:{id}", asked):
+                self._set(evidence.implied, f"source:{id}", None)
         if (arrival.retained and report.available) or not self._admit(
             f"source/{id}", report, str(report.available), arrival
         ):
@@ -263,6 +265,17 @@ class Intake:
             self._note("field", f"{switch.id} is {position}{' and locked out' * (value == 'lockout')}")
             if self._planned(switch.id, position) is None:
                 self._surprise("status", switch.id, now)
+        if position == "open" and self._planned(switch.id, position) is None:
+            self._withdraw_proofs(switch.id)
+
+    def _withdraw_proofs(self, switch: str) -> None:
+        """People may have opened it before the sections beyond it seemed to have supply."""
+        evidence = self._evidence
+        for table in (evidence.openings, evidence.disproved):
+            for key, opening in table.items():
+                if switch in opening.assumed:
+                    del table[key]
+                    evidence.openings[key] = replace(opening, proved=frozenset(), assumed=frozenset())
 
     def _opened(self, switch: Switch, known: str | None, held: float, report: m.SwitchStatus, now: float) -> None:
         """`known` is what it was before, and `held` when it last surely was."""

@@ -54,6 +54,7 @@ class Opening:
     missed: bool = False  # only a scan showed it, so it may be old
     sighting: Sighting | None = None
     proved: frozenset[str] = frozenset()  # sections that a scan has since shown to have supply
+    assumed: frozenset[str] = frozenset()  # manual switches, unreported since, that those proofs take to be closed
     released: frozenset[str] = frozenset()  # sections that an operator has since released
     unlocated: bool = False  # it has left a zone dark that no located fault accounts for
 

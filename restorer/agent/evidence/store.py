@@ -45,7 +45,7 @@ class Evidence:
         self.status = Table(Point)  # by switch: closed, open, lockout or unknown
         self.indicator = Table(Point)  # by switch: fault, clear, failed, or unread while its link is down
         self.tag = Table(Point)  # by switch: on or off
-        self.source = Table(Point)  # by source, if it answers scans: available, or unread while it does not
+        self.source = Table(Point)  # by source, if it answers scans: available, lost, or unread while it does not
         self.stamps = Table(Stamp)  # of the last report on each fault, source and device
         self.unconfirmed = Table(str)  # by switch: `retained` or `recorded`, if its position came no other way
         self.blocked = Table(str)  # by switch: why the device takes no commands
@@ -53,6 +53,7 @@ class Evidence:
         self.work_sites = Table(str)  # by location: the reason
         self.works = Table(Work)
         self.openings = Table(Opening)
+        self.disproved = Table(Opening)  # lockouts whose whole zone has supply, if their `assumed` switches are closed
         self.faults = Table(Fault)
         self.old_faults = Table(float)  # when each ended; their stamps still tell a late repeat from a new fault
         self.lost_sources = Table(LostSource)

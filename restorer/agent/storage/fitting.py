@@ -35,12 +35,13 @@ def fitted(rows: list[Row], sections: Sections) -> Memory:
         memory.incidents[id] = incident if incident.running else replace(incident, basis=None)
     if not same_layout:
         evidence.measured.clear()
+        evidence.disproved.clear()
         for key, opening in evidence.openings.items():
             # Its sighting names the old sections. The located fault that stands for it holds its own.
             if opening.sighting or opening.switch not in switches:
                 del evidence.openings[key]
             else:
-                evidence.openings.change(key, proved=frozenset(), released=frozenset())
+                evidence.openings.change(key, proved=frozenset(), assumed=frozenset(), released=frozenset())
     memory.layout[""] = digest
     return memory
 

@@ -108,11 +108,16 @@ def _struck_again(state: AgentState, group: _Group) -> set[str]:
     """The incidents on their way back to normal whose place has gone dark anew: that is still the same outage."""
     new = [cause for key in group.causes if (cause := state.picture.causes[key]).state == "active"]
     dark = {section for cause in new for section in (*cause.sections, *cause.cut_off)}
-    return {
-        incident.id
-        for incident in state.memory.incidents.rows.values()
-        if incident.returning and any(dark.intersection(each.sections) for each in state.causes_of(incident).values())
-    }
+    still_open = {cause.id for cause in new if cause.kind == "trip" and not state.is_closed(cause.id)}
+
+    def is_struck(incident: Incident) -> bool:
+        causes = state.causes_of(incident).values()
+        # A trip that seemed disproved has left its incident, whose return was about to close the device.
+        return any(dark.intersection(each.sections) for each in causes) or (
+            not causes and bool(still_open & incident.moved)
+        )
+
+    return {each.id for each in state.memory.incidents.rows.values() if each.returning and is_struck(each)}
 
 
 def _take_in_repairs(state: AgentState, id: str) -> None:

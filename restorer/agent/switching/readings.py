@@ -43,6 +43,9 @@ def lacking(state: AgentState, incident: Incident, steps: Sequence[Step | SetPoi
             needed["status", switch] = since
             if section not in state.supply:
                 needed["indicator", switch] = since
+    for source in state.picture.positions.lost_sources:  # its return may have gone unheard
+        if layout.home[source] in sections:
+            needed["source", source] = since
     for point, time in state.picture.wants.items():
         if point in needed and time <= state.now:
             needed[point] = max(since, time)
@@ -61,7 +64,7 @@ def can_be_read(state: AgentState, kind: Kind, switch: str) -> bool:
     """No plan relies on one that cannot: its position counts as unknown, its indicator as failed, its tag as on."""
     evidence = state.evidence
     if kind == "source":
-        return evidence.point(kind, switch).value == "available"
+        return bool(evidence.source) and evidence.point(kind, switch).value != "unread"
     if switch not in state.layout.remote or evidence.unconfirmed.get(switch) == "recorded":
         return False
     if evidence.point("status", switch).value in (None, "unknown") and kind != "indicator":

@@ -145,7 +145,7 @@ class Scanner:
                 self._misses[point] += 1
                 since = self._missed_since.setdefault(point, self._asked_at)
                 given_up = self._misses[point] >= _MISSES and state.now > since + LATE_S
-                if given_up and state.commanding and evidence.point(*point).spells:
+                if given_up and state.commanding and (evidence.point(*point).spells or point[0] == "source"):
                     state.intake.lose(*point, state.now)
                     self.due = state.now
 
