@@ -196,7 +196,7 @@ class Agent:
                 unheard_s = cold_load.unheard_s(state, old.positions)
                 compaction.follow_supply(evidence, state.dark_sections(), unheard_s, state.settings, state.now)
             if state.picture.positions.lost_sources:
-                state.intake.add_unheard_trips(state.now)
+                state.intake.openings.add_unheard_trips(state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:
                 state.loads.forget_topology(state.now)
                 if state.picture.positions.closed - old.positions.closed:

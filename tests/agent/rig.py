@@ -209,3 +209,20 @@ class Rig:
         for name, request in self.heard[known:]:
             if name == "agent/resync" and not self.silent:
                 self.answer(request)
+
+
+def with_indicators(mode="auto", **more):
+    rig = Rig(mode, **more)
+    rig.fit_indicators()
+    return rig
+
+
+def also_offer(rig, step):
+    plan = rig.planner.plan
+
+    def with_one_more(*arguments, on_first=None, **more):
+        plans = plan(*arguments, **more)
+        other = plans.plans[-1].model_copy(update={"id": "other", "steps": (*plans.plans[-1].steps, step)})
+        return plans.model_copy(update={"plans": (*plans.plans, other)}) if plans.plans[0].steps else plans
+
+    rig.planner.plan = with_one_more

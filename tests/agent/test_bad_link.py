@@ -5,59 +5,11 @@ import itertools
 import pytest
 
 from restorer.agent.assessment.zones import zone
-from restorer.agent.evidence.intake import Intake
 from restorer.agent.evidence.records import Sighting
 from restorer.plans import Step
-from tests.agent import exhaustive
-from tests.agent.rig import START, Rig, stamp, tutorial
+from tests.agent.rig import Rig, also_offer, stamp, with_indicators
 from tests.agent.test_execution import run_until, two_ties
 from tests.support.grids import grid
-
-
-def with_indicators(mode="auto", **more):
-    rig = Rig(mode, **more)
-    rig.fit_indicators()
-    return rig
-
-
-@pytest.mark.parametrize(
-    ("network", "faults", "disturbed"),
-    [
-        ("three", 1, 1),
-        pytest.param("three", 2, 1, marks=pytest.mark.long),
-        pytest.param("four", 2, 0, marks=pytest.mark.long),
-        pytest.param("five", 2, 0, marks=pytest.mark.long),
-        pytest.param("four", 1, 1, marks=pytest.mark.long),
-    ],
-)
-def test_no_run_within_the_bound_does_harm_or_loses_the_fault(network, faults, disturbed):
-    tally, failures = exhaustive.check(network, faults, disturbed)
-    assert not failures, failures[0]
-    assert tally["operations"] > tally["runs"]
-
-
-def test_a_breaker_that_stays_locked_out_after_a_closing_may_have_met_a_second_fault():
-    runs = list(exhaustive.runs("three", [("a", 0.0, False), ("b", 0.0, False)], disturbed=1))
-    assert any(sum("commands: close B1" in line for line in run.story) > 1 for run in runs)
-    assert [run.problems for run in runs if run.problems] == []
-
-
-def test_the_bounded_check_notices_an_agent_that_trusts_old_readings(monkeypatch):
-    monkeypatch.setattr("restorer.agent.assessment.indicators.Survey.verdicts", as_last_reported)
-    monkeypatch.setattr("restorer.agent.switching.readings.lacking", lambda *_: {})
-    file = Intake.indicator
-
-    def deaf_to_scans(intake, id, report, arrival):
-        if report.scan is None or arrival.now < START + 1:
-            file(intake, id, report, arrival)
-
-    monkeypatch.setattr(Intake, "indicator", deaf_to_scans)
-    runs = exhaustive.runs("three", [("b", 0.0, False)], disturbed=1)
-    assert any("closing B2 energises the fault at b" in run.problems for run in runs)
-
-
-def as_last_reported(survey, _):
-    return {id: "lit" if point.value == "fault" else "clear" for id, point in survey.evidence.indicator.items()}
 
 
 @pytest.mark.parametrize("echo", [True, False])
@@ -152,41 +104,6 @@ def test_a_dark_recloser_that_locks_out_after_an_unreported_closing_has_tripped(
     rig.wait(30)
     assert "c" in rig.suspects and "close R1" not in rig.commands
     assert "R1" in [cause["id"] for cause in rig.incident["causes"]]
-
-
-def with_sources_that_answer():
-    rig = Rig("auto")
-    rig.sources = {"WEST": True, "EAST": True}
-    rig.restart()
-    rig.fit_indicators()
-    return rig
-
-
-@pytest.mark.parametrize("repaired", [False, True])
-def test_a_reclosing_proves_nothing_behind_a_source_whose_loss_went_unheard(repaired):
-    rig = with_sources_that_answer()
-    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C4"), "fault"))
-    rig.status("CB-C", "open")
-    rig.wait(1)
-    rig.sources["EAST"] = False
-    if repaired:
-        rig.send("fault/f1", {"location": "C4", "active": False})
-    rig.status("CB-C", "closed")
-    rig.wait(18)
-    rig.send("source/EAST/status", {"available": False})
-    assert "close T1" in rig.obey() and "C4" in rig.incident["dark"]
-
-
-def test_a_source_that_stops_answering_does_not_keep_a_passing_fault_for_good():
-    rig = with_sources_that_answer()
-    del rig.sources["EAST"]
-    rig.status("CB-C", "open")
-    rig.wait(2)
-    rig.status("CB-C", "closed")
-    rig.wait(120)
-    scans = len(rig.on("agent/resync"))
-    rig.wait(600)
-    assert not rig.agent.agent.state.picture.causes and len(rig.on("agent/resync")) == scans
 
 
 def with_an_answer_lost_at_the_start(switch):
@@ -288,85 +205,6 @@ def test_an_indicator_that_lit_at_the_first_shot_and_then_cleared_narrows_nothin
     assert rig.suspects == {"B3", "B4"}
 
 
-def test_a_source_that_seems_lost_is_read_before_anything_is_joined_to_it():
-    rig = with_sources_that_answer()
-    rig.ask("mode", mode="confirm")
-    rig.sources["EAST"] = False
-    rig.send("source/EAST/status", {"available": False})
-    rig.status("CB-C", "open", cause="command")
-    rig.wait(5)
-    rig.ask("worksite", location="C1", active=True)
-    rig.wait(30)
-    rig.sources["EAST"] = True  # unheard
-    assert rig.approve() is None
-    rig.wait(2)
-    assert rig.state["lost_sources"] == [] and not rig.commands
-
-
-def test_a_device_that_opens_with_its_indicator_lit_has_tripped_though_its_source_seemed_lost():
-    rig = Rig("confirm", tutorial().network)  # with a planner of its own
-    rig.fit_indicators()
-    also_offer(rig, Step(switch="R-B3", action="open"))
-    rig.send("source/WEST/status", {"available": False})
-    rig.wait(2)
-    rig.indicators(dict.fromkeys(("CB-B", "S-B2", "R-B3"), "fault"))
-    rig.status("R-B3", "open")
-    rig.wait(1)
-    assert "B3" in {section for each in rig.state["incidents"] for c in each["causes"] for section in c["sections"]}
-
-
-@pytest.mark.parametrize("meanwhile", ["a closing is reported after its current", "a link is lost"])
-def test_a_current_of_a_larger_feeder_does_not_pass_for_growth(meanwhile):
-    rig = Rig()
-    rig.send("switch/CB-C/measurement", {"p_kw": 1800})
-    rig.status("S-A4", "open")
-    rig.wait(60)
-    rig.send("switch/CB-C/measurement", {"p_kw": 2200})
-    if meanwhile == "a link is lost":
-        rig.send("switch/T1/indicator", {"state": "failed", "unread": True})
-    else:
-        rig.status("T1", "closed")
-    rig.wait(5)
-    rig.send("switch/CB-C/measurement", {"p_kw": 1800 if meanwhile == "a link is lost" else 2200})
-    rig.wait(1)
-    rig.fault("B1", "CB-B")
-    assert rig.plans["situation"]["load_scale"]["C1"] == pytest.approx(1, abs=0.03)
-
-
-def test_a_feeder_that_looked_light_through_an_unheard_opening_is_not_planned_as_light():
-    rig = Rig()
-    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
-    rig.wait(60)
-    rig.send("switch/CB-B/measurement", {"p_kw": 1100})
-    rig.wait(5)
-    rig.fault("A2", "CB-A")
-    assert rig.plans["situation"]["load_scale"]["B1"] < 0.6
-    rig.status("R-B3", "open", cause="operator")
-    rig.wait(2)
-    assert all(plans["situation"]["load_scale"]["B1"] > 0.97 for plans in rig.plan_sets.values())
-
-
-@pytest.mark.parametrize(("p_kw", "scale"), [(2400, 1.2), (1000, 1)])
-def test_a_measurement_that_seems_older_than_the_last_can_only_raise_the_load(p_kw, scale):
-    rig = Rig()
-    rig.send("switch/CB-B/measurement", {"p_kw": 2000, "time": stamp(rig.now)})
-    rig.send("switch/CB-B/measurement", {"p_kw": p_kw, "time": stamp(rig.now - 20)})
-    rig.wait(5)
-    rig.fault("A2", "CB-A")
-    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(scale, abs=0.04)
-
-
-@pytest.mark.parametrize("meanwhile", ["unknown", "closed"])
-def test_a_breaker_that_is_closed_and_lit_behind_a_lost_source_may_have_reclosed(meanwhile):
-    rig = with_indicators()
-    rig.status("CB-C", meanwhile)
-    rig.set("S-C3", "indicator", state="fault")
-    rig.set("CB-C", "indicator", state="fault")
-    rig.send("source/EAST/status", {"available": False})
-    rig.status("CB-C", "closed")
-    assert "close T1" not in rig.obey() and "C3" in rig.suspects
-
-
 def test_an_indicator_beyond_a_switch_that_may_have_been_open_clears_no_section_before_it():
     tree = (("a", "B", None), ("b", "s1", "a"), ("c", "s2", "b"))
     shown = dict.fromkeys(("B", "s1", "s2"), "lit")
@@ -398,17 +236,6 @@ def test_a_tie_that_tripped_for_an_earlier_fault_is_open_in_the_state_before_the
     rig.wait(2)
     (second,) = (plans for plans in rig.plan_sets.values() if "e" in plans["faulted_zone"])
     assert second["situation"]["before"] == {"s2": "open"}
-
-
-def also_offer(rig, step):
-    plan = rig.planner.plan
-
-    def with_one_more(*arguments, on_first=None, **more):
-        plans = plan(*arguments, **more)
-        other = plans.plans[-1].model_copy(update={"id": "other", "steps": (*plans.plans[-1].steps, step)})
-        return plans.model_copy(update={"plans": (*plans.plans, other)}) if plans.plans[0].steps else plans
-
-    rig.planner.plan = with_one_more
 
 
 def test_a_return_that_fails_half_way_gives_back_the_supply_that_it_took():

@@ -1,12 +1,13 @@
 """Each report from the field, filed as evidence. One that cannot be used raises InputError before anything changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from restorer.agent.evidence import ordering
-from restorer.agent.evidence.points import LATE_S, LIT_TOO_LONG_S, Point, Read, note_read
-from restorer.agent.evidence.records import Fault, How, LostSource, Opening, Tag
+from restorer.agent.evidence.openings import Openings, Planned
+from restorer.agent.evidence.points import LATE_S, Point, Read, note_read
+from restorer.agent.evidence.records import Fault, LostSource, Opening, Tag
 from restorer.agent.evidence.store import PLAIN_ANSWERS_COUNTED, SCANS_COUNTED, Evidence, Kind, asked_at
 from restorer.agent.evidence.tables import Record, Table
 from restorer.agent.settings import AgentSettings
@@ -33,11 +34,11 @@ class Intake:
         sections: Sections,
         settings: AgentSettings,
         note: Callable[[m.EventKind, str], None],
-        planned: Callable[[str, Position], bool | None],
+        planned: Planned,
     ) -> None:
-        """`planned`: None if no plan moves this switch so, and else whether the switch carries supply."""
-        self._evidence, self._sections, self._settings = evidence, sections, settings
+        self._evidence, self._sections = evidence, sections
         self._network, self._note, self._planned = sections.network, note, planned
+        self.openings = Openings(evidence, sections, settings, planned)
 
     def switch(self, id: str) -> Switch:
         if id not in self._network.switch_index:
@@ -64,7 +65,7 @@ class Intake:
             self._moved(switch, was, known, report.position, arrival.now)
         overtaken = filed == "past" and value == "lockout" and was != "closed"
         if value in ("open", "lockout") and (overtaken or filed in ("changed", "same")):
-            self._opened(switch, known, held, report, arrival.now)
+            self.openings.hear(switch, known, held, report, _when(report, arrival.now), arrival.now)
 
     def record_position(self, id: str, position: Position, now: float) -> None:
         """What a crew has seen, which is no trip."""
@@ -78,7 +79,7 @@ class Intake:
         if was != position:
             self._moved(switch, was, known, position, now)
         if (known, position) == ("closed", "open") and switch.protective and switch.remote:
-            self.add(Opening(id, held, now, now, False, "by hand"))
+            self.openings.add(Opening(id, held, now, now, False, "by hand"))
 
     def indicator(self, id: str, report: m.Indicator, arrival: Arrival) -> None:
         self.switch(id)
@@ -259,73 +260,14 @@ class Intake:
             if opening.how == "unseen":
                 del evidence.openings[key]
         if position == "unknown" and known == "closed" and switch.protective and switch.remote:
-            self.add(Opening(switch.id, evidence.status[switch.id].held("closed"), now, now, False, "unseen"))
+            self.openings.add(Opening(switch.id, evidence.status[switch.id].held("closed"), now, now, False, "unseen"))
         value = evidence.status[switch.id].value
         if was is not None or value != ("closed" if switch.closed else "open"):
             self._note("field", f"{switch.id} is {position}{' and locked out' * (value == 'lockout')}")
             if self._planned(switch.id, position) is None:
                 self._surprise("status", switch.id, now)
         if position == "open" and self._planned(switch.id, position) is None:
-            self._withdraw_proofs(switch.id)
-
-    def _withdraw_proofs(self, switch: str) -> None:
-        """People may have opened it before the sections beyond it seemed to have supply."""
-        evidence = self._evidence
-        for table in (evidence.openings, evidence.disproved):
-            for key, opening in table.items():
-                if switch in opening.assumed:
-                    del table[key]
-                    evidence.openings[key] = replace(opening, proved=frozenset(), assumed=frozenset())
-
-    def _opened(self, switch: Switch, known: str | None, held: float, report: m.SwitchStatus, now: float) -> None:
-        """`known` is what it was before, and `held` when it last surely was."""
-        evidence, id = self._evidence, switch.id
-        openings, first = evidence.openings, known is None
-        key, last = next(evidence.openings_of(id), ("", None))
-        was_closed = known == "closed" or (first and switch.closed)
-        if not ((was_closed and switch.protective) or (report.lockout and known != "lockout")):
-            if last and report.cause and not was_closed and last.cause != report.cause:
-                openings.change(key, cause=report.cause)
-                evidence.changed = True
-            return
-        evidence.changed = True
-        live = self._planned(id, "open") if was_closed or id in evidence.commands else None
-        recent = last is not None and now < last.heard + self._settings.reclose_s + LATE_S
-        command = evidence.commands.get(id)
-        if command and command.step.action == "close":
-            held, last = max(held, command.first_sent), None
-        reclosing = last is not None and last.how == "by itself" and not (last.lockout or last.sighting)
-        if last and reclosing and live is None and (recent or not was_closed):  # its next shot, or its lockout
-            openings.change(key, heard=now, lockout=report.lockout, cause=report.cause, proved=frozenset())
-        elif last and recent and not was_closed:
-            openings.change(key, lockout=True, cause=report.cause or last.cause)
-        else:
-            how: How = "found" if first and not was_closed else "by itself"
-            how = how if live is None else "command" if command else "by hand"
-            # With no supply it cannot have tripped, and a plan's step is no switching off for good.
-            dead = live is False and (command is not None or not report.lockout or self._was_dark(switch, held))
-            cause = "command" if dead or (live is not None and report.cause == "operator") else report.cause
-            self.add(Opening(id, held, now, _when(report, now), report.lockout, how, cause, report.scan is not None))
-
-    def add_unheard_trips(self, now: float) -> None:
-        """With its source lost, a device recloses onto its fault and stays closed. Only its indicator tells."""
-        evidence = self._evidence
-        for id, point in evidence.indicator.rows.items():
-            if point.value != "fault" or now > (lit := point.spells[-1].first) + LIT_TOO_LONG_S:
-                continue
-            switch, status = self.switch(id), evidence.point("status", id)
-            has_opening = any(evidence.openings_of(id))
-            if switch.protective and status.value == "closed" and not has_opening and self._was_dark(switch, now):
-                self.add(Opening(id, lit - LATE_S, now, lit, False, "unheard"))
-
-    def _was_dark(self, switch: Switch, time: float) -> bool:
-        ends = self._sections.switch_ends[self._network.switch_index[switch.id]].tolist()
-        spells = (self._evidence.dark.get(self._sections.names[end]) for end in ends)
-        return all(spell is not None and spell.since <= time for spell in spells)
-
-    def add(self, opening: Opening) -> None:
-        self._evidence.openings[f"trip:{opening.switch}#{self._evidence.next_number()}"] = opening
-        self._evidence.changed = True
+            self.openings.withdraw_proofs(switch.id)
 
     def _surprise(self, kind: Kind, id: str, now: float) -> None:
         evidence = self._evidence

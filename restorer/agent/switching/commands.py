@@ -118,7 +118,8 @@ def _give_up_if_shown(state: AgentState, command: Command) -> None:
         heard = any(opening.heard > command.first_sent for _, opening in evidence.openings_of(name))
         if step.action == "close" and state.layout.switches[name].protective and not heard:
             # A device that stays locked out looks the same as one that closed onto a fault and tripped again.
-            state.intake.add(Opening(name, command.first_sent, state.now, command.first_sent, True, "closing"))
+            opening = Opening(name, command.first_sent, state.now, command.first_sent, True, "closing")
+            state.intake.openings.add(opening)
     _end(state, command, f"no confirmation of the command to {describe(step)}", lock=exhausted and not unknown)
 
 

@@ -53,8 +53,9 @@ def follow(state: AgentState, id: str) -> None:
     border = {switch for name in outage for switch, _ in layout.around[name]}
     moved = incident.moved | (border & (state.picture.positions.closed ^ layout.normally_closed))
     disputed = sorted(moved & state.picture.positions.disputed)
+    active = (cause for cause in state.causes_of(incident).values() if cause.state == "active")
     doubts = (
-        *(doubt for cause in state.causes_of(incident).values() if cause.state == "active" for doubt in cause.doubts),
+        *dict.fromkeys(doubt for cause in active for doubt in cause.doubts),
         *(f"{switch} reports closed, though it would feed the fault" for switch in disputed),
     )
     state.memory.incidents.change(

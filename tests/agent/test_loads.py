@@ -1,0 +1,138 @@
+"""How measurements scale the loads that plans are made for."""
+
+import pytest
+
+from tests.agent.rig import Rig, stamp
+from tests.support.grids import grid
+
+
+@pytest.mark.parametrize("reading", [{"p_kw": 3000}, {"current_a": 131}])
+def test_loads_follow_the_last_measurement_before_the_fault(reading):
+    # Feeder B has 2,000 kW in the model, and 1 A is about 23 kW.
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 1000})
+    rig.send("switch/CB-B/measurement", reading)
+    rig.send("switch/CB-A/measurement", {"p_kw": 2200})
+    rig.send("switch/CB-A/measurement", {"current_a": 4000})  # the fault's own current
+    rig.send("switch/CB-A/measurement", {"current_a": 0})
+    rig.wait(1)
+    rig.fault("A2", "CB-A")
+    scale = rig.plans["situation"]["load_scale"]
+    assert scale["B4"] == pytest.approx(1.5, rel=0.03) and scale["A3"] == pytest.approx(1, rel=0.03)
+    assert "close T3" not in rig.best  # B is full
+    assert any("model's loads were used for sections" in note and "C3" in note for note in rig.plans["notes"])
+
+
+@pytest.mark.parametrize("true_scale", [0.4, 0.8, 1.3])
+def test_the_scale_allows_for_losses_that_grow_with_the_square_of_the_load(true_scale):
+    # Two buses at 10 kV, by the closed form: the line's loss is r * s^2 / v^2, in MW, ohms and kV.
+    p, q, r, x = 2 * true_scale, 0.5 * true_scale, 2.0, 0.5
+    half = 50 - p * r - q * x
+    v_squared = half + (half**2 - (p**2 + q**2) * (r**2 + x**2)) ** 0.5
+    rig = Rig(network=grid("S1 -B1- a", {"a": 2000}, r_ohm=r, x_ohm=x))
+    rig.send("switch/B1/measurement", {"p_kw": 1000 * (p + r * (p**2 + q**2) / v_squared)})
+    rig.fault("a", "B1")
+    assert rig.plans["situation"]["load_scale"]["a"] == pytest.approx(true_scale, rel=0.003)
+
+
+def test_a_section_that_was_dark_at_the_last_measurement_takes_its_feeders_scale():
+    rig = Rig()
+    rig.status("S-B4", "open")
+    rig.send("switch/CB-B/measurement", {"p_kw": 1800})
+    rig.status("S-B4", "closed")
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B4"] == pytest.approx(1.2, rel=0.03)
+
+
+def test_measurements_outlive_a_restart():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 3000})
+    rig.restart()
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B4"] == pytest.approx(1.5, rel=0.03)
+
+
+def test_an_old_measurement_is_not_used_and_the_plans_say_so():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 3000})
+    rig.wait(3601)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"] == {}
+    assert "no measurement from before the fault: the model's loads were used" in rig.plans["notes"]
+
+
+def test_a_late_measurement_of_a_smaller_feeder_does_not_lower_the_load():
+    rig = Rig()
+    rig.status("S-A3", "open")
+    made = stamp(rig.now)
+    rig.wait(5)
+    rig.status("S-A3", "closed")
+    rig.send("switch/CB-A/measurement", {"p_kw": 1100, "time": made})  # of 2,200 kW
+    rig.wait(60)
+    rig.fault("A1", tripped="CB-A")
+    assert rig.state["load_scale"]["A4"] == 1
+
+
+def test_a_reading_taken_while_a_device_may_be_open_does_not_lower_the_load():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
+    rig.indicators({"R-B3": "fault"})
+    rig.send("switch/CB-B/measurement", {"p_kw": 900})
+    rig.indicators({"R-B3": "clear"})
+    rig.wait(60)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_waiting_plan_follows_the_load_of_the_neighbour_that_it_would_use():
+    text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 150}}  # room for 2,500 kW
+    rig = Rig("confirm", grid(text, {"b": 1000, "c": 1000}, change=change))
+    rig.send("switch/B2/measurement", {"p_kw": 1000})
+    rig.wait(5)
+    rig.fault("a", "B1")
+    assert rig.best == ["open s1", "close t"]
+    rig.wait(600)
+    rig.send("switch/B2/measurement", {"p_kw": 1800})
+    rig.wait(60)
+    assert rig.best == ["open s1"]
+
+
+@pytest.mark.parametrize("meanwhile", ["a closing is reported after its current", "a link is lost"])
+def test_a_current_of_a_larger_feeder_does_not_pass_for_growth(meanwhile):
+    rig = Rig()
+    rig.send("switch/CB-C/measurement", {"p_kw": 1800})
+    rig.status("S-A4", "open")
+    rig.wait(60)
+    rig.send("switch/CB-C/measurement", {"p_kw": 2200})
+    if meanwhile == "a link is lost":
+        rig.send("switch/T1/indicator", {"state": "failed", "unread": True})
+    else:
+        rig.status("T1", "closed")
+    rig.wait(5)
+    rig.send("switch/CB-C/measurement", {"p_kw": 1800 if meanwhile == "a link is lost" else 2200})
+    rig.wait(1)
+    rig.fault("B1", "CB-B")
+    assert rig.plans["situation"]["load_scale"]["C1"] == pytest.approx(1, abs=0.03)
+
+
+def test_a_feeder_that_looked_light_through_an_unheard_opening_is_not_planned_as_light():
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
+    rig.wait(60)
+    rig.send("switch/CB-B/measurement", {"p_kw": 1100})
+    rig.wait(5)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] < 0.6
+    rig.status("R-B3", "open", cause="operator")
+    rig.wait(2)
+    assert all(plans["situation"]["load_scale"]["B1"] > 0.97 for plans in rig.plan_sets.values())
+
+
+@pytest.mark.parametrize(("p_kw", "scale"), [(2400, 1.2), (1000, 1)])
+def test_a_measurement_that_seems_older_than_the_last_can_only_raise_the_load(p_kw, scale):
+    rig = Rig()
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000, "time": stamp(rig.now)})
+    rig.send("switch/CB-B/measurement", {"p_kw": p_kw, "time": stamp(rig.now - 20)})
+    rig.wait(5)
+    rig.fault("A2", "CB-A")
+    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(scale, abs=0.04)
