@@ -52,3 +52,34 @@ def test_load_that_was_switched_off_is_no_fault_and_is_not_restored(cause):
     rig.status("B1", "open", lockout=True, cause=cause)
     rig.wait(300)
     assert rig.state["incidents"] == [] and rig.commands == []
+
+
+@pytest.mark.parametrize("opened", ["before the fault", "while dark"])
+def test_an_operators_opening_holds_its_load_side_alone(opened):
+    rig = Rig("auto")
+    if opened == "before the fault":
+        rig.status("R-B3", "open", lockout=True, cause="operator")
+        rig.wait(300)
+    rig.fault("B1" if opened == "while dark" else "B2", "CB-B")
+    if opened == "while dark":
+        rig.ask("mode", mode="confirm")
+        rig.wait(60)
+        rig.status("R-B3", "closed")
+        rig.wait(60)
+        rig.status("R-B3", "open", cause="operator")
+    assert ("close CB-B" in rig.obey()) == (opened == "before the fault")
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    assert rig.approve() is None
+    rig.obey()
+    assert rig.agent.agent.state.dark_sections() == {"B3", "B4"} and "R-B3" not in rig.operated
+
+
+def test_an_operators_opening_holds_a_side_that_a_plan_had_fed_from_behind():
+    rig = Rig("auto", grid("S1 -B1- a -s1- b -R1- c -/t- d -B2- S2", dict.fromkeys("abcd", 100)))
+    rig.fault("a", "B1")
+    assert rig.obey() == ["open s1", "close t"]
+    rig.wait(5)
+    rig.status("R1", "open", cause="operator")
+    rig.wait(60)
+    assert rig.obey() == [] and rig.best == []

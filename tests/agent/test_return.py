@@ -1,9 +1,12 @@
 """Repairs, releases and the way back to normal."""
 
+from dataclasses import replace
+
 import pytest
 
+from restorer.agent.switching import returns
 from tests.agent.rig import Rig
-from tests.agent.test_execution import two_ties
+from tests.agent.test_execution import run_until, two_ties
 from tests.support.grids import grid
 
 
@@ -131,3 +134,34 @@ def test_a_fault_that_a_return_closes_onto_stays_one_incident(located):
         rig.fault("A4", id="f2")
     rig.wait(1)
     assert (rig.incident["id"], rig.incident["dark_kw"]) == (id, 2200)
+
+
+def test_a_return_goes_on_when_its_opening_is_confirmed_only_after_a_lost_link():
+    rig = two_ties()
+    rig.obey()
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    rig.approve()
+    tie = run_until(rig, "open t")
+    rig.dead.add(tie)
+    rig.send("link/lost", {"positions": [tie]})
+    rig.wait(30)
+    rig.dead.clear()
+    rig.status(tie, "open")
+    assert "c" in rig.incident["dark"]
+    rig.obey()
+    assert "c" not in rig.agent.agent.state.dark_sections()
+
+
+def test_a_return_that_has_reached_the_normal_state_does_not_go_back_to_that_before_the_fault():
+    rig = Rig("confirm")
+    rig.status("CB-B", "open", cause="command")
+    rig.status("T3", "closed")
+    rig.wait(60)
+    rig.fault("C3", "CB-C")
+    state = rig.agent.agent.state
+    incident = replace(state.memory.incidents[rig.incident["id"]], moved=frozenset({"CB-B", "T3"}), returning=True)
+    assert {"CB-B": True, "T3": False} in returns.targets(state, incident)
+    rig.status("T3", "open")
+    rig.status("CB-B", "closed")
+    assert returns.targets(state, incident) == ()

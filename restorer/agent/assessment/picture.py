@@ -48,8 +48,7 @@ class Picture:
     causes: dict[str, Cause] = field(default_factory=dict)
     tripped: set[str] = field(default_factory=set)  # open through their protection
     reclosing: set[str] = field(default_factory=set)  # open, and may yet close by themselves
-    switched_off: set[str] = field(default_factory=set)  # open on purpose, by their own word
-    shed: set[str] = field(default_factory=set)  # the sections that those have left dark
+    switched_off: set[str] = field(default_factory=set)  # open on purpose, by their own word, with a side dark
     unread: set[str] = field(default_factory=set)  # whose indicator or tag cannot be read
     marks: tuple[object, ...] = ()  # the tags, blocks, indicators and settings, which go into it as reported
     # What lets the evidence be boiled down, and what it lacks. These change with each answer, so they are not compared.
@@ -97,9 +96,8 @@ class _Drawing:
         picture, switch = self.picture, opening.switch
         is_open = switch not in picture.positions.closed
         if trip.finding == "no trip":
-            if is_open and opening.cause not in (None, "command") and (shed := self._dark_beside(switch)):
+            if is_open and opening.cause not in (None, "command") and self._dark_beside(switch):
                 picture.switched_off.add(switch)
-                picture.shed |= shed
             return
         fed = [section for tree in trip.sighting.trees for section, _, _ in tree if section not in opening.proved]
         may_reclose = opening.how == "by itself" and not opening.lockout

@@ -120,6 +120,8 @@ def _give_up_if_shown(state: AgentState, command: Command) -> None:
             # A device that stays locked out looks the same as one that closed onto a fault and tripped again.
             opening = Opening(name, command.first_sent, state.now, command.first_sent, True, "closing")
             state.intake.openings.add(opening)
+    if unknown:
+        progress.leave_unconfirmed(state, command.incident, step)
     _end(state, command, f"no confirmation of the command to {describe(step)}", lock=exhausted and not unknown)
 
 

@@ -166,6 +166,7 @@ def _merge(state: AgentState, into: str, other: str) -> None:
         cut_off=kept.cut_off | gone.cut_off | gone.outage,
         taken=kept.taken | gone.taken,
         moved=kept.moved | gone.moved,
+        unconfirmed=kept.unconfirmed | gone.unconfirmed,
         territory=None if kept.territory is None or gone.territory is None else kept.territory | gone.territory,
         load_scale=gone.load_scale | kept.load_scale,
         settings_before=gone.settings_before | kept.settings_before,
@@ -181,11 +182,14 @@ def _merge(state: AgentState, into: str, other: str) -> None:
 
 
 def _merge_returns(state: AgentState) -> None:
-    """Two returns that need the same switch could each wait for the other."""
+    """A return that needs the same switch as another, or as a restoration around its place, would wait for good."""
     kept: list[str] = []
     incidents = state.memory.incidents
-    for id in _oldest_first(state, {id for id, incident in incidents.rows.items() if incident.returning}):
-        if rival := next((other for other in kept if incidents[other].moved & incidents[id].moved), None):
+    restoring = _oldest_first(state, {id for id, incident in incidents.rows.items() if not incident.returning})
+    for id in _oldest_first(state, set(incidents.rows).difference(restoring)):
+        places = {section for cause in state.causes_of(incidents[id]).values() for section in cause.sections}
+        around = [other for other in restoring if places & incidents[other].outage]
+        if rival := next((other for other in (*around, *kept) if incidents[other].moved & incidents[id].moved), None):
             _merge(state, rival, id)
         else:
             kept.append(id)

@@ -35,6 +35,7 @@ class Incident:
     cut_off: frozenset[str] = frozenset()  # sections that its own steps have just made dark, about to join the outage
     taken: frozenset[str] = frozenset()  # the dark sections that had supply before its return began
     moved: frozenset[str] = frozenset()  # the switches that its return must put back
+    unconfirmed: frozenset[str] = frozenset()  # switches that it wanted open, and whose position is not known since
     settings_before: dict[str, float] = field(default_factory=dict)  # of the devices that its plans have set
     territory: frozenset[str] | None = None
     doubts: tuple[str, ...] = ()

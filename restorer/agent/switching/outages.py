@@ -12,7 +12,8 @@ def note_movements(state: AgentState, before: Positions) -> None:
     newly_dark = before.supply.keys() - after.supply.keys()
     for switch in sorted(before.closed ^ after.closed):
         opened = switch not in after.closed and switch not in state.picture.tripped
-        planners = state.planners_of(switch, "open") if opened else []
+        awaiting = [id for id, incident in incidents.rows.items() if switch in incident.unconfirmed]
+        planners = [*state.planners_of(switch, "open"), *awaiting] if opened else []
         starts = newly_dark.intersection(state.layout.ends[switch])
         cut_off = state.layout.reach(starts, lambda each, beyond: each in after.closed and beyond in newly_dark)
         if opened and not planners:
@@ -64,6 +65,7 @@ def follow(state: AgentState, id: str) -> None:
         cut_off=frozenset(),
         taken=incident.taken & outage,
         moved=moved,
+        unconfirmed=incident.unconfirmed & state.unknown(),
         doubts=doubts,
         basis=incident.basis if incident.running or doubts == incident.doubts else None,
     )
@@ -76,7 +78,8 @@ def _movers(state: AgentState, switch: str) -> list[Incident]:
     incidents, command = list(state.memory.incidents.rows.values()), state.evidence.commands.get(switch)
     stepping = [each for each in incidents if each.step and subject(each.step) == switch]
     commanding = [each for each in incidents if command and command.incident == each.id]
-    return commanding or stepping or [each for each in incidents if each.covers(switch)]
+    awaiting = [each for each in incidents if switch in each.unconfirmed]
+    return commanding or stepping or awaiting or [each for each in incidents if each.covers(switch)]
 
 
 def _outage(state: AgentState, incident: Incident) -> frozenset[str]:

@@ -32,9 +32,16 @@ def stop(state: AgentState, id: str, reason: str) -> None:
         state.memory.incidents.change(id, progress=stopped, basis=None)
         if incident.crew_called and isinstance(step := incident.step, Step):
             state.intake.lose("status", step.switch, state.now)
+            leave_unconfirmed(state, id, step)
             state.note("warning", f"call off the crew for {step.switch}, and record its position", id)
         state.note_order(f"plan {stopped.plan.id} stopped: {reason}", id, stopped)
         state.changed = True
+
+
+def leave_unconfirmed(state: AgentState, id: str, step: Step | SetPoint) -> None:
+    """If this opening turns out to be done, what it has left dark is the incident's to restore."""
+    if step.action == "open" and (incident := state.memory.incidents.get(id)):
+        state.memory.incidents.change(id, unconfirmed=incident.unconfirmed | {subject(step)})
 
 
 def set_back(state: AgentState, incident: Incident, reason: str) -> None:

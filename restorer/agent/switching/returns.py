@@ -26,7 +26,17 @@ def targets(state: AgentState, incident: Incident) -> tuple[dict[str, bool], ...
         {switch.id: state.was_closed(incident, switch.id) for switch in own},
     ]
     moves = [{id: closed for id, closed in each.items() if state.is_closed(id) != closed} for each in wanted]
-    return tuple(move for index, move in enumerate(moves) if move and move not in moves[:index])
+    # Once a state is reached, only supply is a reason to leave it for a less wanted one, or the two would alternate.
+    return tuple(
+        move
+        for index, move in enumerate(moves)
+        if move and move not in moves[:index] and (all(moves[:index]) or _gives_supply(state, move))
+    )
+
+
+def _gives_supply(state: AgentState, move: dict[str, bool]) -> bool:
+    where = state.picture.positions
+    return not state.layout.supply(where.closed ^ frozenset(move), where.lost_sources).keys() <= where.supply.keys()
 
 
 def is_over(state: AgentState, incident: Incident) -> bool:

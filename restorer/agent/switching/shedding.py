@@ -1,0 +1,29 @@
+"""The load that has been switched off on purpose, which no plan may give supply."""
+
+from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.state import AgentState
+
+
+def shed_sections(state: AgentState, incident: Incident) -> set[str]:
+    """What is dark beside each such switch, but for a side that the incident's fault has left dark instead."""
+    layout, where, off = state.layout, state.picture.positions, state.picture.switched_off
+    if not off:
+        return set()
+    before = frozenset(switch for switch in layout.switches if state.was_closed(incident, switch)) - off
+    fed_anyway = layout.supply(before, frozenset())
+    starts = (
+        end
+        for switch in off
+        for end in layout.ends[switch]
+        if state.is_dark(end) and (end not in fed_anyway or _may_have_fed_since(state, incident, switch))
+    )
+    joined = (where.closed | layout.normally_closed) - off
+    return layout.reach(starts, lambda switch, beyond: switch in joined and state.is_dark(beyond))
+
+
+def _may_have_fed_since(state: AgentState, incident: Incident, switch: str) -> bool:
+    """A plan may have turned the flow through it round, so that either side could be its load's."""
+    _, opening = next(state.evidence.openings_of(switch))
+    spells = (state.evidence.dark.get(end) for end in state.layout.ends[switch])
+    was_dark = all(spell and spell.until is None and spell.since <= opening.earliest for spell in spells)
+    return opening.earliest > incident.started and not was_dark
