@@ -1,7 +1,5 @@
 """Repairs, releases and the way back to normal."""
 
-from dataclasses import replace
-
 import pytest
 
 from restorer.agent.switching import returns
@@ -160,8 +158,8 @@ def test_a_return_that_has_reached_the_normal_state_does_not_go_back_to_that_bef
     rig.wait(60)
     rig.fault("C3", "CB-C")
     state = rig.agent.agent.state
-    incident = replace(state.memory.incidents[rig.incident["id"]], moved=frozenset({"CB-B", "T3"}), returning=True)
-    assert {"CB-B": True, "T3": False} in returns.targets(state, incident)
     rig.status("T3", "open")
     rig.status("CB-B", "closed")
-    assert returns.targets(state, incident) == ()
+
+    incident = state.memory.incidents.change(rig.incident["id"], moved=frozenset({"CB-B", "T3"}), returning=True)
+    assert incident.before == {"CB-B": "open", "T3": "closed"} and returns.targets(state, incident) == ({"CB-C": True},)

@@ -30,6 +30,7 @@ from tests.drills.troubles import Troubles
 ROUNDS = 6
 NETWORKS = {"tutorial": 55, "tutorial-winter": 15, "village": 25, "town": 5}
 LONGEST_FAILURE_S = 220
+CLEARING_UP_TRIES = 4
 
 
 @cache
@@ -124,6 +125,7 @@ class Episode:
             if not field.watch.snapshot.locks:
                 break
             field.operator.lift_locks()
+        self.clear_up()
         if not field.watch.incidents and troubles.move_back():
             self.come_to_rest()
         normal = not field.watch.incidents and np.array_equal(field.plant.closed, self.sections.normally_closed)
@@ -133,6 +135,24 @@ class Episode:
             field.scan()
             self.wait(25)
         return normal
+
+    def clear_up(self):
+        """All is repaired, so the operator does what each wait asks for. No load may then be dark for good."""
+        field = self.field
+        for _ in range(CLEARING_UP_TRIES):
+            if not field.watch.incidents or field.plant.live.all():
+                return
+            self.troubles.follow_remedies()
+            self.come_to_rest()
+        self.tally["rounds left dark"] += 1
+        print(
+            "DARK",
+            self.seed,
+            self.name,
+            int(field.clock.now_s),
+            [(i.phase, i.reason[:130], i.dark) for i in field.watch.incidents.values()],
+            flush=True,
+        )
 
     def failing_return(self):
         """A switch that the return must close is stuck. All that the return has moved by then can be moved back."""

@@ -134,6 +134,20 @@ class Troubles:
         if self.field.watch.incidents and self.field.scenario.control.approves_after_s:
             self._ask(t.ABORT, {"incident": self.rng.choice(sorted(self.field.watch.incidents))})
 
+    def follow_remedies(self):
+        """Enter the repairs that went unheard, release every zone, lift the locks and approve what is on offer."""
+        watch = self.field.watch
+        for incident in list(watch.incidents.values()):
+            for cause in incident.causes:
+                if (cause.kind, cause.state) == ("fault", "active"):
+                    self._ask(t.ENTER_FAULT, {"fault": cause.id, "active": False})
+            self._ask(t.RELEASE, {"incident": incident.id})
+        self.field.operator.lift_locks()
+        self.bench.run(self.field.clock.now_s + 2)
+        for id, plans in list(watch.plans.items()):
+            if plans.plans and plans.plans[0].steps:
+                self._ask(t.APPROVE, {"incident": id, "plan": plans.plans[0].id, "revision": plans.revision})
+
     def _ask(self, topic, fields, **more):
         self.field.history.log("people", f"the operator sends {topic.pattern} {fields | more}")
         self.field.operator.ask(topic, **fields, **more)

@@ -24,6 +24,7 @@ class PlanRequest:
     need_remote: bool = False  # the set must hold the best plan that needs no crew
     not_automatic: frozenset[str] = frozenset()  # and none of these switches
     before_return: Situation | None = None  # for a return: supply to give back first, if any can be
+    instead_of_return: Situation | None = None  # for a return: supply to give if there is no way back yet
     targets: tuple[dict[str, bool], ...] = ()  # for a return: the states to reach, the most wanted first
     resets: tuple[SetPoint, ...] = ()  # for a return: the settings to put back
     as_switched: Situation | None = None  # for a return: what a follow-up would start from
@@ -68,12 +69,13 @@ def answer(
         deliver(_noted(request, result if cancel and cancel.is_set() else _watched(planner, request, result)))
 
     try:
-        if request.before_return and (result := _before_return(planner, request, request.before_return, cancel)):
+        if result := _supply_first(planner, request, request.before_return, cancel):
             last(result)
             return
         plans = _return(planner, request) if request.targets else _restore(planner, request, first, cancel)
     except RestorerError as error:
-        last(no_plans(request, str(error)))
+        instead = _supply_first(planner, request, request.instead_of_return, cancel, str(error))
+        last(instead or no_plans(request, str(error)))
     else:
         last(PlanResult(request.incident, request.number, request.situation, plans, final=True))
 
@@ -124,14 +126,17 @@ def _watched(planner: Planner, request: PlanRequest, result: PlanResult) -> Plan
     return replace(result, plans=plans.model_copy(update={"outlook": outlook}), alarm_at=alarm_at)
 
 
-def _before_return(
-    planner: Planner, request: PlanRequest, situation: Situation, cancel: threading.Event | None
+def _supply_first(
+    planner: Planner, request: PlanRequest, situation: Situation | None, cancel: threading.Event | None, *why: str
 ) -> PlanResult | None:
+    if situation is None:
+        return None
     with contextlib.suppress(RestorerError):
         plans = _restore(planner, replace(request, situation=situation), None, cancel)
         # Without an operator, only what needs no crew can be done before the release.
         if any(plan.restored_kw > 0 and (plan.all_remote or not situation.faults) for plan in plans.plans):
-            plans = plans.model_copy(update={"notes": (*plans.notes, "this gives back supply; the way back follows")})
+            notes = (*plans.notes, *why, "this gives back supply; the way back follows")
+            plans = plans.model_copy(update={"notes": notes})
             return PlanResult(request.incident, request.number, situation, plans, final=True, before_return=True)
     return None
 

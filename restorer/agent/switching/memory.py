@@ -75,6 +75,11 @@ class Incident:
         """Its plans are the way back to normal. With every cause cleared, they may still give back supply first."""
         return self.returning and (self.plans is None or self.plans.purpose == "return")
 
+    @property
+    def ground(self) -> frozenset[str] | None:
+        """Its territory, and what it has moved. None is the whole network."""
+        return None if self.territory is None else self.territory | self.moved
+
     def covers(self, switch: str) -> bool:
         return self.territory is None or switch in self.territory or switch in self.moved
 

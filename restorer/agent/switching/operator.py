@@ -246,7 +246,8 @@ def _release(state: AgentState, request: m.Release) -> str:
             raise InputError(f"{cause} has not been cleared")
     for key in chosen:
         incidents.set_released(state, key, True)
-    if incident.returning and not (incident.plans_return or incident.running):
+    way_back = incident.plans_return and incident.plans and incident.plans.plans
+    if incident.returning and not (way_back or incident.running):
         state.memory.incidents.change(incident.id, basis=None)
     return f"released: {', '.join(map(str, chosen.values())) or 'nothing was held'}"
 

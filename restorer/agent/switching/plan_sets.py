@@ -118,7 +118,7 @@ def _ask(state: AgentState, id: str, situation: Situation) -> None:
     )
     if incident.returning:
         settings = sorted(incident.settings_before.items())
-        first = situations.before_return(state, incident)
+        first, instead = situations.before_return(state, incident), situations.instead_of_return(state, incident)
         request = replace(
             request,
             targets=returns.targets(state, incident) or ({},),
@@ -126,6 +126,7 @@ def _ask(state: AgentState, id: str, situation: Situation) -> None:
             as_switched=situations.as_switched(state, incident) if situation.at else None,
             released=all(cause.state != "cleared" for cause in state.causes_of(incident).values()),
             before_return=first and state.at_next_refresh(first),
+            instead_of_return=instead and state.at_next_refresh(instead),
         )
     state.output.requests.append(request)
 

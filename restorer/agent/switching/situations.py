@@ -43,8 +43,7 @@ def as_switched(state: AgentState, incident: Incident) -> Situation:
         return situation
     opened = {id for id in incident.moved if not state.is_closed(id) and id in state.layout.normally_closed}
     keep_dark = {*situation.keep_dark, *state.locations(incident.outage - incident.taken)}
-    territory = None if incident.territory is None else incident.territory | incident.moved
-    update = {"locked": situation.locked | opened, "keep_dark": tuple(sorted(keep_dark)), "territory": territory}
+    update = {"locked": situation.locked | opened, "keep_dark": tuple(sorted(keep_dark)), "territory": incident.ground}
     return situation.model_copy(update=update)
 
 
@@ -60,22 +59,30 @@ def before_return(state: AgentState, incident: Incident) -> Situation | None:
         return None
     situation, faults = present(state, incident), repaired & state.dark_sections()
     keep_dark = {*map(state.layout.section_at, situation.keep_dark), *(incident.outage - wanted)} - faults
-    territory = None if incident.territory is None else incident.territory | incident.moved
-    update = {"faults": state.locations(faults), "keep_dark": state.locations(keep_dark), "territory": territory}
+    update = {"faults": state.locations(faults), "keep_dark": state.locations(keep_dark), "territory": incident.ground}
     return situation.model_copy(update=update)
+
+
+def instead_of_return(state: AgentState, incident: Incident) -> Situation | None:
+    """Once all is released, a way back that is barred is no reason to leave load dark."""
+    causes = state.causes_of(incident).values()
+    if not (incident.returning and incident.outage) or any(c.state not in ("released", "explained") for c in causes):
+        return None
+    return present(state, incident).model_copy(update={"territory": incident.ground})
 
 
 def of_its_plans(state: AgentState, incident: Incident) -> Situation:
     if incident.plans and incident.plans.purpose == "follow_up":
         return as_switched(state, incident)
-    first = before_return(state, incident) if incident.returning and not incident.plans_return else None
-    return first or present(state, incident)
+    if incident.returning and not incident.plans_return:
+        return instead_of_return(state, incident) or before_return(state, incident) or present(state, incident)
+    return present(state, incident)
 
 
 def essentials(state: AgentState, incident: Incident, situation: Situation) -> Situation:
     """The part of a situation whose change makes plans stale. A running plan keeps to the ground that it started on."""
     layout = state.layout
-    ground = incident.territory if incident.territory is None else incident.territory | incident.moved
+    ground = incident.ground
     if incident.running and incident.basis is not None:
         ground = incident.basis.territory
     if ground is None:
