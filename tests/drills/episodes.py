@@ -140,19 +140,17 @@ class Episode:
         """All is repaired, so the operator does what each wait asks for. No load may then be dark for good."""
         field = self.field
         for _ in range(CLEARING_UP_TRIES):
-            if not field.watch.incidents or field.plant.live.all():
+            if not any(incident.dark for incident in field.watch.incidents.values()):
                 return
             self.troubles.follow_remedies()
             self.come_to_rest()
-        self.tally["rounds left dark"] += 1
-        print(
-            "DARK",
-            self.seed,
-            self.name,
-            int(field.clock.now_s),
-            [(i.phase, i.reason[:130], i.dark) for i in field.watch.incidents.values()],
-            flush=True,
+        # Only what an excused operation has left behind, or a limit that cold load breaks, may stand in the way.
+        limited = self.planner.network.cold_load and all(
+            "limit" in incident.reason for incident in field.watch.incidents.values() if incident.dark
         )
+        left = any(incident.dark for incident in field.watch.incidents.values())
+        self.expect(not left or limited or field.judge.excused, "load stays dark after every repair and release")
+        self.tally[f"rounds left dark {'by cold load' if limited else 'after an excused operation'}"] += left
 
     def failing_return(self):
         """A switch that the return must close is stuck. All that the return has moved by then can be moved back."""

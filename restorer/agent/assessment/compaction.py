@@ -46,6 +46,8 @@ def compact(
             complete = not trip.wants and now > opening.heard + _SURVEY_KEPT_AFTER_S and opening.how != "unseen"
             if opening.sighting or complete:
                 evidence.openings.change(key, sighting=trip.sighting)
+        elif trip.finding == "no trip" and proved:
+            evidence.openings.change(key, proved=proved, assumed=assumed)
     for key, opening in evidence.disproved.items():
         if opening.switch not in where.lockouts:
             del evidence.disproved[key]

@@ -48,7 +48,7 @@ class Picture:
     causes: dict[str, Cause] = field(default_factory=dict)
     tripped: set[str] = field(default_factory=set)  # open through their protection
     reclosing: set[str] = field(default_factory=set)  # open, and may yet close by themselves
-    switched_off: set[str] = field(default_factory=set)  # open on purpose, by their own word, with a side dark
+    switched_off: dict[str, set[str]] = field(default_factory=dict)  # open on purpose: the sides that it may keep dark
     unread: set[str] = field(default_factory=set)  # whose indicator or tag cannot be read
     marks: tuple[object, ...] = ()  # the tags, blocks, indicators and settings, which go into it as reported
     # What lets the evidence be boiled down, and what it lacks. These change with each answer, so they are not compared.
@@ -96,8 +96,8 @@ class _Drawing:
         picture, switch = self.picture, opening.switch
         is_open = switch not in picture.positions.closed
         if trip.finding == "no trip":
-            if is_open and opening.cause not in (None, "command") and self._dark_beside(switch):
-                picture.switched_off.add(switch)
+            if is_open and opening.cause not in (None, "command"):
+                self._add_switching_off(key, opening)
             return
         fed = [section for tree in trip.sighting.trees for section, _, _ in tree if section not in opening.proved]
         may_reclose = opening.how == "by itself" and not opening.lockout
@@ -136,6 +136,13 @@ class _Drawing:
                 "trip", switch, opening.at, state, dark, None, trip.zone.doubts, trip.zone.explained_by, roots
             )
         picture.causes[key] = cause
+
+    def _add_switching_off(self, key: str, opening: Opening) -> None:
+        """A side that has had supply since is not dark by this opening, whatever has become of it."""
+        ends = set(self._layout.ends[opening.switch]) - opening.proved
+        self.picture.proved[key] = {end for end in ends if self._is_proved(end, opening.heard, ask=True)}
+        if dark := ends - self._supply.keys():
+            self.picture.switched_off[opening.switch] = dark
 
     def _add_unconfirmed_closings(self) -> None:
         """A device that stays locked out may have missed its command, or have closed onto a fault and tripped again."""

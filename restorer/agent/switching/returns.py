@@ -16,7 +16,7 @@ def turn(state: AgentState, id: str, returning: bool) -> None:
 def targets(state: AgentState, incident: Incident) -> tuple[dict[str, bool], ...]:
     """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
     others = {id for other in state.memory.incidents.rows.values() if other.id != incident.id for id in other.moved}
-    left_alone = _in_use(state) | state.picture.switched_off
+    left_alone = _in_use(state).union(state.picture.switched_off, left_to_people(state))
     switches = [switch for switch in state.network.switches if switch.id not in left_alone]
     own = [switch for switch in switches if switch.id in incident.moved]
     near = [s for s in switches if s.id in incident.moved or (incident.covers(s.id) and s.id not in others)]
@@ -44,7 +44,7 @@ def is_over(state: AgentState, incident: Incident) -> bool:
     commanded = any(command.incident == incident.id for command in state.evidence.commands.rows.values())
     if not incident.returning or incident.running or commanded or "pending" in states or end_due(state, incident):
         return False
-    own = (incident.moved if incident.outage else incident.moved - _in_use(state)) - state.picture.switched_off
+    own = incident.moved.difference(state.picture.switched_off, () if incident.outage else _in_use(state))
     normal = all(state.is_closed(id) == (id in state.layout.normally_closed) for id in own)
     if incident.outage:  # dark in the normal state too, so only a release can say that the work is done
         return normal and "cleared" not in states
@@ -54,6 +54,13 @@ def is_over(state: AgentState, incident: Incident) -> bool:
 def end_due(state: AgentState, incident: Incident) -> float | None:
     """The last closing may trip a device at once, and the incident is then not over."""
     return incident.read_from if incident.returning and state.now < incident.read_from else None
+
+
+def left_to_people(state: AgentState) -> set[str]:
+    """The open switches beside load that is dark through no incident. It may have been switched off for a reason."""
+    outages = (incident.outage for incident in state.memory.incidents.rows.values())
+    dark = state.layout.usual.keys() & state.dark_sections().difference(*outages)
+    return {switch for section in dark for switch, _ in state.layout.around[section] if not state.is_closed(switch)}
 
 
 def _in_use(state: AgentState) -> set[str]:

@@ -9,15 +9,15 @@ def shed_sections(state: AgentState, incident: Incident) -> set[str]:
     layout, where, off = state.layout, state.picture.positions, state.picture.switched_off
     if not off:
         return set()
-    before = frozenset(switch for switch in layout.switches if state.was_closed(incident, switch)) - off
+    before = frozenset(switch for switch in layout.switches if state.was_closed(incident, switch)).difference(off)
     fed_anyway = layout.supply(before, frozenset())
     starts = (
         end
-        for switch in off
-        for end in layout.ends[switch]
-        if state.is_dark(end) and (end not in fed_anyway or _may_have_fed_since(state, incident, switch))
+        for switch, ends in off.items()
+        for end in ends
+        if end not in fed_anyway or _may_have_fed_since(state, incident, switch)
     )
-    joined = (where.closed | layout.normally_closed) - off
+    joined = (where.closed | layout.normally_closed).difference(off)
     return layout.reach(starts, lambda switch, beyond: switch in joined and state.is_dark(beyond))
 
 

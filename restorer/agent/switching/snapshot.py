@@ -1,7 +1,7 @@
 """What the agent believes and is waiting for, as the console shows it."""
 
 from restorer.agent.evidence.records import describe, subject
-from restorer.agent.switching import execution, interlock, lookahead, operator, watch
+from restorer.agent.switching import execution, interlock, lookahead, operator, returns, watch
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.plans import Plan
@@ -118,6 +118,9 @@ def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | Non
             return "restored", isolated, "report the work as over once it is, then release the section"
         return "restored", _what_stays_dark(best), "release the section once it is repaired"
     if not best.steps and not interlock.crews_are_clear(execution.propose(state, incident, best, approved=True)):
+        if left := sorted(incident.moved & state.layout.normally_closed & returns.left_to_people(state)):
+            reason = f"{', '.join(left)} stays open: the load beyond did not lose supply through an incident"
+            return waiting, reason, "have it closed once that is safe"
         return waiting, "what is left to put back is in use by another incident", "nothing: it ends with that one"
     return (waiting, wait, remedy) if wait else (waiting, *_why_not_running(state, incident, best))
 
