@@ -138,19 +138,17 @@ class Episode:
 
     def clear_up(self):
         """All is repaired, so the operator does what each wait asks for. No load may then be dark for good."""
-        field = self.field
         for _ in range(CLEARING_UP_TRIES):
-            if not any(incident.dark for incident in field.watch.incidents.values()):
-                return
-            self.troubles.follow_remedies()
-            self.come_to_rest()
-        # Only what an excused operation has left behind, or a limit that cold load breaks, may stand in the way.
-        limited = self.planner.network.cold_load and all(
-            "limit" in incident.reason for incident in field.watch.incidents.values() if incident.dark
-        )
-        left = any(incident.dark for incident in field.watch.incidents.values())
-        self.expect(not left or limited or field.judge.excused, "load stays dark after every repair and release")
-        self.tally[f"rounds left dark {'by cold load' if limited else 'after an excused operation'}"] += left
+            if self.with_dark_load():
+                self.troubles.follow_remedies()
+                self.come_to_rest()
+        if left := self.with_dark_load():
+            cold = self.planner.network.cold_load and all("limit" in incident.reason for incident in left)
+            self.expect(cold or self.field.judge.excused, "load stays dark after every repair and release")
+            self.tally[f"rounds left dark {'by cold load' if cold else 'after an excused operation'}"] += 1
+
+    def with_dark_load(self):
+        return [each for each in self.field.watch.incidents.values() if set(each.dark) - self.troubles.switched_off]
 
     def failing_return(self):
         """A switch that the return must close is stuck. All that the return has moved by then can be moved back."""

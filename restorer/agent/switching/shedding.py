@@ -6,7 +6,7 @@ from restorer.agent.switching.state import AgentState
 
 def shed_sections(state: AgentState, incident: Incident) -> set[str]:
     """What is dark beside each such switch, but for a side that the incident's fault has left dark instead."""
-    layout, where, off = state.layout, state.picture.positions, state.picture.switched_off
+    layout, off = state.layout, state.picture.switched_off
     if not off:
         return set()
     before = frozenset(switch for switch in layout.switches if state.was_closed(incident, switch)).difference(off)
@@ -17,8 +17,13 @@ def shed_sections(state: AgentState, incident: Incident) -> set[str]:
         for end in ends
         if end not in fed_anyway or _may_have_fed_since(state, incident, switch)
     )
-    joined = (where.closed | layout.normally_closed).difference(off)
-    return layout.reach(starts, lambda switch, beyond: switch in joined and state.is_dark(beyond))
+
+    def goes_with_it(switch: str, beyond: str) -> bool:
+        return state.is_closed(switch) or (
+            switch in layout.normally_closed and state.is_dark(beyond) and beyond not in fed_anyway
+        )
+
+    return layout.reach(starts, goes_with_it)
 
 
 def _may_have_fed_since(state: AgentState, incident: Incident, switch: str) -> bool:
