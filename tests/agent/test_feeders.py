@@ -83,3 +83,25 @@ def test_an_operators_opening_holds_a_side_that_a_plan_had_fed_from_behind():
     rig.status("R1", "open", cause="operator")
     rig.wait(60)
     assert rig.obey() == [] and rig.best == []
+
+
+def test_a_breaker_that_people_opened_to_move_an_open_point_holds_nothing():
+    rig = Rig("auto")
+    rig.status("CB-B", "open", cause="operator")
+    rig.status("T3", "closed")
+    rig.wait(5)
+    rig.fault("A1", "CB-A")
+    rig.obey()
+    assert "B1" not in rig.incident["dark"]
+
+
+def test_a_return_does_what_it_can_beside_load_that_people_switched_off_and_says_what_is_left():
+    rig = Rig("auto")
+    rig.fault("A3", "CB-A")
+    rig.obey()
+    rig.wait(300)
+    rig.status("CB-A", "open", cause="operator")
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    assert rig.approve() is None and rig.obey() == ["close S-A4"]
+    assert rig.incident["reason"].startswith("CB-A stays open") and rig.incident["dark"] == []

@@ -163,3 +163,16 @@ def test_a_return_that_has_reached_the_normal_state_does_not_go_back_to_that_bef
 
     incident = state.memory.incidents.change(rig.incident["id"], moved=frozenset({"CB-B", "T3"}), returning=True)
     assert incident.before == {"CB-B": "open", "T3": "closed"} and returns.targets(state, incident) == ({"CB-C": True},)
+
+
+def test_a_released_section_gets_supply_by_a_tie_while_the_way_back_is_barred():
+    rig = Rig("auto")
+    rig.fault("A4", "CB-A")
+    rig.obey()
+    rig.ask("tag", switch="S-A4", active=True)
+    rig.send("fault/f1", {"active": False})
+    assert rig.plans["plans"] == []
+    rig.ask("release", incident=rig.incident["id"])
+    assert rig.obey() == [] and rig.approve() is None and rig.obey() == ["close T1"]
+    rig.ask("tag", switch="S-A4", active=False)
+    assert rig.approve() is None and rig.obey() == ["open T1", "close S-A4"] and rig.plan_sets == {}

@@ -138,17 +138,19 @@ class Episode:
 
     def clear_up(self):
         """All is repaired, so the operator does what each wait asks for. No load may then be dark for good."""
+        watch = self.field.watch
         for _ in range(CLEARING_UP_TRIES):
-            if self.with_dark_load():
+            if any(incident.dark for incident in watch.incidents.values()):
                 self.troubles.follow_remedies()
                 self.come_to_rest()
-        if left := self.with_dark_load():
-            cold = self.planner.network.cold_load and all("limit" in incident.reason for incident in left)
-            self.expect(cold or self.field.judge.excused, "load stays dark after every repair and release")
-            self.tally[f"rounds left dark {'by cold load' if cold else 'after an excused operation'}"] += 1
-
-    def with_dark_load(self):
-        return [each for each in self.field.watch.incidents.values() if set(each.dark) - self.troubles.switched_off]
+        for incident in (each for each in watch.incidents.values() if each.dark):
+            excuses = {
+                "by cold load": self.planner.network.cold_load and "limit" in incident.reason,
+                "behind a device that people opened": self.troubles.left_a_device_open_beside(incident.dark),
+                "after an excused operation": self.field.judge.excused,
+            }
+            self.expect(any(excuses.values()), "load stays dark after every repair and release")
+            self.tally[f"left dark {next(why for why, holds in excuses.items() if holds)}"] += 1
 
     def failing_return(self):
         """A switch that the return must close is stuck. All that the return has moved by then can be moved back."""

@@ -16,7 +16,6 @@ class Troubles:
         self.breakers = [switch.id for switch in self.network.switches if switch.kind == "breaker" and switch.remote]
         self.asked = []  # what the operator has put on, and must take off
         self.moved = set()  # by people in the field
-        self.switched_off = set()  # the sections that they have left dark
 
     def script(self):
         rng = self.rng
@@ -83,9 +82,7 @@ class Troubles:
         plant = self.field.plant
         live = np.flatnonzero(plant.closed & plant.live[self.sections.switch_ends].all(axis=1)).tolist()
         if live and self.rng.random() < 0.4:
-            was_live = plant.live.copy()
             self._move(self.rng.choice(live), False)
-            self.switched_off.update(self.sections.names[i] for i in np.flatnonzero(was_live & ~plant.live))
 
     def move_open_point(self):
         """Someone transfers live load within limits, with manual switches too."""
@@ -107,9 +104,14 @@ class Troubles:
         abnormal = self.field.plant.closed != self.sections.normally_closed
         return bool(self.field.equipment.shed or abnormal[list(self.moved)].any())
 
+    def left_a_device_open_beside(self, dark):
+        """It said that it was opened on purpose, so the agent must leave its load off."""
+        opened = (i for i in self.moved if self.network.switches[i].protective and not self.field.plant.closed[i])
+        return any(self.sections.names[end] in dark for i in opened for end in self.sections.switch_ends[i])
+
     def move_back(self):
         """With no incident open, people who have switched put the network back to normal. True if any had."""
-        had, self.moved, self.switched_off = bool(self.moved), set(), set()
+        had, self.moved = bool(self.moved), set()
         for closed in (False, True) if had else ():
             normal = self.sections.normally_closed
             for switch in np.flatnonzero((self.field.plant.closed != closed) & (normal == closed)).tolist():

@@ -1,6 +1,7 @@
 """The way back to normal: when it begins, where it leads, and when it is over."""
 
 from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.shedding import shed_sections
 from restorer.agent.switching.state import AgentState
 
 
@@ -16,7 +17,7 @@ def turn(state: AgentState, id: str, returning: bool) -> None:
 def targets(state: AgentState, incident: Incident) -> tuple[dict[str, bool], ...]:
     """Where a return may lead: all normal nearby, its own switches normal, or those as they were before the fault."""
     others = {id for other in state.memory.incidents.rows.values() if other.id != incident.id for id in other.moved}
-    left_alone = _in_use(state).union(state.picture.switched_off, left_to_people(state))
+    left_alone = _in_use(state).union(state.picture.switched_off, left_to_people(state, incident))
     switches = [switch for switch in state.network.switches if switch.id not in left_alone]
     own = [switch for switch in switches if switch.id in incident.moved]
     near = [s for s in switches if s.id in incident.moved or (incident.covers(s.id) and s.id not in others)]
@@ -56,10 +57,10 @@ def end_due(state: AgentState, incident: Incident) -> float | None:
     return incident.read_from if incident.returning and state.now < incident.read_from else None
 
 
-def left_to_people(state: AgentState) -> set[str]:
-    """The open switches beside load that is dark through no incident. It may have been switched off for a reason."""
-    outages = (incident.outage for incident in state.memory.incidents.rows.values())
-    dark = state.layout.usual.keys() & state.dark_sections().difference(*outages)
+def left_to_people(state: AgentState, incident: Incident) -> set[str]:
+    """The open switches beside load that was shed, or is dark through no incident, perhaps for a good reason."""
+    outages = (each.outage for each in state.memory.incidents.rows.values())
+    dark = state.layout.usual.keys() & state.dark_sections().difference(*outages) | shed_sections(state, incident)
     return {switch for section in dark for switch, _ in state.layout.around[section] if not state.is_closed(switch)}
 
 

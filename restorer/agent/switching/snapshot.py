@@ -106,6 +106,9 @@ def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | Non
     if plans is None or not plans.final:
         return "planning", "planning", None
     waiting: Phase = "returning" if incident.plans_return else "waiting"
+    if incident.returning and not any(plan.steps for plan in plans.plans) and (left := _left_open(state, incident)):
+        reason = f"{', '.join(left)} stays open: the load beyond was switched off, not lost to a fault"
+        return waiting, reason, "have it closed once that is safe"
     if not plans.plans:
         return waiting, plans.notes[-1], "lift the lock or tag that is in the way, or switch by hand"
     best = plans.plans[0]
@@ -118,11 +121,16 @@ def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | Non
             return "restored", isolated, "report the work as over once it is, then release the section"
         return "restored", _what_stays_dark(best), "release the section once it is repaired"
     if not best.steps and not interlock.crews_are_clear(execution.propose(state, incident, best, approved=True)):
-        if left := sorted(incident.moved & state.layout.normally_closed & returns.left_to_people(state)):
-            reason = f"{', '.join(left)} stays open: the load beyond did not lose supply through an incident"
-            return waiting, reason, "have it closed once that is safe"
         return waiting, "what is left to put back is in use by another incident", "nothing: it ends with that one"
     return (waiting, wait, remedy) if wait else (waiting, *_why_not_running(state, incident, best))
+
+
+def _left_open(state: AgentState, incident: Incident) -> list[str]:
+    """By people, in the way of a return that needs no more release."""
+    if any(cause.state == "cleared" for cause in state.causes_of(incident).values()):
+        return []
+    left = incident.moved & state.layout.normally_closed & returns.left_to_people(state, incident)
+    return sorted(left.intersection(state.picture.switched_off) or left)
 
 
 def _why_not_running(state: AgentState, incident: Incident, best: Plan) -> tuple[str, str | None]:
