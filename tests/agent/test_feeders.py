@@ -100,8 +100,8 @@ def test_a_return_does_what_it_can_beside_load_that_people_switched_off_and_says
     rig.fault("A3", "CB-A")
     rig.obey()
     rig.wait(300)
-    rig.status("CB-A", "open", cause="operator")
+    rig.status("S-C4", "open")
     rig.send("fault/f1", {"active": False})
     rig.ask("release", incident=rig.incident["id"])
-    assert rig.approve() is None and rig.obey() == ["close S-A4"]
-    assert rig.incident["reason"].startswith("CB-A stays open") and rig.incident["dark"] == []
+    assert rig.approve() is None and sorted(rig.obey()) == ["close S-A3", "close S-A4", "open T1"]
+    assert rig.incident["reason"].startswith("S-C4 stays open") and rig.incident["dark"] == []

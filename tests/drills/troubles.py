@@ -140,8 +140,11 @@ class Troubles:
             self._ask(t.ABORT, {"incident": self.rng.choice(sorted(self.field.watch.incidents))})
 
     def follow_remedies(self):
-        """Enter the repairs that went unheard, release every zone, lift the locks and approve what is on offer."""
+        """Enter the positions and repairs that went unheard, release all, lift the locks and approve a plan."""
         watch = self.field.watch
+        for switch in [id for id, position in watch.snapshot.switches.items() if position == "unknown"]:
+            closed = self.field.plant.closed[self.network.switch_index[switch]]
+            self._ask(t.RECORD_POSITION, {"switch": switch, "position": "closed" if closed else "open"})
         for incident in list(watch.incidents.values()):
             for cause in incident.causes:
                 if (cause.kind, cause.state) == ("fault", "active"):

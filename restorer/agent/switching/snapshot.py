@@ -110,7 +110,9 @@ def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | Non
         reason = f"{', '.join(left)} stays open: the load beyond was switched off, not lost to a fault"
         return waiting, reason, "have it closed once that is safe"
     if not plans.plans:
-        return waiting, plans.notes[-1], "lift the lock or tag that is in the way, or switch by hand"
+        unknown = sorted(filter(incident.covers, state.unknown()))
+        remedy = f"record the position of {', '.join(unknown[:5])}" if unknown else "lift the lock or tag in the way"
+        return waiting, plans.notes[-1], f"{remedy}, or switch by hand"
     best = plans.plans[0]
     if not best.steps and not incident.returning:
         if incident.doubts:
