@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.agent.rig import Rig
+from tests.agent.rig import Rig, with_indicators
 from tests.agent.test_execution import LOADS, TWO_TIES
 from tests.support.grids import grid
 
@@ -105,3 +105,17 @@ def test_a_return_does_what_it_can_beside_load_that_people_switched_off_and_says
     rig.ask("release", incident=rig.incident["id"])
     assert rig.approve() is None and sorted(rig.obey()) == ["close S-A3", "close S-A4", "open T1"]
     assert rig.incident["reason"].startswith("S-C4 stays open") and rig.incident["dark"] == []
+
+
+def test_shedding_is_over_once_its_breaker_has_been_closed_onto_a_fault():
+    rig = with_indicators()
+    rig.status("CB-A", "open", lockout=True, cause="under_frequency")
+    rig.wait(100)
+    rig.indicators({"CB-A": "fault"})
+    rig.silent = True
+    rig.status("CB-A", "closed")
+    rig.status("CB-A", "open", lockout=True)
+    rig.silent = False
+    rig.fault("A1")
+    rig.wait(10)
+    assert "close T1" in rig.obey()

@@ -96,7 +96,8 @@ class _Drawing:
         picture, switch = self.picture, opening.switch
         is_open = switch not in picture.positions.closed
         if trip.finding == "no trip":
-            if is_open and opening.cause not in (None, "command"):
+            latest, _ = next(self._evidence.openings_of(switch))
+            if is_open and key == latest and opening.cause not in (None, "command"):
                 self._add_switching_off(key, opening)
             return
         fed = [section for tree in trip.sighting.trees for section, _, _ in tree if section not in opening.proved]
