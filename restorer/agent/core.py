@@ -199,8 +199,6 @@ class Agent:
                 state.intake.openings.add_unheard_trips(state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:
                 state.loads.forget_topology(state.now)
-                if state.picture.positions.closed - old.positions.closed:
-                    state.loads.forget_since(state.now - state.settings.settle_s)
                 outages.note_movements(state, old.positions)
             for switch in sorted(state.picture.positions.inferred - old.positions.inferred):
                 state.note("field", f"{switch} is taken to have tripped for a located fault")

@@ -72,6 +72,11 @@ class Rig:
         data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         self._keep(self.agent.receive(Message(self.prefix + topic, data, retain), self.now))
 
+    def together(self, reports):
+        """All in one turn."""
+        messages = [Message(self.prefix + topic, json.dumps(payload).encode()) for topic, payload in reports]
+        self._keep(self.agent.advance(self.now, messages))
+
     def status(self, switch, position, **more):
         self.send(f"switch/{switch}/status", {"position": position, **more})
 

@@ -112,10 +112,8 @@ def test_shedding_is_over_once_its_breaker_has_been_closed_onto_a_fault():
     rig.status("CB-A", "open", lockout=True, cause="under_frequency")
     rig.wait(100)
     rig.indicators({"CB-A": "fault"})
-    rig.silent = True
-    rig.status("CB-A", "closed")
-    rig.status("CB-A", "open", lockout=True)
-    rig.silent = False
+    rig.set("CB-A", "status", position="open", lockout=True)
+    rig.together([("switch/CB-A/status", each) for each in ({"position": "closed"}, rig.points["CB-A", "status"])])
     rig.fault("A1")
     rig.wait(10)
     assert "close T1" in rig.obey()

@@ -136,3 +136,22 @@ def test_a_measurement_that_seems_older_than_the_last_can_only_raise_the_load(p_
     rig.wait(5)
     rig.fault("A2", "CB-A")
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(scale, abs=0.04)
+
+
+@pytest.mark.parametrize("late", ["S-A3", "T3"])
+@pytest.mark.parametrize("fault_first", [False, True])
+def test_load_that_people_have_moved_is_not_counted_twice_when_one_report_is_late(late, fault_first):
+    """It would seem to overload B, and plans could then inherit that."""
+    rig, moves = Rig(), {"S-A3": "open", "T3": "closed"}
+    rig.send("switch/CB-B/measurement", {"p_kw": 2000})
+    rig.wait(60)
+    rig.status(*next(move for move in moves.items() if move[0] != late))
+    rig.set(late, "status", position="closed" if late == "S-A3" else "open")
+    rig.wait(1)
+    rig.send("switch/CB-B/measurement", {"p_kw": 3100})
+    rig.wait(5)
+    news = [lambda: rig.status(late, moves[late]), lambda: rig.fault("C1", "CB-C")]
+    for hear in news[:: -1 if fault_first else 1]:
+        hear()
+        rig.wait(2)
+    assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)

@@ -63,10 +63,13 @@ class Loads:
         self.settled.clear()
         self.doubt_until(now)
 
-    def forget_since(self, time: float) -> None:
-        """The current through a new closing may be heard of before the closing is, and would pass for growth."""
+    def forget_since(self, time: float, ends: Collection[str]) -> None:
+        """A switch with these ends may have been closed since then, and its current would pass for growth.
+
+        Too much load is not safe either: a limit that it seems to break would count as inherited.
+        """
         for samples in self._samples.values():
-            while len(samples) > 1 and samples[-1].at > time:
+            while len(samples) > 1 and samples[-1].at > time and any(end in samples[-1].sections for end in ends):
                 samples.pop()
 
     def doubt_since(self, time: float, ends: Collection[str]) -> None:
@@ -180,7 +183,7 @@ class Loads:
             return None
         members = self._beyond(switch, closed, [int(sections.of_source[source])])
         load_kw, generation_kw = float(sections.net_kw[members].sum()), float(self._generation_kw[members].sum())
-        if load_kw <= 0:
+        if load_kw <= 0 or self._is_in_a_loop(members, closed):
             return None
         network = sections.network
         kv = network.buses[network.bus_index[network.switches[switch].from_bus]].kv
@@ -195,6 +198,13 @@ class Loads:
                 if len(amps) and amps.max() > 0:
                     kw_per_a = load_kw * (1 + loss_share) / float(amps.max())
         return _Feeder(tuple(sections.names[s] for s in members), members, load_kw, loss_share, kw_per_a)
+
+    def _is_in_a_loop(self, members: list[int], closed: Bools) -> bool:
+        """More than one way leads in, as when an opening is yet to be heard of. A meter then shows an unknown share."""
+        ends = self._sections.switch_ends[closed]
+        inside = np.isin(ends, members)
+        ways_in = np.unique(np.sort(ends[inside[:, 0] != inside[:, 1]], axis=1), axis=0)
+        return len(ways_in) > 1 or not set(members).isdisjoint(self._sections.of_source.tolist())
 
     def _flow(self, source: int, closed: Bools, loaded: list[int]) -> Flow | None:
         """With load on these sections alone."""
