@@ -4,6 +4,7 @@ import pytest
 
 from tests.agent.rig import Rig, with_indicators
 from tests.agent.test_execution import LOADS, TWO_TIES
+from tests.agent.test_execution import run_until
 from tests.support.grids import grid
 
 
@@ -117,3 +118,18 @@ def test_shedding_is_over_once_its_breaker_has_been_closed_onto_a_fault():
     rig.fault("A1")
     rig.wait(10)
     assert "close T1" in rig.obey()
+
+
+def test_shed_load_stays_off_when_an_opening_parts_it_from_its_breaker():
+    rig = Rig("auto")
+    rig.fault("A3", "CB-A")
+    run_until(rig, "close T1")
+    rig.set("T1", "status", position="closed")
+    rig.set("CB-C", "status", position="open", cause="under_frequency")
+    rig.together([(f"switch/{switch}/status", rig.points[switch, "status"]) for switch in ("T1", "CB-C")])
+    rig.wait(5)
+    rig.status("T1", "open")
+    rig.send("fault/f1", {"active": False})
+    rig.ask("release", incident=rig.incident["id"])
+    assert rig.approve() is None
+    assert "close S-A4" not in rig.obey() and "A4" in rig.incident["dark"]

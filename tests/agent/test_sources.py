@@ -77,3 +77,18 @@ def test_a_breaker_that_is_closed_and_lit_behind_a_lost_source_may_have_reclosed
     rig.send("source/EAST/status", {"available": False})
     rig.status("CB-C", "closed")
     assert "close T1" not in rig.obey() and "C3" in rig.suspects
+
+
+def test_shedding_just_after_a_reclosing_without_supply_does_not_undo_the_trip():
+    rig = with_sources_that_answer()
+    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C3"), "fault"))
+    rig.status("CB-C", "open")
+    rig.sources["EAST"] = False
+    rig.send("source/EAST/status", {"available": False})
+    rig.wait(2)
+    rig.status("CB-C", "closed")
+    rig.wait(3)
+    rig.status("CB-C", "open", lockout=True, cause="under_frequency")
+    rig.wait(200)
+    rig.status("CB-C", "closed")
+    assert "close T1" not in rig.obey() and "C3" in rig.suspects

@@ -43,6 +43,7 @@ class Openings:
         if command and command.step.action == "close":
             held, last = max(held, command.first_sent), None
         reclosing = last is not None and last.how == "by itself" and not (last.lockout or last.sighting)
+        reclosing &= not (was_closed and report.cause in m.NOT_A_FAULT)  # or that would undo the trip before it
         if last and reclosing and live is None and (recent or not was_closed):  # its next shot, or its lockout
             openings.change(key, heard=now, lockout=report.lockout, cause=report.cause, proved=frozenset())
         elif last and recent and not was_closed:

@@ -167,6 +167,7 @@ def _merge(state: AgentState, into: str, other: str) -> None:
         taken=kept.taken | gone.taken,
         moved=kept.moved | gone.moved,
         unconfirmed=kept.unconfirmed | gone.unconfirmed,
+        shed=gone.shed | kept.shed,
         territory=None if kept.territory is None or gone.territory is None else kept.territory | gone.territory,
         load_scale=gone.load_scale | kept.load_scale,
         settings_before=gone.settings_before | kept.settings_before,

@@ -14,6 +14,8 @@ from restorer.planning.planner import Planner
 from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
 from restorer.studies import voltage_support
 
+_NO_WAY_BACK = "no safe way back to normal"
+
 
 @dataclass(frozen=True)
 class PlanRequest:
@@ -188,16 +190,16 @@ def _return(planner: Planner, request: PlanRequest) -> PlanSet:
             if lost := _loses_supply(planner, request, plan):
                 raise InputError(f"it would leave section {lost} without supply")
         except InputError as error:
-            reasons.append(f"no safe way back to normal: {error}")
+            reasons.append(str(error))
         else:
             full = _with_resets(planner, request, plan)
-            notes = reasons[:1] + ["taps and capacitors stay as they are: no safe way to set them back"] * (not full)
+            notes = [f"{_NO_WAY_BACK}: {reason}" for reason in reasons[:1]]
+            notes += ["taps and capacitors stay as they are: no safe way to set them back"] * (not full)
             return _one_plan(full or plan, began, notes)
+    why_not = f"{_NO_WAY_BACK}: {'; '.join(dict.fromkeys(reasons))}"
     if stage := _first_stage(planner, request):
-        return _one_plan(
-            stage, began, [reasons[-1], "this goes part of the way; the rest must wait for load to settle"]
-        )
-    raise InputError(reasons[-1])
+        return _one_plan(stage, began, [why_not, "this goes part of the way; the rest must wait for load to settle"])
+    raise InputError(why_not)
 
 
 def _loses_supply(planner: Planner, request: PlanRequest, plan: Plan) -> str | None:

@@ -36,6 +36,7 @@ class Incident:
     taken: frozenset[str] = frozenset()  # the dark sections that had supply before its return began
     moved: frozenset[str] = frozenset()  # the switches that its return must put back
     unconfirmed: frozenset[str] = frozenset()  # switches that it wanted open, and whose position is not known since
+    shed: dict[str, frozenset[str]] = field(default_factory=dict)  # by switch opened on purpose: what it keeps dark
     settings_before: dict[str, float] = field(default_factory=dict)  # of the devices that its plans have set
     territory: frozenset[str] | None = None
     doubts: tuple[str, ...] = ()

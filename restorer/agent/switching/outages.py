@@ -4,6 +4,7 @@ from restorer.agent.assessment.positions import Positions
 from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.shedding import shed_by_switch
 from restorer.agent.switching.state import AgentState
 
 
@@ -78,6 +79,7 @@ def follow(state: AgentState, id: str) -> None:
         taken=incident.taken & outage,
         moved=moved,
         unconfirmed=incident.unconfirmed & state.unknown(),
+        shed=shed_by_switch(state, incident),
         doubts=doubts,
         basis=incident.basis if incident.running or doubts == incident.doubts else None,
     )

@@ -5,25 +5,31 @@ from restorer.agent.switching.state import AgentState
 
 
 def shed_sections(state: AgentState, incident: Incident) -> set[str]:
-    """What is dark beside each such switch, but for a side that the incident's fault has left dark instead."""
+    return set().union(*shed_by_switch(state, incident).values())
+
+
+def shed_by_switch(state: AgentState, incident: Incident) -> dict[str, frozenset[str]]:
+    """What is dark beside each such switch, but for a side that the incident's fault has left dark instead.
+
+    A section stays shed when another opening parts it from the switch.
+    """
     layout, off = state.layout, state.picture.switched_off
     if not off:
-        return set()
+        return {}
     before = frozenset(switch for switch in layout.switches if state.was_closed(incident, switch)).difference(off)
     fed_anyway = layout.supply(before, frozenset())
-    starts = (
-        end
-        for switch, ends in off.items()
-        for end in ends
-        if end not in fed_anyway or _may_have_fed_since(state, incident, switch)
-    )
 
     def goes_with_it(switch: str, beyond: str) -> bool:
-        return state.is_closed(switch) or (
-            switch in layout.normally_closed and state.is_dark(beyond) and beyond not in fed_anyway
-        )
+        if state.is_closed(switch):
+            return True
+        return switch in layout.normally_closed and state.is_dark(beyond) and beyond not in fed_anyway
 
-    return layout.reach(starts, goes_with_it)
+    shed = {}
+    for switch, ends in off.items():
+        sides = [end for end in ends if end not in fed_anyway or _may_have_fed_since(state, incident, switch)]
+        earlier = filter(state.is_dark, incident.shed.get(switch, ()))
+        shed[switch] = frozenset(layout.reach(sides, goes_with_it)).union(earlier)
+    return shed
 
 
 def _may_have_fed_since(state: AgentState, incident: Incident, switch: str) -> bool:
