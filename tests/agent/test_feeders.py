@@ -3,8 +3,7 @@
 import pytest
 
 from tests.agent.rig import Rig, with_indicators
-from tests.agent.test_execution import LOADS, TWO_TIES
-from tests.agent.test_execution import run_until
+from tests.agent.test_execution import LOADS, TWO_TIES, run_until
 from tests.support.grids import grid
 
 

@@ -155,3 +155,17 @@ def test_load_that_people_have_moved_is_not_counted_twice_when_one_report_is_lat
         hear()
         rig.wait(2)
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("overloaded", [True, False])
+def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(overloaded):
+    text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 60}}  # room for 1,000 kW
+    rig = Rig("confirm", grid(text, {"b": 10, "c": 1000}, change=change))
+    rig.send("switch/B2/measurement", {"p_kw": 2000})
+    rig.wait(5)
+    rig.fault("a", "B1")
+    rig.wait(5)
+    rig.send("switch/B2/measurement", {"p_kw": 2000 if overloaded else 1002})
+    assert rig.best == ["open s1", "close t"]
+    rig.approve()
+    assert ("close t" in rig.obey()) == overloaded

@@ -45,6 +45,7 @@ class Loads:
         self._powers: tuple[Floats, Floats] = self._sections.net_kw, self._generation_kw.astype(np.float64)
         self._powers_span = (0.0, 0.0) if network.profiles else (-math.inf, math.inf)
         self.settled: dict[int, LoadSample] = {}  # by switch: its last sample, if surely of the network as it stands
+        self._as_read: dict[int, LoadSample] = {}  # by switch: its last sample, before any doubt has raised it
         self._samples: dict[int, deque[LoadSample]] = defaultdict(lambda: deque(maxlen=_SAMPLES_KEPT))
         self._kept = kept
         self._usual: dict[int, tuple[str, ...]] = {}
@@ -108,8 +109,9 @@ class Loads:
         scale = 2 * with_losses / (1 + math.sqrt(1 + 4 * feeder.loss_share * with_losses)) * feeder.load_kw / load_kw
         if _PLAUSIBLE[0] <= scale <= _PLAUSIBLE[1]:
             device, usual = self._sections.network.switches[switch], set(self._usually_fed(switch))
+            self._as_read[switch] = LoadSample(at, scale, feeder.sections, device.kind == "breaker")
             if at >= self._doubted_until + LATE_S and not behind:
-                self.settled[switch] = LoadSample(at, scale, feeder.sections, device.kind == "breaker")
+                self.settled[switch] = self._as_read[switch]
             if set(feeder.sections) != usual:
                 # A missed report of a switch would make the load look light, so it cannot fall until all is normal.
                 scale = max([scale, *[each.scale for each in samples if set(each.sections) == usual][-1:]])
@@ -128,9 +130,16 @@ class Loads:
             for sample in samples
             if before - self._max_age_s <= sample.at <= before
         }
-        # A section that was dark at the time goes with the feeder that normally has it.
-        usual = [replace(sample, sections=self._usually_fed(switch)) for switch, sample in latest.items()]
-        return _by_section(usual) | _by_section(latest.values())
+        return self._spread(latest)
+
+    def as_last_read(self) -> dict[str, float]:
+        """By section. Unlike `scale`, it may be too low."""
+        return self._spread(self._as_read)
+
+    def _spread(self, samples: dict[int, LoadSample]) -> dict[str, float]:
+        """A section that was dark at the time goes with the feeder that normally has it."""
+        usual = [replace(sample, sections=self._usually_fed(switch)) for switch, sample in samples.items()]
+        return _by_section(usual) | _by_section(samples.values())
 
     def growth(self, near: Collection[str], expected: Callable[[str], float], now: float) -> dict[str, float]:
         """By section of the feeders that reach these sections: the load as measured now, over that of `expected`."""

@@ -15,6 +15,7 @@ from restorer.plans import Plan, SetPoint, Situation, Step
 
 # `permit`: a plan may not start or go on. `wait`: its step is not due yet. `check`: its step is due, and unsafe.
 Stage = Literal["permit", "wait", "check"]
+_FAR_LOWER = 0.95  # of the load that was planned for
 
 
 @dataclass
@@ -166,8 +167,8 @@ def steps_are_safe(p: Proposal) -> str | None:
     """The planner's own gate, on the present state: radial, within limits, and nothing faulted or kept dark live."""
     state = p.state
     try:
-        both = _either_way(state, p.situation())
-        return next(filter(None, (state.planner.check(each, p.steps, state.settings.planning) for each in both)), None)
+        cases = [each for way in _either_way(state, p.situation()) for each in _either_load(p, way)]
+        return next(filter(None, (state.planner.check(each, p.steps, state.settings.planning) for each in cases)), None)
     except RestorerError as error:
         return str(error)
 
@@ -223,6 +224,14 @@ def _either_way(state: AgentState, situation: Situation) -> list[Situation]:
     }
     update = {"switches": situation.switches | last_seen, "locked": situation.locked | set(last_seen)}
     return [situation, situation.model_copy(update=update)] if last_seen else [situation]
+
+
+def _either_load(p: Proposal, situation: Situation) -> list[Situation]:
+    """A load that is overestimated may seem to break a limit, and a plan would then inherit room that is not there."""
+    scale = situation.load_scale
+    read = p.state.loads.as_last_read() if p.incident.plans and p.incident.plans.inherited else {}
+    lower = {name: each for name, each in read.items() if each < _FAR_LOWER * scale.get(name, 0.0)}
+    return [situation, situation.model_copy(update={"load_scale": scale | lower})] if lower else [situation]
 
 
 def _has_begun(state: AgentState, incident: Incident) -> bool:
