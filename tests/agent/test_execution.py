@@ -118,6 +118,20 @@ def test_a_crew_may_have_closed_its_tie_before_the_plan_stopped():
     assert rig.best == ["close t1"]
 
 
+@pytest.mark.parametrize(("position", "shown"), [("closed", "closed"), ("open", "unknown")])
+def test_a_crew_s_word_from_before_the_plan_stopped_counts_if_it_says_that_the_step_is_done(position, shown):
+    """If it says otherwise, the crew may still have gone on."""
+    rig = two_ties("confirm", t1={"remote": False}, t2={"operable": False})
+    assert rig.approve() is None
+    rig.obey()
+    said_at = stamp(rig.now)
+    rig.wait(10)
+    assert rig.ask("abort", incident=rig.incident["id"]) is None
+    rig.wait(10)
+    rig.status("t1", position, time=said_at)
+    assert rig.state["switches"]["t1"] == shown
+
+
 def test_a_tag_in_mid_plan_stops_the_plan():
     rig = two_ties("confirm")
     tie = next(step.split()[1] for step in rig.best if step.startswith("close t"))

@@ -1,7 +1,7 @@
 """Each report from the field, filed as evidence. One that cannot be used raises InputError before anything changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from restorer.agent.evidence import ordering
@@ -54,6 +54,9 @@ class Intake:
                 self.lose("status", id, arrival.now)
             return
         was, known, held = before.value, before.known, before.held(before.known)
+        if was == "unknown" and not switch.remote and before.stamp and _shows_a_movement(before, switch, report):
+            # No scan can read it again, so the agent's own mark must not outdate the crew's word.
+            before.stamp = replace(before.stamp, time=min(before.stamp.time, _time(report) or arrival.now))
         filed = self._file("status", id, value, report, arrival, readable=switch.remote)
         if filed in ("changed", "same"):
             self._set(evidence.unconfirmed, id, "retained" if arrival.retained else None)
@@ -324,6 +327,14 @@ def _is_present(point: Point, value: str, time: float | None, asked: float | Non
         verdict, stamp = ordering.admit(None, time, value, now)
     point.stamp = stamp
     return verdict == "fresh"
+
+
+def _shows_a_movement(point: Point, switch: Switch, report: m.SwitchStatus) -> bool:
+    """Away from its last known position, and since that was known."""
+    was_closed, time = switch.closed if point.known is None else point.known == "closed", _time(report)
+    reported = (stamped for stamped, _ in (point.stamp.recent if point.stamp else ()))
+    is_later = time is not None and time > max([point.held(point.known), *reported])
+    return is_later and report.position == ("open" if was_closed else "closed")
 
 
 def _is_older(point: Point, report: m.Report) -> bool:
