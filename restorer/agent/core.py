@@ -9,12 +9,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from restorer.agent.assessment import compaction
 from restorer.agent.assessment.picture import draw
-from restorer.agent.evidence import ordering
 from restorer.agent.evidence.intake import Arrival, normal_setting
+from restorer.agent.evidence.points import LATE_S
 from restorer.agent.settings import AgentSettings
 from restorer.agent.switching import (
     cold_load,
@@ -22,6 +20,7 @@ from restorer.agent.switching import (
     execution,
     expectations,
     incidents,
+    metering,
     operator,
     outages,
     plan_sets,
@@ -64,7 +63,7 @@ class Agent:
             t.ESTIMATE: partial(expectations.hear_estimate, state),
             t.FORECAST: partial(expectations.hear_forecast, state),
             t.STATUS: self._on_status,
-            t.INDICATOR: self._on_indicator,
+            t.INDICATOR: intake.indicator,
             t.MEASUREMENT: self._on_measurement,
             t.TAG: intake.tag,
             t.SOURCE_STATUS: intake.source,
@@ -198,8 +197,8 @@ class Agent:
             if state.picture.positions.lost_sources:
                 state.intake.openings.add_unheard_trips(state.now)
             if old.positions.supply != state.supply or old.positions.closed != state.picture.positions.closed:
-                state.loads.forget_topology(state.now)
                 outages.note_movements(state, old.positions)
+            metering.follow_movements(state, old.positions)
             for switch in sorted(state.picture.positions.inferred - old.positions.inferred):
                 state.note("field", f"{switch} is taken to have tripped for a located fault")
             in_use = {key for incident in self.memory.incidents.rows.values() for key in incident.causes}
@@ -251,31 +250,17 @@ class Agent:
             self.state.send(t.STATE, new)
 
     def _on_status(self, id: str, report: m.SwitchStatus, arrival: Arrival) -> None:
-        self.state.intake.status(id, report, arrival)
+        state = self.state
+        state.intake.status(id, report, arrival)
         if not arrival.retained:
             self._scanner.hear(id, report.scan)
-
-    def _on_indicator(self, id: str, report: m.Indicator, arrival: Arrival) -> None:
-        state = self.state
-        state.intake.indicator(id, report, arrival)
-        if report.state == "fault" and state.evidence.point("indicator", id).surprised_at == arrival.now:
-            # A device is about to open, and its report may never come.
-            state.loads.doubt_until(arrival.now + state.settings.reclose_s)
+        if any(spell.overtaken and spell.first == arrival.now for spell in state.evidence.point("status", id).spells):
+            metering.doubt(state, id, arrival.now - 2 * LATE_S)  # it has been there and back
 
     def _on_measurement(self, id: str, report: m.Measurement, arrival: Arrival) -> None:
-        state = self.state
-        state.intake.switch(id)
+        self.state.intake.switch(id)
         self._redraw()
-        if arrival.retained or report.history:
-            state.loads.doubt_until(arrival.now + 1e-6)
-        at = ordering.believed(report.time.timestamp() if report.time else None, arrival.now)
-        state.loads.measure(state.network.switch_index[id], report, at, arrival.now, self._topology)
-
-    def _topology(self) -> tuple[Any, Any]:
-        state = self.state
-        closed = np.array([state.is_closed(id) for id in state.layout.switches], np.bool_)
-        sources_on = np.array([id not in state.picture.positions.lost_sources for id in state.layout.home], np.bool_)
-        return closed, state.sections.supply(closed, sources_on)
+        metering.hear(self.state, id, report, arrival)
 
     def _on_device(self, id: str, report: m.DeviceStatus, arrival: Arrival) -> None:
         state = self.state

@@ -1,9 +1,13 @@
 """How measurements scale the loads that plans are made for."""
 
+from random import Random
+
 import pytest
 
 from tests.agent.rig import Rig, stamp
 from tests.support.grids import grid
+
+TWO_FEEDERS = "S1 -B1- a -s1- b -/t- c -s2- d -B2- S2"
 
 
 @pytest.mark.parametrize("reading", [{"p_kw": 3000}, {"current_a": 131}])
@@ -157,8 +161,9 @@ def test_load_that_people_have_moved_is_not_counted_twice_when_one_report_is_lat
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("restart", [False, True])
 @pytest.mark.parametrize("overloaded", [True, False])
-def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(overloaded):
+def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(overloaded, restart):
     text, change = "S1 -B1- a -s1- b -/t- c -B2- S2", {"B2.line": {"max_a": 60}}  # room for 1,000 kW
     rig = Rig("confirm", grid(text, {"b": 10, "c": 1000}, change=change))
     rig.send("switch/B2/measurement", {"p_kw": 2000})
@@ -167,5 +172,78 @@ def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(over
     rig.wait(5)
     rig.send("switch/B2/measurement", {"p_kw": 2000 if overloaded else 1002})
     assert rig.best == ["open s1", "close t"]
+    if restart:
+        rig.restart()
     rig.approve()
     assert ("close t" in rig.obey()) == overloaded
+    assert overloaded or "t" not in rig.operated
+
+
+@pytest.mark.parametrize(("switch", "p_kw"), [("s1", 1100), ("t", 3300)])
+def test_readings_count_for_little_while_a_switch_of_their_feeder_is_unknown(switch, p_kw):
+    change = {switch: {"remote": False}}
+    rig = Rig(network=grid(TWO_FEEDERS, dict.fromkeys("abcd", 1000), change=change, r_ohm=0, x_ohm=0))
+    rig.send("switch/B1/measurement", {"p_kw": 2200})
+    rig.wait(60)
+    rig.status(switch, "unknown")
+    for _ in range(30):
+        rig.wait(30)
+        rig.send("switch/B1/measurement", {"p_kw": p_kw})
+    rig.fault("d", "B2")
+    assert rig.state["load_scale"]["a"] == 1.1
+
+
+def test_the_load_at_the_fault_can_be_estimated_anew_after_many_readings():
+    rig = Rig(network=grid(TWO_FEEDERS, dict.fromkeys("abcd", 1000), r_ohm=0, x_ohm=0))
+    rig.send("switch/B1/measurement", {"p_kw": 2400})
+    rig.wait(60)
+    rig.set("s1", "status", position="open")
+    rig.send("switch/B1/measurement", {"p_kw": 1200})
+    rig.wait(60)
+    rig.fault("d", "B2")
+    for number in range(500):
+        rig.wait(10)
+        rig.send("switch/B1/measurement", {"p_kw": 1000 + 20 * (number % 10)})
+    assert rig.state["load_scale"]["a"] == 0.6
+    assert len(rig.agent.agent.memory.evidence.measured["B1"]) <= 16
+    rig.restart()  # it scans, and so hears of s1
+    assert rig.state["load_scale"]["a"] == 1.2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_load_is_not_underestimated_whichever_reports_of_people_s_switching_are_lost(seed):
+    """With no losses a meter shows the sum of the loads. Each switch moves once, so that a scan can show it."""
+    rng, loads = Random(seed), {name: 500 + 300 * number for number, name in enumerate("abcd")}
+    rig, scale = Rig("confirm", grid(TWO_FEEDERS, loads, r_ohm=0, x_ohm=0)), rng.choice([0.5, 0.8, 1.25])
+    cut, beyond = rng.choice([("s1", "b"), ("s2", "c")])
+    fed = {"B1": {"a", "b"}, "B2": {"c", "d"}}
+
+    def read_meters():
+        for _ in range(rng.randrange(1, 15)):
+            for meter, sections in fed.items():
+                noise = 1 + 0.02 * rng.random()
+                rig.send(f"switch/{meter}/measurement", {"p_kw": scale * noise * sum(map(loads.get, sections))})
+            rig.wait(rng.choice([1, 10, 30]))
+
+    def move(switch, position):
+        rig.set(switch, "status", position=position)
+        if rng.random() < 0.5:
+            rig.status(switch, position)
+
+    rig.wait(30)
+    read_meters()
+    rig.wait(30)
+    rig.restart()  # for a scan, which shows that those readings were of the normal state
+    rig.wait(30)
+    old, new = ("B1", "B2") if cut == "s1" else ("B2", "B1")
+    move(cut, "open")
+    fed[old].remove(beyond)
+    read_meters()
+    if rng.random() < 0.5:
+        move("t", "closed")
+        fed[new].add(beyond)
+        read_meters()
+    rig.fault("a", "B1")
+    rig.restart()
+    rig.wait(5)
+    assert all(scale <= rig.state["load_scale"][name] <= 1.03 * scale for name in loads)

@@ -122,12 +122,23 @@ class DarkSpell:
 
 @dataclass(frozen=True)
 class LoadSample:
-    """What one measurement says of the sections beyond its switch."""
+    """What a measurement, or a run of like ones, says of the sections that the picture had beyond its switch."""
 
-    at: float
+    at: float  # of the last
     scale: float
     sections: tuple[str, ...]
     breaker: bool
+    heard: float = 0.0  # the first was taken no later
+    low: bool = False  # a switch between its sections may have been open, so there may be more load than this
+    high: bool = False  # one that leads out of them may have been closed, so there may be less
+
+    @property
+    def first(self) -> float:
+        return min(self.at, self.heard or self.at)
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.low or self.high)
 
 
 @dataclass(frozen=True)

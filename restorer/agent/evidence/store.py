@@ -60,7 +60,7 @@ class Evidence:
         self.implied = Table(float)  # when each `switch:ID` or `source:ID` was taken to have tripped for a fault
         self.commands = Table(Command)  # by switch or device
         self.setpoints = Table(float)
-        self.measured = Table(tuple[LoadSample, ...])  # by switch: the last two that differ
+        self.measured = Table(tuple[LoadSample, ...])  # by switch, the oldest first
         self.dark = Table(DarkSpell)  # by section
         self.estimates = Table(Estimate)  # by the key of their cause
         self.forecasts = Table(FeederForecast)  # by feeder

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.records import describe, subject
-from restorer.agent.switching import commands, interlock, lookahead, progress, situations
+from restorer.agent.switching import commands, interlock, lookahead, metering, progress, situations
 from restorer.agent.switching.interlock import Proposal
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, AgentState
@@ -60,6 +60,8 @@ def proceed(state: AgentState, id: str, waits: Waits) -> None:
         return
     elif refusal := interlock.refusal(proposal, "check"):
         progress.set_back(state, incident, f"cannot {describe(step)}: {refusal.reason}")
+        if incident.returning:  # its load may be out of date
+            metering.estimate(state, id, state.now)
     elif _is_remote(state, incident, step):
         commands.send(state, id, step)
     else:

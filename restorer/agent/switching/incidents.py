@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from restorer.agent.assessment.picture import Cause
-from restorer.agent.switching import outages, progress, returns
+from restorer.agent.switching import metering, outages, progress, returns
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.errors import RestorerError
@@ -141,7 +141,7 @@ def _open(state: AgentState, causes: list[str]) -> str:
     moved = {id for id, point in evidence.status.rows.items() if point.surprised_at > earliest} - picture.tripped
     id = f"{moment(state.now):%Y%m%d-%H%M%S}-{state.evidence.next_number()}"
     state.memory.incidents[id] = Incident(
-        id, began, _before(state, causes), state.loads.scale(began), was_steady=not moved
+        id, began, _before(state, causes), metering.upper(state, began), was_steady=not moved
     )
     return id
 
@@ -167,7 +167,7 @@ def _merge(state: AgentState, into: str, other: str) -> None:
         taken=kept.taken | gone.taken,
         moved=kept.moved | gone.moved,
         unconfirmed=kept.unconfirmed | gone.unconfirmed,
-        shed=gone.shed | kept.shed,
+        shed={id: gone.shed.get(id, frozenset()).union(kept.shed.get(id, ())) for id in gone.shed | kept.shed},
         territory=None if kept.territory is None or gone.territory is None else kept.territory | gone.territory,
         load_scale=gone.load_scale | kept.load_scale,
         settings_before=gone.settings_before | kept.settings_before,

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 from restorer.agent.assessment.indicators import Wants
 from restorer.agent.evidence.records import subject
-from restorer.agent.switching import feeders, readings
+from restorer.agent.switching import feeders, metering, readings
+from restorer.agent.switching.jobs import at_load
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.errors import RestorerError
@@ -15,7 +16,6 @@ from restorer.plans import Plan, SetPoint, Situation, Step
 
 # `permit`: a plan may not start or go on. `wait`: its step is not due yet. `check`: its step is due, and unsafe.
 Stage = Literal["permit", "wait", "check"]
-_FAR_LOWER = 0.95  # of the load that was planned for
 
 
 @dataclass
@@ -228,10 +228,8 @@ def _either_way(state: AgentState, situation: Situation) -> list[Situation]:
 
 def _either_load(p: Proposal, situation: Situation) -> list[Situation]:
     """A load that is overestimated may seem to break a limit, and a plan would then inherit room that is not there."""
-    scale = situation.load_scale
-    read = p.state.loads.as_last_read() if p.incident.plans and p.incident.plans.inherited else {}
-    lower = {name: each for name, each in read.items() if each < _FAR_LOWER * scale.get(name, 0.0)}
-    return [situation, situation.model_copy(update={"load_scale": scale | lower})] if lower else [situation]
+    lower = metering.far_lower(p.state, situation) if p.incident.plans and p.incident.plans.inherited else {}
+    return [situation, at_load(situation, lower)] if lower else [situation]
 
 
 def _has_begun(state: AgentState, incident: Incident) -> bool:

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching import follow_ups
@@ -15,6 +15,7 @@ from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
 from restorer.studies import voltage_support
 
 _NO_WAY_BACK = "no safe way back to normal"
+_NOT_INHERITED = "plans are left out that would inherit an overload which the last measurement does not show"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class PlanRequest:
     resets: tuple[SetPoint, ...] = ()  # for a return: the settings to put back
     as_switched: Situation | None = None  # for a return: what a follow-up would start from
     released: bool = False  # for a return: it may be approved
+    lower_load: dict[str, float] = field(default_factory=dict)  # by section, where it may be far under the situation's
     warning_s: float = 0.0
     notes: tuple[str, ...] = ()  # for the plan set
     improve_s: float = 0.0  # the budget of a second search, if the first is cut off
@@ -143,7 +145,26 @@ def _supply_first(
     return None
 
 
+def at_load(situation: Situation, scale: dict[str, float]) -> Situation:
+    return situation.model_copy(update={"load_scale": situation.load_scale | scale})
+
+
 def _restore(
+    planner: Planner, request: PlanRequest, first: Callable[[PlanSet], None] | None, cancel: threading.Event | None
+) -> PlanSet:
+    """Without the plans that count on an overload which the lower load does not show. The interlock refuses those."""
+    plans = _search(planner, request, first, cancel)
+    if not (plans.inherited and request.lower_load):
+        return plans
+    lighter = at_load(request.situation, request.lower_load)
+    safe = [plan for plan in plans.plans if planner.check(lighter, plan.steps, request.options) is None]
+    if len(safe) in (0, len(plans.plans)):
+        return plans
+    update = {"plans": _ranked(safe), "status": "converged", "proven_up_to": None, "gap_kw": None}
+    return plans.model_copy(update=update | {"notes": (*plans.notes, _NOT_INHERITED)})
+
+
+def _search(
     planner: Planner, request: PlanRequest, first: Callable[[PlanSet], None] | None, cancel: threading.Event | None
 ) -> PlanSet:
     situation, options = request.situation, request.options

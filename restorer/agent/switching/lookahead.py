@@ -140,9 +140,9 @@ def _estimates(state: AgentState, incident: Incident) -> list[Estimate | None]:
 
 
 def _feeders(state: AgentState, incident: Incident) -> set[str]:
-    if incident.territory is None:
+    if incident.ground is None:
         return set(state.layout.feeders)
-    ends = (end for switch in incident.territory | incident.moved for end in state.layout.ends[switch])
+    ends = (end for switch in incident.ground for end in state.layout.ends[switch])
     return feeders.of_sections(state, ends) - {""}
 
 

@@ -27,7 +27,8 @@ class Incident:
     id: str
     started: float
     before: dict[str, Position]
-    load_scale: dict[str, float]
+    load_scale: dict[str, float]  # the upper load at `measured_at`, estimated anew whenever a sample falls into doubt
+    load_at: float | None = None  # if that is not its start
     was_steady: bool = True  # the network surely stood as `before` has it, so plans may inherit the limits it broke
     causes: frozenset[str] = frozenset()  # by their keys in the picture
     returning: bool = False  # every cause is cleared
@@ -53,6 +54,10 @@ class Incident:
     held: str | None = None  # why no plan starts without an approval
     setbacks: int = 0
     watch: Watch = field(default_factory=Watch)
+
+    @property
+    def measured_at(self) -> float:
+        return self.load_at or self.started
 
     @property
     def running(self) -> bool:

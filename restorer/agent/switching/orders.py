@@ -1,7 +1,7 @@
 """What people ask for by themselves: a section out for planned work, and their own steps checked."""
 
 from restorer.agent.evidence.records import Work
-from restorer.agent.switching import situations
+from restorer.agent.switching import metering, situations
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError
@@ -26,7 +26,7 @@ def verdict(state: AgentState, incident: Incident | None, request: m.OwnOrder) -
     """On the present state. With no incident, whatever any incident holds must stay dark."""
     if incident is None:
         outage = frozenset(state.dark_sections())
-        incident = Incident("", state.now, state.positions(), state.loads.scale(state.now), outage=outage)
+        incident = Incident("", state.now, state.positions(), metering.upper(state, state.now), outage=outage)
     situation = state.at_next_refresh(situations.of_its_plans(state, incident))
     steps = {number: Step(switch=each.switch, action=each.action) for number, each in enumerate(request.steps, 1)}
     for number, step in steps.items():

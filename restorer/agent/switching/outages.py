@@ -1,7 +1,6 @@
 """What each incident has left dark, and the switches that it answers for."""
 
 from restorer.agent.assessment.positions import Positions
-from restorer.agent.evidence.points import LATE_S
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.shedding import shed_by_switch
@@ -18,10 +17,6 @@ def note_movements(state: AgentState, before: Positions) -> None:
         planners = [*state.planners_of(switch, "open"), *awaiting] if opened else []
         starts = newly_dark.intersection(state.layout.ends[switch])
         cut_off = state.layout.reach(starts, lambda each, beyond: each in after.closed and beyond in newly_dark)
-        if opened and not planners:
-            _doubt_light_loads(state, switch)
-        if switch in after.closed:
-            _forget_heavy_loads(state, switch)
         for incident in _movers(state, switch):
             more = cut_off if incident.id in planners else set()
             taken = incident.taken | more if incident.returning else incident.taken
@@ -32,24 +27,6 @@ def note_movements(state: AgentState, before: Positions) -> None:
                 taken=taken,
                 was_steady=incident.was_steady and not _may_precede_the_fault(state, incident, switch),
             )
-
-
-def _doubt_light_loads(state: AgentState, switch: str) -> None:
-    """Until its opening was heard of, the load beyond it was taken to be part of what its feeder's meter showed."""
-    closed_at = max((spell.held for spell in state.evidence.point("status", switch).spells[:-1]), default=0.0)
-    state.loads.doubt_since(closed_at, state.layout.ends[switch])
-    for id, incident in state.memory.incidents.items():
-        old, new = incident.load_scale, state.loads.scale(incident.started)
-        state.memory.incidents.change(id, load_scale={name: max(old[name], new.get(name, 0.0)) for name in old})
-
-
-def _forget_heavy_loads(state: AgentState, switch: str) -> None:
-    """Until its closing was heard of, the load beyond it was taken for growth on its feeder."""
-    by_others = not state.planners_of(switch, "closed") and not any(state.evidence.openings_of(switch))
-    state.loads.forget_since(state.now - (LATE_S if by_others else state.settings.settle_s), state.layout.ends[switch])
-    for id, incident in state.memory.incidents.items():
-        if by_others and not incident.returning:
-            state.memory.incidents.change(id, load_scale=incident.load_scale | state.loads.scale(incident.started))
 
 
 def _may_precede_the_fault(state: AgentState, incident: Incident, switch: str) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from restorer.agent.assessment.compaction import follow_supply
 from restorer.agent.evidence.records import subject
-from restorer.agent.switching import feeders, lookahead, progress, returns, situations, watch
+from restorer.agent.switching import feeders, lookahead, metering, progress, returns, situations, watch
 from restorer.agent.switching.jobs import PlanRequest, PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, AgentState
@@ -113,6 +113,7 @@ def _ask(state: AgentState, id: str, situation: Situation) -> None:
         need_remote=mode != "advisory",
         not_automatic=feeders.not_automatic(state) if mode == "auto" else frozenset(),
         improve_s=0.0 if mode == "auto" else state.settings.improve_s,  # `auto` does not wait
+        lower_load=metering.far_lower(state, situation),
         warning_s=60 * state.settings.warning_minutes,
         notes=tuple(lookahead.notes(state, incident)),
     )

@@ -1,14 +1,15 @@
 """The way back to normal: when it begins, where it leads, and when it is over."""
 
+from restorer.agent.switching import metering
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.shedding import shed_sections
 from restorer.agent.switching.state import AgentState
 
 
 def turn(state: AgentState, id: str, returning: bool) -> None:
-    incident = state.memory.incidents[id]
-    load_scale = incident.load_scale | state.loads.scale(state.now) if returning else incident.load_scale
-    state.memory.incidents.change(id, returning=returning, load_scale=load_scale, basis=None)
+    incident = state.memory.incidents.change(id, returning=returning, basis=None)
+    if returning:
+        metering.estimate(state, id, state.now)
     faulted = {s for cause in state.picture.causes.values() if cause.state == "active" for s in cause.sections}
     if returning and faulted.isdisjoint(incident.outage):
         _withdraw_guesses(state, incident)

@@ -9,8 +9,9 @@ from typing import Literal
 from restorer.agent.assessment.layout import Layout, Supply
 from restorer.agent.assessment.picture import Cause, draw
 from restorer.agent.evidence.intake import Intake
-from restorer.agent.evidence.loads import Loads
-from restorer.agent.evidence.records import subject
+from restorer.agent.evidence.loads import Samples
+from restorer.agent.evidence.meters import Meters
+from restorer.agent.evidence.records import LoadSample, subject
 from restorer.agent.settings import AgentSettings
 from restorer.agent.switching.jobs import PlanRequest
 from restorer.agent.switching.memory import Control, Incident, Memory
@@ -47,7 +48,8 @@ class AgentState:
         self.network, self.sections, self.layout = planner.network, planner.sections, Layout(planner.sections)
         self.topics = Topics(self.network.name)
         self.intake = Intake(self.evidence, self.sections, settings, self.note, self._planned)
-        self.loads = Loads(planner, settings.measurement_age_s, self.evidence.measured)
+        self.meters, self.samples = Meters(planner), Samples(self.evidence.measured, settings.measurement_age_s)
+        self.settled: dict[str, LoadSample] = {}  # by switch: its last exact sample of the network as it stands
         self.split = lru_cache(4)(self._split)
         self.standing = Standing()
         self.now = 0.0

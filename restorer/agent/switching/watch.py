@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from restorer.agent.switching import expectations, lookahead
+from restorer.agent.switching import expectations, lookahead, metering
 from restorer.agent.switching.jobs import PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
@@ -25,13 +25,13 @@ class Watcher:
         state = self._state
         incidents = state.memory.incidents.rows.values()
         times = [each.watch.alarm_at for each in incidents if each.watch.alarm_at and each.watch.alarm_at > state.now]
-        if state.loads.settled and any(_is_watched(state, each) for each in incidents):
+        if state.settled and any(_is_watched(state, each) for each in incidents):
             times.append(max(state.now, self._looked_at + _LOOK_S))
         return min(times, default=math.inf)
 
     def look(self) -> None:
         state = self._state
-        if state.loads.settled and state.now >= self._looked_at + _LOOK_S:
+        if state.settled and state.now >= self._looked_at + _LOOK_S:
             self._looked_at, last = state.now, self._seen
             watched = [each for each in state.memory.incidents.values() if _is_watched(state, each)]
             self._seen = {each.id: _growth(state, each) for each in watched}
@@ -105,7 +105,7 @@ def _growth(state: AgentState, incident: Incident) -> dict[str, float]:
         more = (cold.max_factor - 1) * cold.share(minutes.get(name, 0.0)) if cold else 0.0
         return incident.load_scale.get(name, 1.0) * (1 + more)
 
-    growth = state.loads.growth(near, expected, state.now)
+    growth = metering.growth(state, near, expected)
     # Load that is dark cannot be measured, and is taken to have grown like its neighbours'.
     return dict.fromkeys(incident.outage, max(growth.values())) | growth if growth else {}
 
