@@ -60,6 +60,10 @@ class Incident:
         return self.load_at or self.started
 
     @property
+    def shed_sections(self) -> frozenset[str]:
+        return frozenset().union(*self.shed.values())
+
+    @property
     def running(self) -> bool:
         return self.progress is not None and self.progress.state == "running"
 

@@ -1,8 +1,11 @@
 """What people ask for by themselves: a section out for planned work, and their own steps checked."""
 
+from dataclasses import replace
+
 from restorer.agent.evidence.records import Work
 from restorer.agent.switching import metering, situations
 from restorer.agent.switching.memory import Incident
+from restorer.agent.switching.shedding import shed_by_switch
 from restorer.agent.switching.state import AgentState
 from restorer.errors import InputError
 from restorer.planning.verdict import compared, judged
@@ -27,6 +30,7 @@ def verdict(state: AgentState, incident: Incident | None, request: m.OwnOrder) -
     if incident is None:
         outage = frozenset(state.dark_sections())
         incident = Incident("", state.now, state.positions(), metering.upper(state, state.now), outage=outage)
+        incident = replace(incident, shed=shed_by_switch(state, incident))
     situation = state.at_next_refresh(situations.of_its_plans(state, incident))
     steps = {number: Step(switch=each.switch, action=each.action) for number, each in enumerate(request.steps, 1)}
     for number, step in steps.items():

@@ -2,7 +2,6 @@
 
 from restorer.agent.switching import metering
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.shedding import shed_sections
 from restorer.agent.switching.state import AgentState
 
 
@@ -61,7 +60,7 @@ def end_due(state: AgentState, incident: Incident) -> float | None:
 def left_to_people(state: AgentState, incident: Incident) -> set[str]:
     """The open switches beside load that was shed, or is dark through no incident, perhaps for a good reason."""
     outages = (each.outage for each in state.memory.incidents.rows.values())
-    dark = state.layout.usual.keys() & state.dark_sections().difference(*outages) | shed_sections(state, incident)
+    dark = state.layout.usual.keys() & state.dark_sections().difference(*outages) | incident.shed_sections
     return {switch for section in dark for switch, _ in state.layout.around[section] if not state.is_closed(switch)}
 
 

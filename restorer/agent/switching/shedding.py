@@ -4,10 +4,6 @@ from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 
 
-def shed_sections(state: AgentState, incident: Incident) -> set[str]:
-    return set().union(*shed_by_switch(state, incident).values())
-
-
 def shed_by_switch(state: AgentState, incident: Incident) -> dict[str, frozenset[str]]:
     """What is dark beside each such switch, but for a side that the incident's fault has left dark instead.
 

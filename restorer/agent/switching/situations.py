@@ -4,7 +4,6 @@ from restorer.agent.assessment.picture import closing_key
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching import feeders, lookahead
 from restorer.agent.switching.memory import Incident
-from restorer.agent.switching.shedding import shed_sections
 from restorer.agent.switching.state import AgentState
 from restorer.plans import Position, Situation, Step
 
@@ -167,7 +166,7 @@ def _off_limits(state: AgentState, incident: Incident) -> frozenset[str]:
 
 def _forbidden(state: AgentState, incident: Incident) -> set[str]:
     """The dark sections that this incident's plans may not energise."""
-    held = shed_sections(state, incident) | set(state.work_sites())
+    held = {*incident.shed_sections, *state.work_sites()}
     # The field obeys an id once, so the step in hand is safe to repeat even if its device has tripped.
     repeated = closing_key(subject(incident.step)) if incident.step else None
     for key, cause in state.picture.causes.items():

@@ -1,7 +1,7 @@
 """What the agent believes and is waiting for, as the console shows it."""
 
 from restorer.agent.evidence.records import describe, subject
-from restorer.agent.switching import execution, interlock, lookahead, operator, returns, shedding, watch
+from restorer.agent.switching import execution, interlock, lookahead, operator, returns, watch
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 from restorer.plans import Plan
@@ -130,7 +130,7 @@ def _phase(state: AgentState, incident: Incident) -> tuple[Phase, str, str | Non
 def _left_open(state: AgentState, incident: Incident) -> list[str]:
     """By people, in the way of a return that needs no more release and leaves no other load dark."""
     unreleased = any(cause.state == "cleared" for cause in state.causes_of(incident).values())
-    if unreleased or incident.outage - shedding.shed_sections(state, incident):
+    if unreleased or incident.outage - incident.shed_sections:
         return []
     left = incident.moved & state.layout.normally_closed & returns.left_to_people(state, incident)
     return sorted(left.intersection(state.picture.switched_off) or left)
