@@ -107,6 +107,18 @@ def test_a_return_does_what_it_can_beside_load_that_people_switched_off_and_says
     assert rig.incident["reason"].startswith("S-C4 stays open") and rig.incident["dark"] == []
 
 
+@pytest.mark.parametrize("fault_after_s", [0, 100])
+def test_shed_load_stays_off_though_it_seemed_to_have_supply_through_a_switch_of_unknown_position(fault_after_s):
+    rig = Rig("auto")
+    rig.status("S-B4", "unknown")
+    rig.status("T2", "closed")
+    rig.wait(60)
+    rig.status("CB-C", "open", lockout=True, cause="under_frequency")
+    rig.wait(fault_after_s)
+    rig.fault("B3", "R-B3")
+    assert "close CB-C" not in rig.obey() and "C1" in rig.incident["dark"]
+
+
 def test_shedding_is_over_once_its_breaker_has_been_closed_onto_a_fault():
     rig = with_indicators()
     rig.status("CB-A", "open", lockout=True, cause="under_frequency")

@@ -34,7 +34,7 @@ def compact(
         opening = evidence.openings[key]
         proved = opening.proved | picture.proved.get(key, set())
         assumed = opening.assumed | _assumed(evidence, layout, picture, opening, trip, proved - opening.proved)
-        if _is_spent(evidence, picture, settings, opening, trip, proved, now):
+        if _is_spent(evidence, picture, settings, key, proved, now):
             del evidence.openings[key]
             evidence.changed = True
             if assumed and trip.finding == "trip" and _saw_a_fault(evidence, opening):
@@ -116,19 +116,15 @@ def _saw_a_fault(evidence: Evidence, opening: Opening) -> bool:
 
 
 def _is_spent(
-    evidence: Evidence,
-    picture: Picture,
-    settings: AgentSettings,
-    opening: Opening,
-    trip: Trip,
-    proved: frozenset[str],
-    now: float,
+    evidence: Evidence, picture: Picture, settings: AgentSettings, key: str, proved: frozenset[str], now: float
 ) -> bool:
+    opening, trip = evidence.openings[key], picture.trips[key]
     point = evidence.point("status", opening.switch)
     if opening.how == "unseen" or trip.finding == "perhaps":
         return False
     if trip.finding == "no trip":  # its lockout, or its indicator's report, may still come
-        return now > opening.heard + settings.reclose_s + LATE_S and opening.switch not in picture.switched_off
+        may_keep_load_off = key in picture.proved and len(proved) < 2
+        return now > opening.heard + settings.reclose_s + LATE_S and not may_keep_load_off
     reclosed = not opening.lockout and point.value == "closed" and now < point.spells[-1].first + settings.reclose_s
     if reclosed or trip.zone.explained_by or opening.switch in picture.reclosing:
         return False

@@ -1,5 +1,6 @@
 """The load that has been switched off on purpose, which no plan may give supply."""
 
+from restorer.agent.assessment.layout import Supply, switches_above
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import AgentState
 
@@ -22,10 +23,22 @@ def shed_by_switch(state: AgentState, incident: Incident) -> dict[str, frozenset
 
     shed = {}
     for switch, ends in off.items():
-        sides = [end for end in ends if end not in fed_anyway or _may_have_fed_since(state, incident, switch)]
+        either_side = _may_have_fed_since(state, incident, switch) or _seemed_fed_twice(
+            state, incident, switch, fed_anyway
+        )
+        sides = [end for end in ends if either_side or end not in fed_anyway]
         earlier = filter(state.is_dark, incident.shed.get(switch, ()))
         shed[switch] = frozenset(layout.reach(sides, goes_with_it)).union(earlier)
     return shed
+
+
+def _seemed_fed_twice(state: AgentState, incident: Incident, switch: str, supply: Supply) -> bool:
+    """Both its sides had supply without it, but only by positions that are in doubt."""
+    ends = state.layout.ends[switch]
+    if not all(end in supply for end in ends):
+        return False
+    ways = (above for end in ends for above in switches_above(supply, end))
+    return not (incident.was_steady and state.unknown().isdisjoint(ways))
 
 
 def _may_have_fed_since(state: AgentState, incident: Incident, switch: str) -> bool:
