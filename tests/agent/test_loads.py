@@ -116,6 +116,8 @@ def test_a_current_of_a_larger_feeder_does_not_pass_for_growth(meanwhile):
     rig.send("switch/CB-C/measurement", {"p_kw": 1800 if meanwhile == "a link is lost" else 2200})
     rig.wait(1)
     rig.fault("B1", "CB-B")
+    rig.wait(20)
+    rig.send("switch/CB-C/measurement", {"p_kw": 1800 if meanwhile == "a link is lost" else 2200})
     assert rig.plans["situation"]["load_scale"]["C1"] == pytest.approx(1, abs=0.03)
 
 
@@ -158,7 +160,25 @@ def test_load_that_people_have_moved_is_not_counted_twice_when_one_report_is_lat
     for hear in news[:: -1 if fault_first else 1]:
         hear()
         rig.wait(2)
+    rig.wait(20)
+    rig.send("switch/CB-B/measurement", {"p_kw": 3100})
     assert rig.plans["situation"]["load_scale"]["B1"] == pytest.approx(1, abs=0.05)
+
+
+def test_a_reading_that_may_be_too_high_counts_until_a_later_one_settles_it():
+    rig = Rig(network=grid(TWO_FEEDERS, dict.fromkeys("abcd", 1000), r_ohm=0, x_ohm=0))
+    rig.send("switch/B1/measurement", {"p_kw": 2000})
+    rig.restart()
+    rig.wait(60)
+    rig.send("switch/B1/measurement", {"p_kw": 2400})
+    rig.wait(5)
+    rig.status("s2", "open")
+    rig.status("t", "closed")
+    rig.fault("d", "B2")
+    assert rig.state["load_scale"]["a"] == 1.2
+    rig.wait(30)
+    rig.send("switch/B1/measurement", {"p_kw": 3300})
+    assert rig.state["load_scale"]["a"] == 1.1
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -179,8 +199,8 @@ def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(over
     assert overloaded or "t" not in rig.operated
 
 
-@pytest.mark.parametrize(("switch", "p_kw"), [("s1", 1100), ("t", 3300)])
-def test_readings_count_for_little_while_a_switch_of_their_feeder_is_unknown(switch, p_kw):
+@pytest.mark.parametrize(("switch", "p_kw"), [("s1", 1100), ("t", 1500)])
+def test_readings_cannot_lower_the_load_while_a_switch_of_their_feeder_is_unknown(switch, p_kw):
     change = {switch: {"remote": False}}
     rig = Rig(network=grid(TWO_FEEDERS, dict.fromkeys("abcd", 1000), change=change, r_ohm=0, x_ohm=0))
     rig.send("switch/B1/measurement", {"p_kw": 2200})
@@ -246,4 +266,8 @@ def test_the_load_is_not_underestimated_whichever_reports_of_people_s_switching_
     rig.fault("a", "B1")
     rig.restart()
     rig.wait(5)
-    assert all(scale <= rig.state["load_scale"][name] <= 1.03 * scale for name in loads)
+    assert all(scale <= rig.state["load_scale"][name] for name in loads)
+    rig.wait(30)
+    del fed["B1"]
+    read_meters()
+    assert rig.state["load_scale"]["d"] <= 1.03 * scale

@@ -19,7 +19,8 @@ def upper(measured: Measured, usually_fed: UsuallyFed, time: float, max_age_s: f
         if usable := [sample for sample in samples if sample.first <= time and sample.at >= time - max_age_s]:
             # Sections of another feeder blur what a meter says of its own, so the load cannot fall until all is normal.
             normal = [sample for sample in usable if sample.sections == usually_fed(switch)]
-            scale = max(_at_most(each) for each in (usable, normal) if each)
+            later = next((sample.scale for sample in samples if sample.first > time and sample.is_exact), None)
+            scale = max(_at_most(each, later) for each in (usable, normal) if each)
             found[switch] = replace(usable[-1], scale=scale)
     return _spread(found, usually_fed)
 
@@ -40,16 +41,13 @@ def by_section(samples: Iterable[LoadSample]) -> dict[str, float]:
     return {name: sample.scale for sample in heads_last for name in sample.sections}
 
 
-def _at_most(samples: Sequence[LoadSample]) -> float:
-    """The last exact sample, or any since that shows more and cannot be too high.
-
-    With none exact, the first that cannot be too low stands in. With none such, the model's load is the least.
-    """
-    exact = [number for number, sample in enumerate(samples) if sample.is_exact]
-    start = exact[-1] if exact else next((number for number, sample in enumerate(samples) if not sample.low), None)
-    if start is None:
-        return max(1.0, *(sample.scale for sample in samples))
-    return max([samples[start].scale, *(sample.scale for sample in samples[start:] if not sample.high)])
+def _at_most(samples: Sequence[LoadSample], later: float | None) -> float:
+    """The last exact sample, or any since that shows more. `later`, the next exact one, settles their doubts."""
+    start = max((number for number, sample in enumerate(samples) if sample.is_exact), default=0)
+    scales = [min(sample.scale, later) if sample.high and later else sample.scale for sample in samples[start:]]
+    if all(sample.low for sample in samples):
+        scales.append(later or 1.0)
+    return max(scales)
 
 
 def _spread(samples: Mapping[str, LoadSample], usually_fed: UsuallyFed) -> dict[str, float]:

@@ -45,6 +45,8 @@ def hear(state: AgentState, switch: str, reading: Measurement, arrival: Arrival)
     state.samples.add(switch, sample, meters.usually_fed(switch), needed_at)
     if sample.is_exact:
         state.settled[switch] = sample
+        if earlier and not earlier[-1].is_exact:
+            _estimate_anew(state)
 
 
 def follow_movements(state: AgentState, before: Positions) -> None:
@@ -60,8 +62,7 @@ def follow_movements(state: AgentState, before: Positions) -> None:
 def doubt(state: AgentState, switch: str, since: float) -> None:
     if state.samples.doubt(switch, state.layout.ends[switch], since):
         state.settled.clear()
-        for id, incident in state.memory.incidents.items():
-            estimate(state, id, incident.measured_at)
+        _estimate_anew(state)
 
 
 def estimate(state: AgentState, id: str, time: float) -> None:
@@ -93,6 +94,11 @@ def growth(state: AgentState, near: Collection[str], expected: Callable[[str], f
             if (expected_kw := float(kw @ [expected(name) for name in sample.sections])) > 0:
                 found.append(replace(sample, scale=sample.scale * float(kw.sum()) / expected_kw))
     return loads.by_section(found)
+
+
+def _estimate_anew(state: AgentState) -> None:
+    for id, incident in state.memory.incidents.items():
+        estimate(state, id, incident.measured_at)
 
 
 def _unmoved_until(state: AgentState, switch: str, *, was_closed: bool) -> float:
