@@ -176,3 +176,13 @@ def test_a_released_section_gets_supply_by_a_tie_while_the_way_back_is_barred():
     assert rig.obey() == [] and rig.approve() is None and rig.obey() == ["close T1"]
     rig.ask("tag", switch="S-A4", active=False)
     assert rig.approve() is None and rig.obey() == ["open T1", "close S-A4"] and rig.plan_sets == {}
+
+
+def test_a_device_that_has_been_closed_since_its_trip_is_not_taken_as_tripped_when_it_is_opened():
+    """What a plan's opening cuts off would then be nobody's to restore."""
+    rig = Rig("auto")
+    rig.fault("B4", "R-B3")
+    assert rig.obey() == ["open S-B4", "close R-B3"]
+    rig.wait(60)
+    rig.status("R-B3", "open", cause="command")
+    assert "R-B3" not in rig.agent.agent.state.picture.tripped

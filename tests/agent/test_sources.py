@@ -92,3 +92,22 @@ def test_shedding_just_after_a_reclosing_without_supply_does_not_undo_the_trip()
     rig.wait(200)
     rig.status("CB-C", "closed")
     assert "close T1" not in rig.obey() and "C3" in rig.suspects
+
+
+def test_readings_from_before_a_source_s_return_do_not_show_that_a_suspect_has_supply():
+    rig = with_sources_that_answer()
+    rig.ask("mode", mode="confirm")
+    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C4"), "fault"))
+    rig.status("CB-C", "open")
+    rig.sources["EAST"] = False
+    rig.send("source/EAST/status", {"available": False})
+    rig.wait(2)
+    rig.status("CB-C", "closed")
+    rig.wait(60)
+    rig.restart()  # for a scan
+    rig.wait(60)
+    rig.set("S-C4", "status", position="open")
+    rig.sources["EAST"] = True
+    rig.send("source/EAST/status", {"available": True})
+    rig.wait(5)
+    assert "C4" in rig.suspects

@@ -107,7 +107,9 @@ class _Drawing:
             self._is_before(opening.heard + UNSEEN_HELD_S)
         elif not (is_open or opening.lockout):  # it may have another shot
             self._is_before(self._evidence.status[switch].spells[-1].first + self._settings.reclose_s)
-        if is_open and trip.finding == "trip":
+        spells = self._evidence.point("status", switch).spells
+        closed_since = any(s.value == "closed" and s.first > opening.heard and not s.overtaken for s in spells)
+        if is_open and trip.finding == "trip" and not closed_since:
             picture.tripped.add(switch)
             if may_reclose:
                 picture.reclosing.add(switch)
@@ -212,7 +214,9 @@ class _Drawing:
             return False
         remote = [(s, evidence.point("status", s)) for s in way if s in self._layout.remote]
         closed_at = max((evidence.status[s].spells[-1].first for s in way if s in evidence.status), default=0.0)
-        settled = max(since, closed_at + self._settings.settle_s)
+        dark = evidence.dark.get(section)  # a reading from before a source's return shows nothing
+        supplied_at = max(closed_at, (dark.until or self._now) if dark else 0.0)
+        settled = max(since, supplied_at + self._settings.settle_s)
         lacking = [
             (switch, settled if evidence.echoes(switch) else since)
             for switch, point in remote
@@ -223,7 +227,7 @@ class _Drawing:
             self._want("status", switch, time)
         # Closed switches prove nothing behind a source whose loss has not been heard of.
         source = evidence.point("source", self._supply[section].source)
-        in_doubt = source.value in ("available", "lost") and source.read_at < settled
+        in_doubt = source.value in ("available", "lost") and source.held("available") < settled
         if in_doubt and ask:
             self._want("source", self._supply[section].source, settled)
         return not (lacking or in_doubt)
