@@ -5,10 +5,11 @@ python -m tests.drills.episodes SEED    # what happened in one
 """
 
 import argparse
+import gc
 import itertools
 import sys
 import traceback
-from collections import Counter
+from collections import Counter, deque
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from random import Random
@@ -232,14 +233,26 @@ def play(seed):
         return Counter(episodes=1, failed=1), f"seed {seed}: {traceback.format_exc(-3)}"
 
 
+def collect_seldom():
+    """So that the garbage collector does not keep going over the planners."""
+    for name in NETWORKS:
+        planner_of(name)
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 def long_run(incidents, first_seed, jobs):
-    tally, seeds = Counter(), itertools.count(first_seed)
-    with ProcessPoolExecutor(jobs) as pool:
-        while tally["incidents"] < incidents and tally["failed"] < 50:
-            for counts, problem in pool.map(play, list(itertools.islice(seeds, 16 * jobs))):
-                tally += counts
-                if problem:
-                    print(problem, flush=True)
+    tally, seeds, playing = Counter(), itertools.count(first_seed), deque()
+    with ProcessPoolExecutor(jobs, initializer=collect_seldom) as pool:
+        while True:
+            while len(playing) < 16 * jobs and tally["incidents"] < incidents and tally["failed"] < 50:
+                playing.append(pool.submit(play, next(seeds)))
+            if not playing:
+                break
+            counts, problem = playing.popleft().result()
+            tally += counts
+            if problem:
+                print(problem, flush=True)
     print(f"seeds {first_seed} to {next(seeds) - 1}", *(f"{n:8} {what}" for what, n in sorted(tally.items())), sep="\n")
     return bool(tally["failed"])
 
