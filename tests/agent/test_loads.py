@@ -196,7 +196,11 @@ def test_an_overload_is_inherited_only_if_the_last_measurement_bears_it_out(over
         rig.restart()
     rig.approve()
     assert ("close t" in rig.obey()) == overloaded
-    assert overloaded or "t" not in rig.operated
+    if not overloaded:
+        assert "t" not in rig.operated
+        rig.send("switch/B2/measurement", {"p_kw": 2000})
+        rig.wait(61)
+        assert "close t" in rig.best
 
 
 @pytest.mark.parametrize(("switch", "p_kw"), [("s1", 1100), ("t", 1500)])

@@ -15,7 +15,7 @@ from restorer.plans import Options, Plan, PlanSet, SetPoint, Situation
 from restorer.studies import voltage_support
 
 _NO_WAY_BACK = "no safe way back to normal"
-_NOT_INHERITED = "plans are left out that would inherit an overload which the last measurement does not show"
+NOT_INHERITED = "plans are left out that would inherit an overload which the last measurement does not show"
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _restore(
     if len(safe) in (0, len(plans.plans)):
         return plans
     update = {"plans": _ranked(safe), "status": "converged", "proven_up_to": None, "gap_kw": None}
-    return plans.model_copy(update=update | {"notes": (*plans.notes, _NOT_INHERITED)})
+    return plans.model_copy(update=update | {"notes": (*plans.notes, NOT_INHERITED)})
 
 
 def _search(

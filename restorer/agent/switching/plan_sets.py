@@ -5,7 +5,7 @@ from dataclasses import replace
 from restorer.agent.assessment.compaction import follow_supply
 from restorer.agent.evidence.records import subject
 from restorer.agent.switching import feeders, lookahead, metering, progress, returns, situations, watch
-from restorer.agent.switching.jobs import PlanRequest, PlanResult
+from restorer.agent.switching.jobs import NOT_INHERITED, PlanRequest, PlanResult
 from restorer.agent.switching.memory import Incident
 from restorer.agent.switching.state import REFRESH_S, AgentState
 from restorer.plans import PlanSet, SetPoint, Situation
@@ -40,7 +40,8 @@ def refresh_due(state: AgentState, incident: Incident) -> float | None:
     plans = incident.current_plans
     if plans is None or not plans.final:
         return None
-    times = _cold_load_due(state, incident, plans), lookahead.replan_due(state, incident)
+    remeasured = incident.asked_at + REFRESH_S if NOT_INHERITED in plans.notes else None
+    times = _cold_load_due(state, incident, plans), lookahead.replan_due(state, incident), remeasured
     return min(filter(None, times), default=None)
 
 
