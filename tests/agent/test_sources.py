@@ -79,14 +79,18 @@ def test_a_breaker_that_is_closed_and_lit_behind_a_lost_source_may_have_reclosed
     assert "close T1" not in rig.obey() and "C3" in rig.suspects
 
 
-def test_shedding_just_after_a_reclosing_without_supply_does_not_undo_the_trip():
-    rig = with_sources_that_answer()
-    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C3"), "fault"))
+def trip_and_reclose_without_supply(rig, last_lit):
+    rig.indicators(dict.fromkeys(("CB-C", "S-C2", last_lit), "fault"))
     rig.status("CB-C", "open")
     rig.sources["EAST"] = False
     rig.send("source/EAST/status", {"available": False})
     rig.wait(2)
     rig.status("CB-C", "closed")
+
+
+def test_shedding_just_after_a_reclosing_without_supply_does_not_undo_the_trip():
+    rig = with_sources_that_answer()
+    trip_and_reclose_without_supply(rig, "S-C3")
     rig.wait(3)
     rig.status("CB-C", "open", lockout=True, cause="under_frequency")
     rig.wait(200)
@@ -97,12 +101,7 @@ def test_shedding_just_after_a_reclosing_without_supply_does_not_undo_the_trip()
 def test_readings_from_before_a_source_s_return_do_not_show_that_a_suspect_has_supply():
     rig = with_sources_that_answer()
     rig.ask("mode", mode="confirm")
-    rig.indicators(dict.fromkeys(("CB-C", "S-C2", "S-C4"), "fault"))
-    rig.status("CB-C", "open")
-    rig.sources["EAST"] = False
-    rig.send("source/EAST/status", {"available": False})
-    rig.wait(2)
-    rig.status("CB-C", "closed")
+    trip_and_reclose_without_supply(rig, "S-C4")
     rig.wait(60)
     rig.restart()  # for a scan
     rig.wait(60)
